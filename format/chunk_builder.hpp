@@ -1,0 +1,71 @@
+// Sorts encoded calls into one column for each command, and packs the columns as a Chunk table.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "format/ids.hpp"
+#include "format/reflection.hpp"
+#include "format/wire.hpp"
+
+namespace vkreplay {
+
+class FlatBuilder;
+
+class ChunkBuilder {
+  public:
+    explicit ChunkBuilder(CallIndex next_call);
+    ~ChunkBuilder();
+
+    // `encoded` is what an Encoder made. Throws BadTrace if it cannot be.
+    void add(Cmd command, ThreadId thread, Bytes encoded);
+
+    size_t size() const { return size_; }
+    CallIndex next_call() const { return next_call_; }
+
+    // The size-prefixed chunk, valid until the next call. The builder is then empty.
+    Bytes finish();
+
+  private:
+    // Appends without the zero-filling and the exact-size copies of std::vector, which cost more than the
+    // rest.
+    class Buffer {
+      public:
+        void append(const uint8_t* data, size_t size);
+        Bytes bytes() const { return {storage_.get(), size_}; }
+        void clear();
+
+      private:
+        std::unique_ptr<uint8_t[]> storage_;
+        size_t size_ = 0;
+        size_t capacity_ = 0;
+    };
+
+    struct Side {
+        uint16_t count_offset;
+        uint16_t element_size;
+        uint16_t alignment;
+        Buffer elements;
+    };
+
+    struct Column {
+        uint32_t row_size = 0;
+        Buffer calls;
+        std::vector<Side> sides;
+        // For tables: where each one starts in `calls`.
+        std::vector<uint32_t> roots;
+    };
+
+    Column& open_column(Cmd command);
+    uint32_t pack(Cmd command, Column& column);
+
+    std::array<std::unique_ptr<Column>, command_limit> columns_;
+    std::vector<Cmd> commands_;
+    std::vector<wire::ThreadRun> threads_;
+    std::unique_ptr<FlatBuilder> builder_;
+    CallIndex first_call_;
+    CallIndex next_call_;
+    size_t size_ = 0;
+};
+
+}  // namespace vkreplay

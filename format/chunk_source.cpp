@@ -1,0 +1,93 @@
+#include "format/chunk_source.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <zstd.h>
+
+#include <cerrno>
+#include <system_error>
+
+#include "format/errors.hpp"
+#include "format/text.hpp"
+
+namespace vkreplay {
+
+wire::FileHeader read_header(const File& file) {
+    const wire::FileHeader expected;
+    wire::FileHeader header{.frame_magic = 0, .magic = {}};
+    const size_t size = file.read({reinterpret_cast<uint8_t*>(&header), sizeof header});
+    if (size == 0) throw BadTrace("the file is empty");
+    if (header.frame_magic != expected.frame_magic || header.magic != expected.magic) {
+        throw BadTrace("not a vkcapture trace");
+    }
+    if (size < sizeof header) throw BadTrace("the trace is cut off inside its header");
+    // Checked first, as a later format may lay the rest out differently.
+    if (header.min_reader_version > wire::format_version) {
+        throw BadTrace(concat("the trace needs a reader of format version ", header.min_reader_version,
+                              ", and this one reads up to ", wire::format_version, "; use a newer vkreplay"));
+    }
+    if (header.checksum != wire::checksum(&header, offsetof(wire::FileHeader, checksum))) {
+        throw BadTrace("the trace's header is corrupt");
+    }
+    return header;
+}
+
+ChunkSource::ChunkSource(const std::string& path)
+    : file_(File::open(path, O_RDONLY | O_NONBLOCK)),
+      zstd_(nullptr, ZSTD_freeDCtx),
+      input_(ZSTD_DStreamInSize()) {
+    struct stat status {};
+    if (!file_ || ::fstat(file_.descriptor(), &status) != 0)
+        throw BadTrace(std::generic_category().message(errno));
+    if (!S_ISREG(status.st_mode))
+        throw BadTrace(S_ISDIR(status.st_mode) ? "a folder, not a trace" : "not a regular file");
+    file_size_ = static_cast<uint64_t>(status.st_size);
+    header_ = read_header(file_);
+    zstd_.reset(ZSTD_createDCtx());
+    if (!zstd_) throw std::bad_alloc();
+    ZSTD_DCtx_setParameter(zstd_.get(), ZSTD_d_windowLogMax, wire::max_window_log);
+}
+
+bool ChunkSource::fill(size_t size) {
+    while (filled_ < size) {
+        // The buffer grows with the bytes that arrive, not with the size that the file claims.
+        if (filled_ == chunk_.size()) chunk_.resize(std::min(size, 2 * filled_ + (size_t{1} << 20)));
+        ZSTD_outBuffer output{chunk_.data(), std::min(size, chunk_.size()), filled_};
+        ZSTD_inBuffer input{unread_.data(), unread_.size(), 0};
+        const size_t hint = ZSTD_decompressStream(zstd_.get(), &output, &input);
+        if (ZSTD_isError(hint) != 0) {
+            damage_ = concat("its compressed data is corrupt (", ZSTD_getErrorName(hint), ")");
+            return false;
+        }
+        const bool progressed = input.pos != 0 || output.pos != filled_;
+        if (progressed) in_frame_ = hint != 0;
+        unread_ = unread_.subspan(input.pos);
+        filled_ = output.pos;
+        if (progressed) continue;
+        unread_ = {input_.data(), file_.read(input_)};
+        file_position_ += unread_.size();
+        if (!unread_.empty()) continue;
+        if (filled_ != 0 || in_frame_) damage_ = "it is cut off";
+        return false;
+    }
+    return true;
+}
+
+Bytes ChunkSource::next() {
+    filled_ = 0;
+    if (!damage_.empty() || !fill(4)) return {};
+    const size_t size = size_t{load<uint32_t>(chunk_.data())} + 4;
+    if (size < 8 || size > wire::max_chunk_size) {
+        damage_ = concat("a chunk claims ", size, " bytes, and the limit is ", wire::max_chunk_size);
+        return {};
+    }
+    if (!fill(size + sizeof(uint64_t))) return {};
+    if (load<uint64_t>(chunk_.data() + size) != wire::checksum(chunk_.data(), size)) {
+        damage_ = "a chunk fails its checksum";
+        return {};
+    }
+    unpacked_size_ += filled_;
+    return {chunk_.data(), size};
+}
+
+}  // namespace vkreplay

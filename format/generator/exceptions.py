@@ -1,0 +1,152 @@
+"""What vk.xml does not say, as data. A name may be any alias, and need not exist in an older registry."""
+
+# Structs and commands with a normalize() overload in format/normalize/, and the members that it
+# makes safe to read. A risky member that is neither here nor in ALWAYS_VALID hides its extension.
+NORMALIZED = {
+    "VkAccelerationStructureBuildGeometryInfoKHR": "srcAccelerationStructure dstAccelerationStructure",
+    "VkAttachmentSampleCountInfoAMD": "pColorAttachmentSamples",
+    "VkBufferCreateInfo": "pQueueFamilyIndices",
+    "VkCommandBufferInheritanceRenderingInfo": "pColorAttachmentFormats",
+    "VkCommandBufferInheritanceViewportScissorInfoNV": "pViewportDepths",
+    "VkComputePipelineCreateInfo": "basePipelineHandle",
+    "VkCopyMemoryToImageInfoEXT": "",
+    "VkDescriptorSetLayoutBinding": "pImmutableSamplers",
+    "VkDescriptorUpdateTemplateCreateInfo": "descriptorSetLayout pipelineLayout",
+    "VkDeviceCreateInfo": "ppEnabledLayerNames",
+    "VkFramebufferCreateInfo": "pAttachments",
+    "VkGraphicsPipelineCreateInfo": (
+        "pStages pVertexInputState pInputAssemblyState pTessellationState pViewportState pRasterizationState "
+        "pMultisampleState pDepthStencilState pColorBlendState layout renderPass basePipelineHandle"
+    ),
+    "VkImageCompressionControlEXT": "pFixedRateFlags",
+    "VkImageCreateInfo": "pQueueFamilyIndices",
+    "VkPhysicalDeviceImageDrmFormatModifierInfoEXT": "pQueueFamilyIndices",
+    "VkPipelineCacheCreateInfo": "",
+    "VkPipelineColorBlendStateCreateInfo": "pAttachments",
+    "VkPipelineColorWriteCreateInfoEXT": "pColorWriteEnables",
+    "VkPipelineCoverageModulationStateCreateInfoNV": "pCoverageModulationTable",
+    "VkPipelineCreationFeedbackCreateInfo": "",
+    "VkPipelineDiscardRectangleStateCreateInfoEXT": "pDiscardRectangles",
+    "VkPipelineMultisampleStateCreateInfo": "pSampleMask",
+    "VkPipelineRenderingCreateInfo": "pColorAttachmentFormats",
+    "VkPipelineSampleLocationsStateCreateInfoEXT": "",
+    "VkPipelineViewportDepthClampControlCreateInfoEXT": "pDepthClampRange",
+    "VkPipelineViewportExclusiveScissorStateCreateInfoNV": "pExclusiveScissors",
+    "VkPipelineViewportShadingRateImageStateCreateInfoNV": "pShadingRatePalettes",
+    "VkPipelineViewportStateCreateInfo": "pViewports pScissors",
+    "VkPipelineViewportSwizzleStateCreateInfoNV": "pViewportSwizzles",
+    "VkPipelineViewportWScalingStateCreateInfoNV": "pViewportWScalings",
+    "VkPresentInfoKHR": "",
+    "VkPushDescriptorSetInfoKHR": "",
+    "VkPushDescriptorSetWithTemplateInfoKHR": "",
+    "VkQueryPoolCreateInfo": "",
+    "VkRenderPassBeginInfo": "pClearValues",
+    "VkRenderingAttachmentInfo": "resolveImageView",
+    "VkRenderingInfo": "",
+    "VkSwapchainCreateInfoKHR": "pQueueFamilyIndices",
+    "VkValidationCacheCreateInfoEXT": "",
+    "VkWriteDescriptorSet": "dstSet pImageInfo pBufferInfo pTexelBufferView",
+    "vkBeginCommandBuffer": "",
+    "vkCmdBuildAccelerationStructuresKHR": "",
+    "vkCmdClearAttachments": "",
+    "vkCmdDrawMultiEXT": "pVertexInfo",
+    "vkCmdDrawMultiIndexedEXT": "pIndexInfo",
+    "vkCmdPushDescriptorSetKHR": "",
+    "vkCmdPushDescriptorSetWithTemplateKHR": "pData",
+    "vkCmdSetDepthClampRangeEXT": "pDepthClampRange",
+    "vkGetAccelerationStructureBuildSizesKHR": "",
+    "vkUpdateDescriptorSetWithTemplate": "pData",
+}
+
+# Marked noautovalidity, but readable whenever not null, or made so by the enclosing struct's normalize().
+ALWAYS_VALID = """
+    VkBindImageMemoryInfo.memory VkCommandBufferBeginInfo.pInheritanceInfo
+    VkCommandBufferInheritanceInfo.framebuffer VkCommandBufferInheritanceInfo.renderPass
+    VkDescriptorImageInfo.imageView VkDescriptorImageInfo.sampler VkPhysicalDeviceSurfaceInfo2KHR.surface
+    VkRenderingAreaInfoKHR.pColorAttachmentFormats VkRenderingAttachmentLocationInfoKHR.pColorAttachmentLocations
+    VkShaderCreateInfoEXT.pSetLayouts
+    vkCmdBeginTransformFeedbackEXT.pCounterBuffers vkCmdEndTransformFeedbackEXT.pCounterBuffers
+    vkCmdBindTransformFeedbackBuffersEXT.pSizes vkCmdClearColorImage.pColor
+    vkFreeCommandBuffers.pCommandBuffers vkFreeDescriptorSets.pDescriptorSets
+""".split()
+
+# Never stored: addresses in the program, driver-specific blobs, and what belongs to the capture machine.
+NOT_STORED = """
+    VkAccelerationStructureBuildGeometryInfoKHR.ppGeometries VkAccelerationStructureVersionInfoKHR.pVersionData
+    VkBindMemoryStatusKHR.pResult VkCheckpointData2NV.pCheckpointMarker VkCheckpointDataNV.pCheckpointMarker
+    VkImageToMemoryCopyEXT.pHostPointer VkLayerSettingsCreateInfoEXT.pSettings
+    VkLayerSettingsCreateInfoEXT.settingCount VkPipelineExecutableInternalRepresentationKHR.pData
+    VkPipelineCacheCreateInfo.pInitialData VkValidationCacheCreateInfoEXT.pInitialData
+    vkCmdSetCheckpointNV.pCheckpointMarker vkGetPipelineCacheData.pData vkGetShaderBinaryDataEXT.pData
+    vkGetShaderInfoAMD.pInfo vkGetValidationCacheDataEXT.pData vkMapMemory.ppData vkMapMemory2KHR.ppData
+    vkGetPrivateData.pData vkSetPrivateData.data
+""".split()
+
+# Pointers that normalize() redirects to a struct of trace.xml: the struct, and the member that counts them.
+RETYPED = {
+    "VkMemoryToImageCopyEXT.pHostPointer": ("HostBytes", ""),
+    "VkPushDescriptorSetWithTemplateInfoKHR.pData": ("DescriptorWrites", ""),
+    "vkCmdBuildAccelerationStructuresKHR.ppBuildRangeInfos": ("BuildRanges", "infoCount"),
+    "vkCmdPushDescriptorSetWithTemplateKHR.pData": ("DescriptorWrites", ""),
+    "vkUpdateDescriptorSetWithTemplate.pData": ("DescriptorWrites", ""),
+}
+
+# Lengths that some registries leave out.
+LENGTHS = {
+    "VkPhysicalDeviceGroupProperties.physicalDevices": "physicalDeviceCount",
+    "VkPhysicalDeviceMemoryProperties.memoryHeaps": "memoryHeapCount",
+    "VkPhysicalDeviceMemoryProperties.memoryTypes": "memoryTypeCount",
+    "VkQueueFamilyGlobalPriorityPropertiesKHR.priorities": "priorityCount",
+}
+
+# Unions without a selector, stored as their widest member so that every bit survives.
+RAW_UNIONS = {"VkClearColorValue": "uint32", "VkClearValue": "color"}
+
+# Hosts never build acceleration structures under capture, so these are always device addresses.
+ADDRESS_UNIONS = ["VkDeviceOrHostAddressKHR", "VkDeviceOrHostAddressConstKHR"]
+
+# Window systems whose surfaces are recorded without their headers, and the C types that stand in.
+WINDOW_PLATFORMS = ["xcb", "xlib", "wayland", "directfb"]
+WINDOW_TYPES = {"VisualID": "unsigned long", "xcb_visualid_t": "uint32_t"}
+
+# Answered by the loader or by the layer itself.
+NOT_CALLS = """
+    vkEnumerateDeviceLayerProperties vkEnumerateInstanceExtensionProperties vkEnumerateInstanceLayerProperties
+    vkEnumerateInstanceVersion vkGetDeviceProcAddr vkGetInstanceProcAddr
+""".split()
+
+# Commands that need a feature which the layer reports as absent, so they do not hide their extension.
+BEHIND_HIDDEN_FEATURES = """
+    vkBuildAccelerationStructuresKHR vkCmdBuildAccelerationStructuresIndirectKHR
+    vkCopyAccelerationStructureKHR vkCopyAccelerationStructureToMemoryKHR vkCopyMemoryToAccelerationStructureKHR
+""".split()
+
+# Offered although their codec parameters are not stored; a trace that passes some has a gap.
+PARTLY_RECORDED = ["VK_KHR_video_decode_h264", "VK_KHR_video_decode_h265"]
+
+_SHARING = "shares memory or synchronisation with code that the layer cannot see"
+_OPAQUE = "puts driver-specific data where a replay cannot translate it"
+_ADDRESSED = "writes memory in ways that the layer cannot tell from host writes"
+_PACING = "depends on the timing of a real display"
+
+HIDDEN = {
+    _SHARING: """
+        VK_EXT_external_memory_dma_buf VK_EXT_external_memory_host VK_EXT_image_drm_format_modifier
+        VK_KHR_external_fence_fd VK_KHR_external_memory_fd VK_KHR_external_semaphore_fd
+        VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma""",
+    _OPAQUE: """
+        VK_EXT_descriptor_buffer VK_EXT_descriptor_heap VK_EXT_device_generated_commands VK_EXT_opacity_micromap
+        VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary VK_KHR_ray_tracing_pipeline
+        VK_NVX_binary_import VK_NVX_image_view_handle VK_NV_cluster_acceleration_structure
+        VK_NV_device_generated_commands VK_NV_partitioned_acceleration_structure VK_NV_ray_tracing
+        VK_VALVE_descriptor_set_host_mapping""",
+    _ADDRESSED: """
+        VK_AMD_gpa_interface VK_ARM_performance_counters_by_region VK_ARM_tensors VK_EXT_map_memory_placed
+        VK_EXT_memory_decompression VK_KHR_copy_memory_indirect VK_KHR_device_address_commands
+        VK_KHR_video_encode_queue VK_NV_cooperative_vector VK_NV_copy_memory_indirect VK_NV_memory_decompression
+        VK_QCOM_tile_memory_heap""",
+    _PACING: """
+        VK_AMD_anti_lag VK_EXT_display_control VK_EXT_present_timing VK_KHR_shared_presentable_image
+        VK_NV_low_latency VK_NV_low_latency2""",
+    "lets threads submit to one queue in an order that the layer cannot see": "VK_KHR_internally_synchronized_queues",
+}

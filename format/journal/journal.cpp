@@ -1,0 +1,227 @@
+#include "format/journal/journal.hpp"
+
+#include <fcntl.h>
+
+#include <chrono>
+#include <csignal>
+#include <random>
+
+namespace vkreplay::journal {
+
+namespace {
+
+constexpr size_t segment_size = 128 << 10;
+// A slow disk makes the program wait once this much is sealed and not yet in the trace.
+constexpr size_t backlog_limit = 8 << 20;
+// Waking the compressor costs more than a small segment's worth of work.
+constexpr size_t segments_per_wake = 4;
+constexpr auto idle_flush = std::chrono::seconds(2);
+
+// Real blocks, so that a full disk is an error here and not SIGBUS on a later store.
+Mapping extend(const File& file, uint64_t offset, size_t size) {
+    static const std::array<uint8_t, header_size> zeros{};
+    for (size_t done = 0; done < size; done += zeros.size()) file.write_at(offset + done, zeros);
+    Mapping mapping(file, offset, size);
+    ::madvise(mapping.data(), size, MADV_DONTFORK);
+    return mapping;
+}
+
+}  // namespace
+
+Journal::Journal(const std::string& path, File trace, std::function<void(const std::string&)> on_failure)
+    : path_(path_for(path)), trace_(std::move(trace)), on_failure_(std::move(on_failure)) {
+    ::unlink(path_.c_str());
+    file_ = File::open(path_, O_RDWR | O_CREAT | O_EXCL);
+    if (!file_) throw_errno("cannot create " + path_);
+    try {
+        header_ = extend(file_, 0, file_size_ = header_size);
+        std::random_device random;
+        const uint64_t capture_id = uint64_t{random()} << 32 | random();
+        writer_.emplace(trace_, capture_id);
+        new (header_.data()) Header{magic, capture_id, 0, {writer_->checkpoint()}};
+    } catch (...) {
+        ::unlink(path_.c_str());
+        throw;
+    }
+    // The program's signals are for the program's threads.
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    thread_ = std::thread([this] { compress_in_background(); });
+    pthread_sigmask(SIG_SETMASK, &before, nullptr);
+}
+
+Journal::~Journal() {
+    {
+        const std::lock_guard lock(mutex_);
+        stopping_ = true;
+    }
+    work_.notify_one();
+    thread_.join();
+}
+
+void Journal::close_files() {
+    trace_ = File();
+    file_ = File();
+}
+
+Segment* Journal::allocate(size_t size) {
+    size = std::max(segment_size, std::bit_ceil(size + sizeof(Segment)));
+    if (const auto found = free_.find(size); found != free_.end()) return free_.extract(found).mapped();
+    try {
+        if (!finished_) {
+            mappings_.push_back(extend(file_, file_size_, size));
+            file_size_ += size;
+        } else {
+            mappings_.emplace_back(size);
+        }
+    } catch (const std::exception& error) {
+        // What is committed so far can still reach the trace.
+        if (!failed_.exchange(true)) on_failure_(error.what());
+        mappings_.emplace_back(size);
+    }
+    return new (mappings_.back().data()) Segment{size};
+}
+
+void Journal::seal(Segment* segment) {
+    const std::lock_guard lock(mutex_);
+    sealed_.push_back(segment);
+    backlog_ += segment->size;
+    if (sealed_.size() >= segments_per_wake) work_.notify_one();
+}
+
+Segment* Journal::exchange(Segment* full, ThreadId thread, size_t size) {
+    if (full != nullptr) seal(full);
+    std::unique_lock lock(mutex_);
+    while (backlog_ > backlog_limit) {
+        if (finished_) {
+            lock.unlock();
+            finish();
+            lock.lock();
+            continue;
+        }
+        ++waiting_;
+        work_.notify_one();
+        room_.wait(lock);
+        --waiting_;
+    }
+    Segment* segment = allocate(size);
+    segment->thread = thread;
+    segment->committed = 0;
+    segment->repeats = 0;
+    segment->consumed = {};
+    segment->serial = ++serial_;
+    opened_.push_back(segment);
+    return segment;
+}
+
+void Journal::release(const std::vector<Segment*>& segments) {
+    const std::lock_guard lock(mutex_);
+    for (Segment* segment : segments) {
+        segment->serial = 0;
+        backlog_ -= segment->size;
+        free_.emplace(segment->size, segment);
+        if (segment->size > segment_size) {
+            ::madvise(reinterpret_cast<uint8_t*>(segment) + header_size, segment->size - header_size,
+                      MADV_DONTNEED);
+        }
+    }
+    room_.notify_all();
+}
+
+void Journal::commit_chunk() {
+    auto& header = *reinterpret_cast<Header*>(header_.data());
+    const uint64_t epoch = header.epoch + 1;
+    merger_.note_progress(epoch % 2);
+    header.checkpoints[epoch % 2] = writer_->checkpoint();
+    header.epoch = epoch;
+    release(merger_.take_finished());
+}
+
+void Journal::drain(bool write_partial_chunk) {
+    // Read first: whatever a call up to this number depends on is committed by now, in a segment seen below.
+    const uint64_t last = counter.load(std::memory_order_acquire);
+    std::vector<Segment*> opened;
+    std::vector<Segment*> sealed;
+    {
+        const std::lock_guard lock(mutex_);
+        opened.swap(opened_);
+        sealed.swap(sealed_);
+    }
+    if (!writer_) return release(sealed);
+    for (Segment* segment : opened) merger_.add(segment, 0);
+    for (const Segment* segment : sealed) merger_.seal(segment);
+    try {
+        while (merger_.merge(*writer_, last, false)) {
+            writer_->write_chunk();
+            commit_chunk();
+        }
+        if (write_partial_chunk || failed_) {
+            writer_->write_chunk();
+            commit_chunk();
+        }
+        if (failed_) fail("");
+    } catch (const std::exception& error) {
+        fail(error.what());
+    }
+}
+
+void Journal::fail(const std::string& reason) {
+    if (!failed_.exchange(true)) on_failure_(reason);
+    const TraceWriter::Checkpoint checkpoint = writer_->checkpoint();
+    writer_.reset();
+    ::unlink(path_.c_str());
+    release(merger_.take_sealed());
+    try {
+        TraceWriter(trace_, checkpoint).finish(false);
+    } catch (const std::exception&) {
+        // No room even for that. A cut tail is legal.
+        return;
+    }
+}
+
+void Journal::compress_in_background() {
+    pthread_setname_np(pthread_self(), "vkcapture");
+    for (;;) {
+        std::unique_lock lock(mutex_);
+        const bool woken = work_.wait_for(lock, idle_flush, [&] {
+            return stopping_ || sealed_.size() >= segments_per_wake ||
+                   (waiting_ != 0 && backlog_ > backlog_limit);
+        });
+        if (stopping_) return;
+        const bool flush = !woken || (waiting_ != 0 && sealed_.empty());
+        lock.unlock();
+        const std::lock_guard writing(writing_);
+        if (finished_) return;
+        drain(flush);
+    }
+}
+
+CallIndex Journal::finish() {
+    const std::lock_guard writing(writing_);
+    {
+        const std::lock_guard lock(mutex_);
+        finished_ = true;
+    }
+    // Another thread may have taken a number, and be a few instructions short of committing its record.
+    const uint64_t last = counter.load(std::memory_order_acquire);
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+    for (drain(false);
+         writer_ && merger_.merged_number() < last && std::chrono::steady_clock::now() < deadline;) {
+        std::this_thread::yield();
+        drain(false);
+    }
+    if (!writer_) return no_call;
+    try {
+        writer_->finish(true);
+        ::unlink(path_.c_str());
+        commit_chunk();
+        return writer_->checkpoint().next_call;
+    } catch (const std::exception& error) {
+        fail(error.what());
+        return no_call;
+    }
+}
+
+}  // namespace vkreplay::journal

@@ -1,0 +1,15 @@
+// Reads a text file however its editor saved it.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace vkreplay {
+
+// UTF-8 with Unix line ends, from UTF-8 or UTF-16 with any line ends and with or without a byte-order mark.
+// Throws std::runtime_error, which does not repeat the path.
+std::string read_text_file(const std::string& path);
+
+std::string_view trimmed(std::string_view text);
+
+}  // namespace vkreplay

@@ -1,0 +1,82 @@
+#include "format/trace_writer.hpp"
+
+#include <zstd.h>
+
+#include <stdexcept>
+
+#include "generated/args.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr int compression_level = 3;
+// The window runs on across chunks: a frame's commands, and its uploads, mostly repeat earlier ones.
+constexpr int window_log = 24;
+
+}  // namespace
+
+TraceWriter::TraceWriter(const File& file, const Checkpoint& from)
+    : file_(file),
+      checkpoint_(from),
+      written_(from.file_size),
+      chunk_(from.next_call),
+      zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx),
+      compressed_(ZSTD_CStreamOutSize()) {
+    if (!zstd_) throw std::bad_alloc();
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, compression_level);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_windowLog, window_log);
+    file_.truncate(written_);
+    if (from.frame_open != 0) {
+        // A chunk ends on a block boundary, so an empty last block closes the frame that it was in.
+        constexpr std::array<uint8_t, 3> empty_last_block = {1, 0, 0};
+        file_.write_at(written_, empty_last_block);
+        written_ += empty_last_block.size();
+        checkpoint_ = {written_, from.next_call, 0};
+    }
+}
+
+TraceWriter::TraceWriter(const File& file, uint64_t capture_id) : TraceWriter(file, Checkpoint{}) {
+    wire::FileHeader header{.capture_id = capture_id};
+    header.checksum = wire::checksum(&header, offsetof(wire::FileHeader, checksum));
+    file_.write_at(0, bytes_at(&header, sizeof header));
+    checkpoint_.file_size = written_ = sizeof header;
+}
+
+void TraceWriter::write(Cmd command, ThreadId thread, const void* arguments) {
+    add(command, thread, encoder_.encode(command, arguments, {}));
+    if (chunk_full()) write_chunk();
+}
+
+void TraceWriter::compress(Bytes bytes, int directive) {
+    ZSTD_inBuffer input{bytes.data(), bytes.size(), 0};
+    for (bool done = false; !done;) {
+        ZSTD_outBuffer output{compressed_.data(), compressed_.size(), compressed_size_};
+        const size_t left = ZSTD_compressStream2(zstd_.get(), &output, &input, ZSTD_EndDirective(directive));
+        if (ZSTD_isError(left) != 0) throw std::runtime_error(ZSTD_getErrorName(left));
+        compressed_size_ = output.pos;
+        done = directive == ZSTD_e_continue ? input.pos == input.size : left == 0;
+        if (output.pos == output.size || (done && directive != ZSTD_e_continue)) {
+            file_.write_at(written_, {compressed_.data(), compressed_size_});
+            written_ += std::exchange(compressed_size_, 0);
+        }
+    }
+}
+
+void TraceWriter::write_chunk() {
+    if (chunk_.size() == 0) return;
+    const Bytes chunk = chunk_.finish();
+    const uint64_t checksum = wire::checksum(chunk.data(), chunk.size());
+    compress(chunk, ZSTD_e_continue);
+    compress(bytes_at(&checksum, sizeof checksum), ZSTD_e_flush);
+    checkpoint_ = {written_, chunk_.next_call(), 1};
+}
+
+void TraceWriter::finish(bool complete) {
+    add(Cmd::End, 0, encoder_.encode(args::End{complete ? VK_TRUE : VK_FALSE}));
+    write_chunk();
+    compress({}, ZSTD_e_end);
+    checkpoint_ = {written_, chunk_.next_call(), 0};
+}
+
+}  // namespace vkreplay

@@ -1,0 +1,60 @@
+// Writes a trace file: the header, then checksummed chunks in a zstd stream.
+#pragma once
+
+#include "format/chunk_builder.hpp"
+#include "format/encoder.hpp"
+#include "format/file.hpp"
+
+struct ZSTD_CCtx_s;
+
+namespace vkreplay {
+
+// All members throw std::system_error when the file cannot be written.
+class TraceWriter {
+  public:
+    // The state of the file after a whole chunk, from which writing can go on.
+    struct Checkpoint {
+        uint64_t file_size = 0;
+        CallIndex next_call = 0;
+        uint64_t frame_open = 0;
+    };
+
+    // Starts the file afresh.
+    TraceWriter(const File& file, uint64_t capture_id);
+    // Drops whatever follows the checkpoint, and goes on from there.
+    TraceWriter(const File& file, const Checkpoint& from);
+
+    void add(Cmd command, ThreadId thread, Bytes encoded) { chunk_.add(command, thread, encoded); }
+
+    // For arguments that carry ids. Writes a chunk when one is full.
+    void write(Cmd command, ThreadId thread, const void* arguments);
+    template <class Args>
+    void write(const Args& arguments, ThreadId thread = 0) {
+        write(Args::id, thread, &arguments);
+    }
+
+    CallIndex next_call() const { return chunk_.next_call(); }
+    bool chunk_full() const { return chunk_.size() >= chunk_target; }
+    void write_chunk();
+
+    // Ends the trace. More may be added, and the trace ended again.
+    void finish(bool complete);
+
+    const Checkpoint& checkpoint() const { return checkpoint_; }
+
+  private:
+    static constexpr size_t chunk_target = size_t{1} << 20;
+
+    void compress(Bytes bytes, int directive);
+
+    const File& file_;
+    Checkpoint checkpoint_;
+    uint64_t written_;
+    ChunkBuilder chunk_;
+    Encoder encoder_;
+    std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> zstd_;
+    std::vector<uint8_t> compressed_;
+    size_t compressed_size_ = 0;
+};
+
+}  // namespace vkreplay

@@ -1,0 +1,48 @@
+// The constants of the trace format, which docs/trace-format.md specifies.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+
+namespace vkreplay::wire {
+
+static_assert(std::endian::native == std::endian::little);
+
+inline constexpr uint32_t format_version = 1;
+
+// A zstd skippable frame, so that stock zstd passes over it.
+struct FileHeader {
+    uint32_t frame_magic = 0x184D2A5B;
+    uint32_t frame_size = 32;
+    std::array<char, 8> magic = {'V', 'K', 'R', 'E', 'P', 'L', 'A', 'Y'};
+    uint32_t version = format_version;
+    uint32_t min_reader_version = 1;
+    // Ties a journal to its trace.
+    uint64_t capture_id = 0;
+    uint64_t checksum = 0;
+};
+static_assert(sizeof(FileHeader) == 40);
+
+struct ThreadRun {
+    uint32_t thread;
+    uint32_t entries;
+};
+
+// Field slots of the tables that trace.fbs gives every trace.
+inline constexpr size_t chunk_first_call = 0, chunk_commands = 1, chunk_threads = 2, chunk_columns = 8;
+inline constexpr size_t column_name = 0, column_calls = 1, column_sides = 2;
+inline constexpr size_t link_structure_type = 0, link_unions = 1, links_per_union = 255;
+
+inline constexpr size_t first_call_id = 64;
+inline constexpr size_t max_side_columns = 6;
+
+// Limits, set far above real use, that let a reader refuse a hostile file quickly.
+inline constexpr size_t max_chunk_size = size_t{256} << 20;
+inline constexpr int max_window_log = 27;
+inline constexpr size_t max_nesting = 32;
+
+uint64_t checksum(const void* data, size_t size);
+
+}  // namespace vkreplay::wire
