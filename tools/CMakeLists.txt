@@ -1,0 +1,11 @@
+file(GLOB common_sources CONFIGURE_DEPENDS common/*.cpp)
+add_library(vkreplay_tools_common STATIC ${common_sources})
+target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_format PRIVATE CLI11::CLI11)
+
+file(GLOB sources CONFIGURE_DEPENDS subcommands/*.cpp reports/*.cpp)
+add_executable(vkreplay vkreplay.cpp ${sources})
+get_property(parts GLOBAL PROPERTY analysis_parts)
+target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_analysis ${parts})
+
+set_target_properties(vkreplay PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/${CMAKE_INSTALL_BINDIR}")
+install(TARGETS vkreplay)

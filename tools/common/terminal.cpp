@@ -1,0 +1,53 @@
+#include "tools/common/terminal.hpp"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+#include <utility>
+
+#include "format/text.hpp"
+#include "tools/common/output.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+bool is_terminal(int descriptor) {
+    return ::isatty(descriptor) != 0 && text_of(std::getenv("TERM")) != "dumb";
+}
+
+}  // namespace
+
+std::string coloured(Colour colour, std::string_view text) {
+    static const bool enabled = is_terminal(STDOUT_FILENO) && text_of(std::getenv("NO_COLOR")).empty();
+    return enabled ? concat("\033[", colour, 'm', text, "\033[0m") : std::string(text);
+}
+
+void complain(std::string_view message) {
+    std::fputs(concat(program_invocation_short_name, ": ", printable(message), '\n').c_str(), stderr);
+}
+
+void warn(std::string_view message) {
+    if (!message.empty()) complain(concat("warning: ", message));
+}
+
+void ProgressBar::show(double fraction, std::string_view text) {
+    static const bool enabled = is_terminal(STDERR_FILENO);
+    const auto now = std::chrono::steady_clock::now();
+    if (!enabled || now - drawn_ < std::chrono::milliseconds(100)) return;
+    drawn_ = now;
+    visible_ = true;
+    constexpr size_t width = 20;
+    constexpr size_t longest_text = 55;
+    const auto filled = static_cast<size_t>(std::clamp(fraction, 0.0, 1.0) * width);
+    const std::string bar = concat(std::string(filled, '#'), std::string(width - filled, '.'));
+    std::fputs(concat("\r[", bar, "] ", printable(text.substr(0, longest_text)), "\033[K").c_str(), stderr);
+}
+
+void ProgressBar::erase() {
+    if (std::exchange(visible_, false)) std::fputs("\r\033[K", stderr);
+}
+
+}  // namespace vkreplay

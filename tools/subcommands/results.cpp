@@ -1,0 +1,88 @@
+// vkreplay results: every query result that the program received.
+#include "analysis/recorded_results.hpp"
+#include "tools/subcommands/subcommand.hpp"
+
+namespace vkreplay {
+namespace {
+
+class ResultPrinter final : public RecordedResults {
+  public:
+    explicit ResultPrinter(bool json)
+        : RecordedResults(json ? Recorder::least : Recorder::labels, false), json_(json) {}
+
+    uint64_t count = 0;
+
+  private:
+    void found(const Result& result, const Value& value, const Read* read, uint32_t index) override {
+        if (read == nullptr) return;
+        ++count;
+        if (index == 0) start_read(result);
+        Output& line = out() << prefix_ << result.query;
+        if (json_)
+            line << (value.available() ? R"(, "available": true, "values": [)"
+                                       : R"(, "available": false, "values": [)");
+        for (uint32_t i = 0; i < value.numbers.size(); ++i) {
+            line << (i != 0 ? ", " : json_ ? "" : ": ");
+            if (!json_ && !counters_[i].empty()) line << counters_[i] << ' ';
+            line << value.numbers[i];
+        }
+        if (json_) {
+            line << "]}\n";
+            return;
+        }
+        constexpr std::array states = {": not available", " (partial)", "", ": failed"};
+        line << states[static_cast<size_t>(value.state)];
+        if (result.labels) line << "  in " << printable(result.labels->back());
+        line << '\n';
+    }
+
+    // What all lines of one read start with.
+    void start_read(const Result& result) {
+        if (json_) {
+            prefix_ = concat(R"({"call": )", result.call, R"(, "source": ")", source_name(result.source),
+                             R"(", "type": ")", result.type_name(), R"(", "pool": )", result.object,
+                             R"(, "query": )");
+            return;
+        }
+        const std::string name = result.name.empty() ? "" : concat(" \"", printable(result.name), '"');
+        prefix_ = concat("call ", result.call, "  ", source_name(result.source), "  ", result.type_name(),
+                         "  pool ", result.object, name, "  query ");
+        counters_.resize(result.shape.values);
+        for (uint32_t i = 0; i < result.shape.values; ++i) counters_[i] = result.shape.value_name(i);
+    }
+
+    bool json_;
+    std::string prefix_;
+    std::vector<std::string> counters_;
+};
+
+class Results final : public Subcommand {
+    CommandLine describe() override {
+        return {"results",
+                "List every query result that the program received",
+                "A result comes from vkGetQueryPoolResults (host), or from one execution of\n"
+                "vkCmdCopyQueryPoolResults (copy). With --json, each line is one object. Needs no driver.",
+                {{"TRACE", &path_, "", "The trace", true}}};
+    }
+
+    int run() override {
+        return reading(path_, [&] {
+            TraceReader reader(path_);
+            ResultPrinter printer(json);
+            reader.select(printer.model.commands());
+            while (const Call* call = reader.next()) printer.model.apply(*call);
+            printer.model.finish();
+            if (printer.count == 0 && !json) out() << "The program received no query results.\n";
+            out().flush();
+            warn(reader.warning());
+            return 0;
+        });
+    }
+
+    std::string path_;
+};
+
+const Register<Results> results_subcommand(50);
+
+}  // namespace
+}  // namespace vkreplay
