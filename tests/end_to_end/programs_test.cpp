@@ -1,0 +1,188 @@
+// Programs that nobody here wrote: piglit and glmark2 on Zink, mpv and vkcube.
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <set>
+
+#include "tests/end_to_end/support/tools.hpp"
+
+namespace {
+
+using namespace scenes;
+using namespace support;
+
+Arguments piglit_command(const std::string& name) {
+    return {piglit(name), "-auto", "-fbo"};
+}
+
+/// Such as `PIGLIT: {"result": "pass" }`; empty for other programs.
+std::string piglit_result(const Outcome& outcome) {
+    const size_t start = outcome.out.rfind("PIGLIT:");
+    return start == std::string::npos ? "" : outcome.out.substr(start);
+}
+
+class Programs : public testing::Test {
+  protected:
+    Environment windowed(Driver driver, unsigned layers = 0) const {
+        return on(driver, layers) + display.environment() + zink();
+    }
+
+    /// Leaves the trace behind. A program that fails without capture must fail the same way under it.
+    void expect_same_outcome(const Arguments& command, const Environment& environment, int status = 0) const {
+        const Outcome plain = run(command, {environment});
+        ASSERT_EQ(plain.status, status) << plain;
+        ASSERT_FALSE(contains(piglit_result(plain), "skip")) << plain;
+        const Outcome captured = capture(trace, command, environment);
+        ASSERT_EQ(captured.status, status) << captured;
+        EXPECT_EQ(piglit_result(captured), piglit_result(plain));
+    }
+
+    void expect_match(Driver driver) const {
+        const Report report = replay(trace, on(driver));
+        EXPECT_EQ(report.verdict(), results(trace).empty() ? "no_results" : "match") << report;
+    }
+
+    const Display display;
+    const TempFolder folder;
+    const std::string trace = folder / "program.vkcap";
+};
+
+TEST_F(Programs, OcclusionQueryShowsItsCountsAndALostDrawIsNamed) {
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command("occlusion_query"), windowed(kLavapipe)));
+    std::vector<uint64_t> counts;
+    std::multiset<Json> drawn;
+    for (const Json& result : results(trace)) {
+        counts.push_back(result.at("values").at(0));
+        if (counts.back() != 0)
+            drawn.insert(Json::array({result.at("pool"), result.at("query"), result.at("values")}));
+    }
+    EXPECT_EQ(counts, (std::vector<uint64_t>{400, 0, 2600, 0, 400, 400, 0, 2600, 0, 400}));
+    expect_match(kLavapipe);
+
+    const Report report = replay(trace, with_fault(kLavapipe, "FAULTY_LOSE=draw"));
+    EXPECT_EQ(report.status, 1) << report;
+    std::multiset<Json> named;
+    for (const Json& mismatch : report.trace().at("mismatches")) {
+        named.insert(Json::array({mismatch.at("pool"), mismatch.at("query"), mismatch.at("recorded")}));
+        EXPECT_EQ(mismatch.at("replayed"), Json::array({0}));
+    }
+    EXPECT_EQ(named, drawn);
+}
+
+TEST_F(Programs, VkcubeReplaysValidlyWithoutADisplay) {
+    const Arguments command{"vkcube", "--c", "100"};
+    for (const Driver driver : {kLavapipe, kSwiftShader, kPosingOnLavapipe}) {
+        const Outcome captured = capture(trace, command, windowed(driver, kValidation));
+        ASSERT_EQ(captured.status, 0) << captured;
+        EXPECT_FALSE(has_validation_error(captured)) << captured;
+        const Report report = replay(trace, on(driver, kValidation));
+        EXPECT_EQ(report.status, 5) << report;
+        EXPECT_EQ(report.verdict(), "no_results");
+        EXPECT_FALSE(has_validation_error(report)) << report;
+    }
+}
+
+TEST_F(Programs, Glmark2WithAHudReplays) {
+    for (const Driver driver : {kLavapipe, kSwiftShader}) {
+        const Environment hud = setting("GALLIUM_HUD=samples-passed,primitives-generated");
+        ASSERT_NO_FATAL_FAILURE(
+            expect_same_outcome({"glmark2", "-b", "build:duration=1"}, windowed(driver) + hud));
+        const Report report = replay(trace, on(driver));
+        EXPECT_EQ(report.verdict(), "match") << report;
+    }
+}
+
+TEST_F(Programs, MpvReplays) {
+    // mpv takes a software device only when given its full name.
+    const Outcome devices = run({"mpv", "--no-config", "--vulkan-device=help"}, {windowed(kLavapipe)});
+    const size_t start = devices.out.find("llvmpipe");
+    ASSERT_NE(start, std::string::npos) << devices;
+    const std::string name = devices.out.substr(start, devices.out.find('\'', start) - start);
+    ASSERT_NO_FATAL_FAILURE(
+        expect_same_outcome({"mpv", "--no-config", "--vo=gpu-next", "--gpu-api=vulkan", "--gpu-context=x11vk",
+                             "--vulkan-device=" + name, "--frames=20", "--untimed", "av://lavfi:testsrc"},
+                            windowed(kLavapipe)));
+    const Report report = replay(trace, on(kLavapipe));
+    EXPECT_EQ(report.verdict(), "match") << report;
+}
+
+TEST_F(Programs, UnlimitedZinkTraceGetsAnAnswerFromSwiftShader) {
+    ASSERT_EQ(capture(trace, piglit_command("occlusion_query"), windowed(kLavapipe)).status, 0);
+    const Report report = replay(trace, on(kSwiftShader));
+    const bool names_what_is_missing = report.status == 3 && !report.trace().at("missing").empty();
+    EXPECT_TRUE(report.status == 0 || names_what_is_missing) << report;
+}
+
+TEST_F(Programs, ZinkTraceCrossesToAndFromThePosingLayer) {
+    for (const auto& [from, to] : {std::pair{kLavapipe, kPosingOnLavapipe}, {kPosingOnLavapipe, kLavapipe}}) {
+        ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command("occlusion_query"), windowed(from)));
+        expect_match(to);
+    }
+}
+
+std::string test_name(const testing::TestParamInfo<const char*>& info) {
+    std::string name = info.param;
+    std::replace(name.begin(), name.end(), '-', '_');
+    return name;
+}
+
+class PiglitOcclusion : public Programs, public testing::WithParamInterface<const char*> {};
+
+TEST_P(PiglitOcclusion, ReplaysOnLavapipe) {
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(kLavapipe)));
+    expect_match(kLavapipe);
+}
+
+TEST_P(PiglitOcclusion, ReplaysFromSwiftShaderOnBoth) {
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(kSwiftShader)));
+    expect_match(kSwiftShader);
+    expect_match(kLavapipe);
+}
+
+TEST_P(PiglitOcclusion, ReplaysOnSwiftShaderWhenLimitedToIt) {
+    const std::string profile = folder / "swiftshader.json";
+    const Outcome written = run({"vulkaninfo", "--json", "-o", profile}, {on(kSwiftShader)});
+    ASSERT_EQ(written.status, 0) << written;
+    const Outcome captured =
+        capture(trace, piglit_command(GetParam()), windowed(kLavapipe), {"--limit-to", profile});
+    ASSERT_TRUE(captured.status == 0 && contains(piglit_result(captured), "pass")) << captured;
+    expect_match(kSwiftShader);
+}
+
+INSTANTIATE_TEST_SUITE_P(Programs, PiglitOcclusion,
+                         testing::Values("occlusion-query-discard", "occlusion_query",
+                                         "occlusion_query_conform", "occlusion_query_lifetime",
+                                         "occlusion_query_meta_fragments",
+                                         "occlusion_query_meta_no_fragments", "occlusion_query_meta_save",
+                                         "occlusion_query_order", "arb_occlusion_query2-api",
+                                         "arb_occlusion_query2-render"),
+                         test_name);
+
+/// Zink does not offer what these need on SwiftShader.
+class PiglitOther : public Programs, public testing::WithParamInterface<const char*> {};
+
+TEST_P(PiglitOther, ReplaysOnLavapipe) {
+    const Arguments command = piglit_command(GetParam());
+    if (command[0].ends_with("-comp")) {
+        // It takes half a minute, so the plain run is left out.
+        const Outcome captured = capture(trace, command, windowed(kLavapipe));
+        ASSERT_TRUE(captured.status == 0 && contains(piglit_result(captured), "pass")) << captured;
+    } else {
+        // The fragment test fails on lavapipe without any layer.
+        ASSERT_NO_FATAL_FAILURE(
+            expect_same_outcome(command, windowed(kLavapipe), command[0].ends_with("-frag") ? 1 : 0));
+    }
+    const Report report = replay(trace, on(kLavapipe), {"--timeout", "110"});
+    EXPECT_EQ(report.verdict(), "match") << report;
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Programs, PiglitOther,
+    testing::Values("arb_pipeline_statistics_query-clip", "arb_pipeline_statistics_query-comp",
+                    "arb_pipeline_statistics_query-extra_prims", "arb_pipeline_statistics_query-frag",
+                    "arb_pipeline_statistics_query-geom", "arb_pipeline_statistics_query-vert",
+                    "arb_pipeline_statistics_query-vert_adj", "arb_query_buffer_object-coherency",
+                    "arb_query_buffer_object-qbo"),
+    test_name);
+
+}  // namespace
