@@ -48,22 +48,30 @@ ChunkSource::ChunkSource(const std::string& path)
     ZSTD_DCtx_setParameter(zstd_.get(), ZSTD_d_windowLogMax, wire::max_window_log);
 }
 
+bool ChunkSource::decompress(size_t output_end, size_t input_size) {
+    if (!damage_.empty()) return false;
+    ZSTD_outBuffer output{chunk_.data(), output_end, filled_};
+    ZSTD_inBuffer input{unread_.data(), input_size, 0};
+    const size_t hint = ZSTD_decompressStream(zstd_.get(), &output, &input);
+    if (ZSTD_isError(hint) != 0) {
+        damage_ = concat("its compressed data is corrupt (", ZSTD_getErrorName(hint), ")");
+        return false;
+    }
+    if (input.pos == 0 && output.pos == filled_) return false;
+    in_frame_ = hint != 0;
+    unread_ = unread_.subspan(input.pos);
+    filled_ = output.pos;
+    return true;
+}
+
 bool ChunkSource::fill(size_t size) {
     while (filled_ < size) {
         // The buffer grows with the bytes that arrive, not with the size that the file claims.
         if (filled_ == chunk_.size()) chunk_.resize(std::min(size, 2 * filled_ + (size_t{1} << 20)));
-        ZSTD_outBuffer output{chunk_.data(), std::min(size, chunk_.size()), filled_};
-        ZSTD_inBuffer input{unread_.data(), unread_.size(), 0};
-        const size_t hint = ZSTD_decompressStream(zstd_.get(), &output, &input);
-        if (ZSTD_isError(hint) != 0) {
-            damage_ = concat("its compressed data is corrupt (", ZSTD_getErrorName(hint), ")");
-            return false;
-        }
-        const bool progressed = input.pos != 0 || output.pos != filled_;
-        if (progressed) in_frame_ = hint != 0;
-        unread_ = unread_.subspan(input.pos);
-        filled_ = output.pos;
-        if (progressed) continue;
+        // zstd reads ahead, and an error there would lose the intact bytes that the same call produced.
+        // So each call either gives output or takes input.
+        if (decompress(std::min(size, chunk_.size()), 0) || decompress(filled_, unread_.size())) continue;
+        if (!damage_.empty()) return false;
         unread_ = {input_.data(), file_.read(input_)};
         file_position_ += unread_.size();
         if (!unread_.empty()) continue;
@@ -79,6 +87,11 @@ Bytes ChunkSource::next() {
     const size_t size = size_t{load<uint32_t>(chunk_.data())} + 4;
     if (size < 8 || size > wire::max_chunk_size) {
         damage_ = concat("a chunk claims ", size, " bytes, and the limit is ", wire::max_chunk_size);
+        return {};
+    }
+    if (unpacked_size_ + size >
+        wire::unpack_floor + wire::max_unpack_ratio * std::max(file_size_, file_position_)) {
+        damage_ = concat("it unpacks to more than the limit of ", wire::max_unpack_ratio, " times its size");
         return {};
     }
     if (!fill(size + sizeof(uint64_t))) return {};

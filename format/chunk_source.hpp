@@ -32,6 +32,8 @@ class ChunkSource {
   private:
     // Appends to the chunk until it has `size` bytes. False if the stream ends first.
     bool fill(size_t size);
+    // One step of zstd. False if it moved no byte.
+    bool decompress(size_t output_end, size_t input_size);
 
     File file_;
     wire::FileHeader header_;

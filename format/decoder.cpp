@@ -50,9 +50,10 @@ class Reader {
     };
 
     uint8_t* allocate(uint64_t count, size_t size, bool zero = true) {
-        if (count > wire::max_chunk_size * 4 / size || count * size > budget_) {
-            throw BadTrace("a call unpacks to far more than its chunk holds");
+        if (count > wire::max_chunk_size || count * size > std::min(budget_, room_)) {
+            throw BadTrace("it unpacks to far more than the trace holds");
         }
+        room_ -= count * size;
         budget_ -= count * size;
         return zero ? arena_.zeroed(count * size) : arena_.allocate(count * size);
     }
@@ -237,6 +238,8 @@ class Reader {
     Arena& arena_;
     Translator* translator_;
     uint64_t& budget_;
+    // What is left of the limit for one call.
+    uint64_t room_ = wire::max_chunk_size;
 };
 
 }  // namespace

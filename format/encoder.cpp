@@ -43,6 +43,7 @@ class Encoder::Writer {
         places_.clear();
         builder_.TrackMinAlign(8);
         builder_.Finish(flatbuffers::Offset<void>(table(type, arguments, {})));
+        check_size(builder_.GetSize(), 1);
         return {builder_.GetBufferPointer(), builder_.GetSize()};
     }
 
@@ -150,6 +151,7 @@ class Encoder::Writer {
         const uint64_t count = field.length(object);
         const size_t size = field.element_size();
         check_size(count, size);
+        check_size(builder_.GetSize(), 1);
         if (field.base == Base::scalar || (field.base == Base::structure && field.type->flat)) {
             return builder_.vector(data, count, size, field.stored_alignment());
         }

@@ -6,14 +6,6 @@
 
 namespace vkreplay {
 
-namespace {
-
-// An empty table of a few bytes may stand for a struct of a kilobyte, and a call is decoded several times.
-constexpr uint64_t decoded_bytes_per_chunk_byte = 512;
-constexpr uint64_t decoded_bytes_floor = 16 << 20;
-
-}  // namespace
-
 const void* Call::arguments() const {
     if (arguments_ == nullptr) {
         arena_.reset();
@@ -23,6 +15,7 @@ const void* Call::arguments() const {
 }
 
 void* Call::decode(Arena& arena, Translator* translator) const {
+    if (command == Cmd::none) throw BadTrace(concat(name_, " (call ", index, ") is unknown to this build"));
     try {
         return vkreplay::decode(*info().type, stored_, arena, translator, budget_);
     } catch (const BadTrace& error) {
@@ -31,6 +24,7 @@ void* Call::decode(Arena& arena, Translator* translator) const {
 }
 
 ObjectId Call::dispatcher() const {
+    if (command == Cmd::none) return ObjectId::unknown;
     const Type& type = *info().type;
     if (type.row_size != 0) return load<ObjectId>(stored_.cell);
     return static_cast<ObjectId>(FlatTable(stored_.chunk, stored_.cell).number(1, 4));
@@ -38,6 +32,7 @@ ObjectId Call::dispatcher() const {
 
 TraceReader::TraceReader(const std::string& path) : recovery_problem_(recover_trace(path)), source_(path) {
     selected_.set();
+    call_.budget_ = wire::decode_floor;
 }
 
 std::string TraceReader::warning() const {
@@ -51,14 +46,14 @@ std::string TraceReader::warning() const {
 void TraceReader::load_column(size_t id, const FlatTable& stored) {
     Column& column = columns_[id];
     const Type* type = id < command_limit ? command_table[id].type : nullptr;
-    if (type == nullptr) {
-        const FlatTable::Vector name = stored.vector(wire::column_name, 1);
-        column.name = {reinterpret_cast<const char*>(name.data), std::min(name.count, 128U)};
+    const FlatTable::Vector name = stored.vector(wire::column_name, 1);
+    column.name = {reinterpret_cast<const char*>(name.data), std::min(name.count, 128U)};
+    // Two forks may each have given the next free id to a command of their own.
+    if (type == nullptr || column.name != command_table[id].name) {
         // A note that matters to older readers comes with a higher minimum reader version.
         column.selected = id >= wire::first_call_id && selected_[index_of(Cmd::none)];
         return;
     }
-    column.name = command_table[id].name;
     column.canonical = command_table[id].canonical;
     column.selected = selected_[index_of(column.canonical)] || column.canonical == Cmd::End;
     column.stride = type->row_size != 0 ? type->row_size : 4;
@@ -91,7 +86,7 @@ bool TraceReader::load_chunk() {
     thread_runs_ = {threads.data, threads.count * sizeof(wire::ThreadRun)};
     run_left_ = 0;
     call_.stored_.chunk = bytes;
-    call_.budget_ = bytes.size() * decoded_bytes_per_chunk_byte + decoded_bytes_floor;
+    call_.budget_ += bytes.size() * wire::max_decode_ratio;
     columns_.assign(std::max(chunk.slot_count(), wire::chunk_columns) - wire::chunk_columns, {});
     for (size_t id = 0; id < columns_.size(); ++id) {
         if (const auto column = chunk.table(wire::chunk_columns + id)) load_column(id, *column);

@@ -69,6 +69,14 @@ void TraceWriter::write_chunk() {
     const uint64_t checksum = wire::checksum(chunk.data(), chunk.size());
     compress(chunk, ZSTD_e_continue);
     compress(bytes_at(&checksum, sizeof checksum), ZSTD_e_flush);
+    // Readers refuse what compresses too well. Three zero bytes are an empty zstd block.
+    const uint64_t least_end =
+        checkpoint_.file_size + (chunk.size() + sizeof checksum) / wire::max_unpack_ratio + 1;
+    if (written_ < least_end) {
+        const std::vector<uint8_t> padding((least_end - written_ + 2) / 3 * 3);
+        file_.write_at(written_, padding);
+        written_ += padding.size();
+    }
     checkpoint_ = {written_, chunk_.next_call(), 1};
 }
 

@@ -42,6 +42,10 @@ inline constexpr size_t max_side_columns = 6;
 inline constexpr size_t max_chunk_size = size_t{256} << 20;
 inline constexpr int max_window_log = 27;
 inline constexpr size_t max_nesting = 32;
+// A file unpacks to at most the floor and this many times its size. The writer pads a chunk that would not.
+inline constexpr uint64_t max_unpack_ratio = 2048, unpack_floor = uint64_t{64} << 20;
+// Likewise for the structs that a reader builds from the unpacked bytes, in which tables may be shared.
+inline constexpr uint64_t max_decode_ratio = 16, decode_floor = uint64_t{512} << 20;
 
 uint64_t checksum(const void* data, size_t size);
 

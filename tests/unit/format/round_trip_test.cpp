@@ -1,0 +1,157 @@
+// Whatever is written to a trace is read back the same: every command, struct and pNext link.
+#include <gtest/gtest.h>
+
+#include "format/chain.hpp"
+#include "format/trace_reader.hpp"
+#include "format/trace_writer.hpp"
+#include "tests/unit/format/random_calls.hpp"
+#include "tests/unit/scratch_file.hpp"
+
+namespace vkreplay {
+namespace {
+
+struct Written {
+    Cmd spelling;
+    ThreadId thread;
+    const void* arguments;
+};
+
+void expect_round_trip(const std::vector<Written>& calls) {
+    const ScratchFile trace;
+    TraceWriter writer(trace.file(), 1);
+    for (size_t i = 0; i < calls.size(); ++i) {
+        writer.write(calls[i].spelling, calls[i].thread, calls[i].arguments);
+        if (i % 5000 == 4999) writer.write_chunk();
+    }
+    writer.finish(true);
+
+    TraceReader reader(trace.path());
+    Encoder original, again;
+    CallIndex index = 0;
+    for (const Written& written : calls) {
+        const Command& command = describe(written.spelling);
+        const Call* call = reader.next();
+        ASSERT_NE(call, nullptr) << command.name;
+        ASSERT_EQ(call->name(), command.name);
+        ASSERT_EQ(call->command, command.canonical);
+        ASSERT_EQ(call->thread, written.thread);
+        ASSERT_EQ(call->index, index);
+        ASSERT_EQ(call->is_note(), command.kind == CommandKind::note);
+        index += call->is_note() ? 0 : 1;
+        ASSERT_EQ(first_difference(*command.type, written.arguments, call->arguments()), "") << command.name;
+        // Tools that rewrite a trace encode what they decoded.
+        ASSERT_TRUE(std::ranges::equal(original.encode(written.spelling, written.arguments, {}),
+                                       again.encode(written.spelling, call->arguments(), {})))
+            << command.name;
+    }
+    EXPECT_EQ(reader.next(), nullptr);
+    EXPECT_TRUE(reader.complete()) << reader.warning();
+}
+
+void expect_all_filled(const Type& type, const RandomCalls& random, std::set<const Type*>& seen) {
+    if (!seen.insert(&type).second) return;
+    for (const Field& field : type.fields) {
+        if (field.base == Base::skipped || field.base == Base::chain) continue;
+        // Some members of a union belong to selectors that this registry does not have.
+        if (type.is_union && !random.filled().contains(&field)) continue;
+        EXPECT_TRUE(random.filled().contains(&field)) << type.name << '.' << field.name << " was never tried";
+        if (field.base == Base::structure) expect_all_filled(*field.type, random, seen);
+    }
+}
+
+TEST(RoundTrip, KeepsEveryFieldOfEveryCommandAndLink) {
+    constexpr ThreadId rounds = 24;
+    RandomCalls random(1);
+    Arena arena;
+    std::vector<Written> calls;
+    std::vector<const Type*> types;
+    for (ThreadId round = 0; round < rounds; ++round) {
+        for (size_t id = 0; id < command_limit; ++id) {
+            const Type* type = command_table[id].type;
+            if (type == nullptr || static_cast<Cmd>(id) == Cmd::End) continue;
+            calls.push_back({static_cast<Cmd>(id), static_cast<ThreadId>(id / 7 % 3), random.make(*type)});
+            types.push_back(type);
+        }
+        for (const Type* type : struct_types) {
+            if (type->link < 0) continue;
+            const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO, random.make(*type)};
+            const args::vkCreateFence call{nullptr, arena.copy(&info), nullptr, arena.make<VkFence>()};
+            calls.push_back({Cmd::vkCreateFence, round, arena.copy(&call)});
+            types.push_back(type);
+        }
+    }
+    expect_round_trip(calls);
+    std::set<const Type*> seen;
+    for (const Type* type : types) expect_all_filled(*type, random, seen);
+    EXPECT_GT(seen.size(), 1000U);
+}
+
+TEST(RoundTrip, GivesEveryStructWithAnSTypeALink) {
+    for (const Type* type : struct_types) {
+        if (type->structure_type >= 0) {
+            EXPECT_EQ(find_struct(type->structure_type), type) << type->name;
+        }
+    }
+}
+
+TEST(RoundTrip, LeavesOutTheOutputsOfACallThatFailed) {
+    const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO};
+    auto stale = as_handle<VkFence>(ObjectId{77});
+    const args::vkCreateFence failed{nullptr, &info, nullptr, &stale, VK_ERROR_OUT_OF_HOST_MEMORY};
+    const ScratchFile trace;
+    TraceWriter writer(trace.file(), 1);
+    writer.add(failed.id, 0, Encoder().encode(failed.id, &failed, {.outputs = false}));
+    writer.finish(true);
+
+    TraceReader reader(trace.path());
+    const auto& read = reader.next()->as<args::vkCreateFence>();
+    EXPECT_EQ(read.result, VK_ERROR_OUT_OF_HOST_MEMORY);
+    EXPECT_EQ(*read.pFence, VK_NULL_HANDLE);
+}
+
+TEST(RoundTrip, SelectsCommandsWithoutChangingTheirIndices) {
+    const ScratchFile trace;
+    TraceWriter writer(trace.file(), 1);
+    for (uint32_t i = 0; i < 100; ++i) {
+        writer.write(args::vkCmdDraw{nullptr, i});
+        writer.write(args::Submission{i});
+        writer.write(args::vkCmdEndQuery{nullptr, nullptr, i});
+    }
+    writer.finish(true);
+
+    TraceReader reader(trace.path());
+    reader.select(CommandSet().set(index_of(Cmd::vkCmdEndQuery)));
+    uint32_t count = 0;
+    for (; const Call* call = reader.next(); ++count) {
+        EXPECT_EQ(call->index, 2 * count + 1);
+        EXPECT_EQ(call->as<args::vkCmdEndQuery>().query, count);
+    }
+    EXPECT_EQ(count, 100U);
+    EXPECT_EQ(reader.calls(), 200U);
+    EXPECT_TRUE(reader.complete());
+}
+
+TEST(RoundTrip, GoesOnFromACheckpointAndAfterAnEnd) {
+    const ScratchFile trace;
+    TraceWriter first(trace.file(), 1);
+    first.write(args::vkCmdDraw{nullptr, 1});
+    first.write_chunk();
+    const TraceWriter::Checkpoint checkpoint = first.checkpoint();
+    first.write(args::vkCmdDraw{nullptr, 99});
+    first.write_chunk();
+
+    TraceWriter second(trace.file(), checkpoint);
+    second.write(args::vkCmdDraw{nullptr, 2});
+    second.finish(true);
+    second.write(args::vkCmdDraw{nullptr, 3});
+    second.finish(true);
+
+    TraceReader reader(trace.path());
+    std::vector<uint32_t> counts;
+    while (const Call* call = reader.next()) counts.push_back(call->as<args::vkCmdDraw>().vertexCount);
+    EXPECT_EQ(counts, (std::vector<uint32_t>{1, 2, 3}));
+    EXPECT_TRUE(reader.complete()) << reader.warning();
+}
+
+}  // namespace
+}  // namespace vkreplay
