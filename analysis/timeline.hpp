@@ -105,6 +105,11 @@ class Timeline {
     // Retires the released work that holds this step or comes before it.
     void retire(Point point);
     bool is_released(Point point) const;
+    // Calls `visit(work)` for the work that has not started or is stalled.
+    template <class Visit>
+    void for_each_waiting(const Visit& visit) const {
+        scheduler_.for_each_waiting([&](const Batch&, const std::shared_ptr<Work>& work) { visit(*work); });
+    }
 
     // Whether the current step of `queue`, which acts once its `stages` are done, comes after an earlier
     // step. That step was done when `done_at` were, and held back the stages `holding` of what followed it.
