@@ -14,8 +14,11 @@ include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 include(cmake/compiler.cmake)
 
+set(layer_folder "${CMAKE_INSTALL_LIBDIR}/vkreplay")
+
 add_subdirectory(format)
 add_subdirectory(results)
+add_subdirectory(capture_layer)
 add_subdirectory(analysis)
 add_subdirectory(tools)
 

@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace vkreplay {
 
@@ -11,5 +12,7 @@ namespace vkreplay {
 std::string read_text_file(const std::string& path);
 
 std::string_view trimmed(std::string_view text);
+// Empty parts are kept, apart from one at the end.
+std::vector<std::string_view> split(std::string_view text, char separator);
 
 }  // namespace vkreplay

@@ -25,7 +25,6 @@ constexpr std::array<std::pair<const char*, const char*>, static_cast<size_t>(Do
     {"by_policy", "the policy file ignores it"},
     {"event_in_flight", "unfinished work was setting or resetting the event"},
     {"event_race", "nothing orders the event's last set and reset"},
-    {"unstable", "it varies from run to run"},
 }};
 
 }  // namespace

@@ -28,7 +28,6 @@ enum class Doubt : uint8_t {
     by_policy,
     event_in_flight,
     event_race,
-    unstable,
     count
 };
 

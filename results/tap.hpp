@@ -60,6 +60,11 @@ class Tap {
     // Records the tap's copy. It goes before the program's, so what it finds available the program's did too.
     void copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call);
 
+    // Mapped bytes that transfers may read and write, cut from `spare` where that has room.
+    Space take(Space& spare, VkDeviceSize size);
+    // A command buffer of ours, begun and added to the collection. The caller ends it.
+    VkCommandBuffer begin(uint32_t family, Collection& collection);
+
     // Runs vkCmdExecuteCommands, keeping apart the copies of a secondary that runs more than once.
     // `secondaries` matches the call's array; an entry may be null.
     void execute(Recording& primary, const args::vkCmdExecuteCommands& call,
@@ -70,9 +75,7 @@ class Tap {
                        std::span<const Recording* const> recordings);
 
   private:
-    Space take(Space& spare, VkDeviceSize size);
     Space new_space(VkDeviceSize size);
-    VkCommandBuffer begin(uint32_t family, Collection& collection);
     void move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> from, Space& spare,
                      std::vector<Recording::Copy>& to);
 

@@ -1,0 +1,30 @@
+set(entries "${PROJECT_BINARY_DIR}/generated/layer_entries.cpp")
+set_source_files_properties("${entries}" PROPERTIES GENERATED TRUE)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp memory/*.cpp)
+add_library(capture_layer MODULE ${sources} "${entries}")
+target_link_libraries(capture_layer PRIVATE vkreplay_results)
+set_target_properties(capture_layer PROPERTIES
+  OUTPUT_NAME VkLayer_vkreplay_capture
+  LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/${layer_folder}"
+  LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
+# The layer outlives its instances, and its statics outlive every exit handler: see session.cpp.
+target_link_options(capture_layer PRIVATE LINKER:-z,nodelete LINKER:--wrap=__cxa_atexit
+                    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
+if(NOT VKREPLAY_SANITIZE)
+  # Games bring their own, often older, C++ library.
+  target_link_options(capture_layer PRIVATE -static-libstdc++ -static-libgcc LINKER:--no-undefined)
+endif()
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-mtls-dialect=gnu2 has_fast_tls)
+if(has_fast_tls)
+  target_link_options(capture_layer PRIVATE -mtls-dialect=gnu2)
+  set_source_files_properties(intercept.cpp PROPERTIES COMPILE_OPTIONS -mtls-dialect=gnu2)
+endif()
+
+# One manifest is where the loader looks. vkcapture names the other, whose folder holds no other layer.
+foreach(folder "${CMAKE_INSTALL_DATADIR}/vulkan/explicit_layer.d" "${layer_folder}")
+  file(RELATIVE_PATH library "/${folder}" "/${layer_folder}/libVkLayer_vkreplay_capture.so")
+  configure_file(manifest.json.in "${PROJECT_BINARY_DIR}/${folder}/VkLayer_vkreplay_capture.json" @ONLY)
+  install(FILES "${PROJECT_BINARY_DIR}/${folder}/VkLayer_vkreplay_capture.json" DESTINATION "${folder}")
+endforeach()
+install(TARGETS capture_layer LIBRARY DESTINATION "${layer_folder}")

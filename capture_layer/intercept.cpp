@@ -1,0 +1,302 @@
+#include "capture_layer/intercept.hpp"
+
+#include "capture_layer/hooks.hpp"
+#include "format/row_encoder.hpp"
+#include "format/text.hpp"
+
+namespace vkreplay::layer {
+
+namespace {
+
+using Key = ObjectIds::Key;
+
+// Nothing that goes wrong in the layer may reach the program. The trace says what is missing.
+template <class Work>
+void guarded(Invocation& call, const Work& work) noexcept {
+    try {
+        work();
+    } catch (const std::exception& error) {
+        try {
+            if (call.thread != nullptr)
+                call.thread->gap(concat(describe(call.spelling).name, ": ", error.what()));
+        } catch (const std::exception&) {
+            report(concat("cannot record ", describe(call.spelling).name, ": ", error.what()));
+        }
+    }
+}
+
+void run_hooks(const Handlers<Invocation>& handlers, Cmd canonical, Invocation& call) {
+    if (handlers.handles(canonical)) guarded(call, [&] { handlers.run(canonical, call, call.arguments); });
+}
+
+void forward_with_hooks(Cmd canonical, Invocation& call) {
+    run_hooks(hooks().forward, canonical, call);
+    if (!call.forwarded) call.forward();
+}
+
+bool is_poll(Cmd canonical) {
+    switch (canonical) {
+        case Cmd::vkGetFenceStatus:
+        case Cmd::vkWaitForFences:
+        case Cmd::vkGetEventStatus:
+        case Cmd::vkGetQueryPoolResults:
+        case Cmd::vkGetSemaphoreCounterValue:
+        case Cmd::vkWaitSemaphores:
+        case Cmd::vkWaitForPresentKHR: return true;
+        default: return false;
+    }
+}
+
+bool is_acquire(Cmd canonical) {
+    return canonical == Cmd::vkAcquireNextImageKHR || canonical == Cmd::vkAcquireNextImage2KHR;
+}
+
+bool has_outputs(Cmd canonical, VkResult result) {
+    if (is_acquire(canonical)) return result == VK_SUCCESS || result == VK_SUBOPTIMAL_KHR;
+    // Each pipeline of a batch is made or is null, whatever became of the others.
+    return result >= 0 || canonical == Cmd::vkCreateGraphicsPipelines ||
+           canonical == Cmd::vkCreateComputePipelines;
+}
+
+template <class Args>
+const Args& arguments_of(const Invocation& call) {
+    return *static_cast<const Args*>(call.arguments);
+}
+
+// The object whose children the call makes, frees or ends.
+std::optional<Key> parent_in(Cmd canonical, const Invocation& call) {
+    const uint32_t device = call.device != nullptr ? call.device->number : 0;
+    // Where it is not named below, it is the argument after the device.
+    const auto second = [&](VkObjectType type) {
+        return Key(type, load<uint64_t>(static_cast<char*>(call.arguments) + 8), device);
+    };
+    switch (canonical) {
+        case Cmd::vkAllocateCommandBuffers:
+            return Key(VK_OBJECT_TYPE_COMMAND_POOL,
+                       bits_of(arguments_of<args::vkAllocateCommandBuffers>(call).pAllocateInfo->commandPool),
+                       device);
+        case Cmd::vkAllocateDescriptorSets:
+            return Key(
+                VK_OBJECT_TYPE_DESCRIPTOR_POOL,
+                bits_of(arguments_of<args::vkAllocateDescriptorSets>(call).pAllocateInfo->descriptorPool),
+                device);
+        case Cmd::vkFreeCommandBuffers:
+        case Cmd::vkDestroyCommandPool: return second(VK_OBJECT_TYPE_COMMAND_POOL);
+        case Cmd::vkFreeDescriptorSets:
+        case Cmd::vkResetDescriptorPool:
+        case Cmd::vkDestroyDescriptorPool: return second(VK_OBJECT_TYPE_DESCRIPTOR_POOL);
+        case Cmd::vkGetSwapchainImagesKHR:
+        case Cmd::vkDestroySwapchainKHR: return second(VK_OBJECT_TYPE_SWAPCHAIN_KHR);
+        case Cmd::vkEnumeratePhysicalDevices:
+        case Cmd::vkEnumeratePhysicalDeviceGroups:
+        case Cmd::vkDestroyInstance: return Key(VK_OBJECT_TYPE_INSTANCE, bits_of(call.instance->handle), 0);
+        default: return std::nullopt;
+    }
+}
+
+// Encodes the call, and hands the bytes to `keep`.
+template <class Keep>
+void encode(Invocation& call, bool outputs, const Keep& keep) {
+    static const ObjectFacts no_facts;
+    guarded(call, [&] {
+        const Command& command = describe(call.spelling);
+        Thread& thread = *call.thread;
+        CallIds ids(thread.session.ids, call.device != nullptr ? call.device->number : 0);
+        const std::string_view name = command.name;
+        ids.parent = parent_in(command.canonical, call);
+        ids.existing = name.starts_with("vkGet") || name.starts_with("vkEnumerate");
+        const ObjectFacts* facts = call.device != nullptr ? &call.device->facts : &no_facts;
+        keep(thread.encoder.encode(call.spelling, call.recorded, {outputs, facts, &ids}));
+        if (ids.parent && (name.starts_with("vkDestroy") || name.starts_with("vkReset"))) {
+            thread.session.ids.destroy_children(*ids.parent);
+        }
+    });
+}
+
+// Says in the trace what the last encode() could not store.
+void note_gaps(Invocation& call) {
+    if (call.thread->encoder.gaps().empty()) return;
+    guarded(call, [&] {
+        // A copy, since writing a note starts the encoder afresh.
+        for (const std::string& gap : std::vector(call.thread->encoder.gaps())) {
+            call.thread->gap(concat(describe(call.spelling).name, ": ", gap));
+        }
+    });
+}
+
+void observe_facts(Invocation& call, Cmd canonical) {
+    if (call.device != nullptr) guarded(call, [&] { call.device->facts.observe(canonical, call.arguments); });
+}
+
+// Stored before the driver sees it, so that whatever it makes possible on another thread comes later.
+void run_cause(Invocation& call, Cmd canonical) {
+    Thread& thread = *call.thread;
+    encode(call, false,
+           [&](Bytes bytes) { thread.append(call.spelling, bytes, journal::last_record_in_driver); });
+    thread.session.changes.fetch_add(1, std::memory_order_acq_rel);
+    note_gaps(call);
+    observe_facts(call, canonical);
+    forward_with_hooks(canonical, call);
+    thread.log.commit(journal::idle);
+    if (call.result() != VK_SUCCESS) guarded(call, [&] { thread.note(args::Returned{call.result()}); });
+    if (call.result() >= 0) run_hooks(hooks().after, canonical, call);
+}
+
+// Stored once it has returned, so that whatever it saw comes earlier.
+void run_observer(Invocation& call, Cmd canonical) {
+    Thread& thread = *call.thread;
+    Session& session = thread.session;
+    const bool may_repeat = is_poll(canonical) || is_acquire(canonical);
+    uint64_t question = 0;
+    // What the trace says if the call never returns, so that no reader takes it for a success.
+    const Field& returned = describe(canonical).type->fields[0];
+    if (returned.scalar == Scalar::i32) store(static_cast<char*>(call.arguments) + returned.offset, VK_ERROR_UNKNOWN);
+    encode(call, false, [&](Bytes bytes) {
+        thread.log.announce(call.spelling, bytes);
+        if (may_repeat) question = wire::checksum(bytes.data(), bytes.size()) + index_of(canonical);
+    });
+    const uint64_t changes = session.changes.load(std::memory_order_acquire);
+    const uint64_t entered = session.journal().counter.load(std::memory_order_acquire);
+    forward_with_hooks(canonical, call);
+    run_hooks(hooks().filter, canonical, call);
+    const VkResult result = call.result();
+    const bool outputs = has_outputs(canonical, result);
+    if (result >= 0) run_hooks(hooks().after, canonical, call);
+    if (result == VK_SUCCESS) observe_facts(call, canonical);
+    const bool polls = may_repeat && !(is_acquire(canonical) && outputs);
+    bool repeated = false;
+    encode(call, outputs, [&](Bytes bytes) {
+        repeated =
+            polls && thread.repeats_poll(question, wire::checksum(bytes.data(), bytes.size()), changes);
+        if (!repeated)
+            thread.append(call.spelling, bytes, journal::idle, polls ? std::optional(entered) : std::nullopt);
+    });
+    thread.log.commit(journal::idle);
+    if (repeated) return;
+    if (!polls) session.changes.fetch_add(1, std::memory_order_acq_rel);
+    note_gaps(call);
+    if (outputs) run_hooks(hooks().stored, canonical, call);
+}
+
+CommandBuffer*& recent_place(Thread& thread, VkCommandBuffer handle) {
+    return thread.recent[(bits_of(handle) * 0x9E3779B97F4A7C15U) >> 60U];
+}
+
+// For a thread's first call on a command buffer. Null if that is unknown, or nothing is recorded.
+[[gnu::noinline]] CommandBuffer* take_over(Invocation& call, VkCommandBuffer handle) {
+    call.device = Contexts<Device>::find(handle);
+    if (!call.device->session.recording()) return nullptr;
+    CommandBuffer* buffer = nullptr;
+    guarded(call, [&] {
+        Thread& thread = *(call.thread = &Thread::of(call.device->session));
+        buffer = recent_place(thread, handle) = call.device->command_buffers.find(handle);
+        if (buffer == nullptr) return;
+        // The other thread's commands must come first, although neither took a number.
+        if (buffer->thread.exchange(&thread, std::memory_order_relaxed) != &thread)
+            thread.append(journal::fence_command, {});
+    });
+    return buffer;
+}
+
+// For a command with hooks, with a table, or with members that may be ignored.
+[[gnu::noinline]] void record_in_full(Invocation& call) {
+    const Cmd canonical = describe(call.spelling).canonical;
+    journal::ThreadLog& log = call.thread->log;
+    encode(call, false, [&](Bytes bytes) {
+        if (!log.in_step()) log.get_in_step();
+        std::memcpy(log.reserve(call.spelling, bytes.size()), bytes.data(), bytes.size());
+    });
+    note_gaps(call);
+    log.commit(journal::last_record_in_driver);
+    if (call.buffer != nullptr && call.device->hooked[index_of(canonical)].load(std::memory_order_relaxed)) {
+        run_hooks(hooks().before, canonical, call);
+        run_hooks(hooks().forward, canonical, call);
+    }
+    if (!call.forwarded) call.forward();
+    log.commit(journal::idle);
+}
+
+}  // namespace
+
+const Hooks& hooks() {
+    static const Hooks& all = *[] {
+        auto* made = new Hooks;
+        for (const auto add :
+             {add_device_hooks, add_limit_hooks, add_command_buffer_hooks, add_query_hooks, add_memory_hooks,
+              add_submission_hooks, add_transfer_hooks, add_shader_hooks}) {
+            add(*made);
+        }
+        return made;
+    }();
+    return all;
+}
+
+void run(Invocation& call) noexcept {
+    const Command& command = describe(call.spelling);
+    Session& session = call.instance->session;
+    if (session.recording()) guarded(call, [&] { call.thread = &Thread::of(session); });
+    if (call.thread == nullptr) {
+        // Only the hooks that make and end instances and devices are needed.
+        if (command.level != Level::device || command.canonical == Cmd::vkDestroyDevice) {
+            run_hooks(hooks().forward, command.canonical, call);
+        }
+        if (!call.forwarded) call.forward();
+        return run_hooks(hooks().filter, command.canonical, call);
+    }
+    run_hooks(hooks().before, command.canonical, call);
+    command.kind == CommandKind::causes ? run_cause(call, command.canonical)
+                                        : run_observer(call, command.canonical);
+    // Nobody is left to finish the trace after a call from a library's destructor.
+    if (session.journal().finished()) session.finish();
+}
+
+void intercept(Cmd spelling, void* arguments) noexcept {
+    Invocation call{spelling, arguments};
+    const auto* handle = load<const void*>(arguments);
+    // Only a destroy may be given no handle, and then does nothing.
+    if (handle == nullptr) return;
+    if (describe(spelling).level == Level::device) {
+        call.device = Contexts<Device>::find(handle);
+        call.instance = &call.device->instance;
+    } else {
+        call.instance = Contexts<Instance>::find(handle);
+    }
+    run(call);
+}
+
+void intercept_recording(Cmd spelling, void* arguments) noexcept {
+    const auto handle = load<VkCommandBuffer>(arguments);
+    Thread* thread = Thread::current;
+    CommandBuffer* buffer = thread != nullptr ? recent_place(*thread, handle) : nullptr;
+    if (buffer == nullptr || buffer->handle.load(std::memory_order_relaxed) != handle ||
+        buffer->thread.load(std::memory_order_relaxed) != thread) [[unlikely]] {
+        Invocation call{spelling, arguments};
+        buffer = take_over(call, handle);
+        if (buffer == nullptr) return call.thread != nullptr ? record_in_full(call) : call.forward();
+        thread = call.thread;
+    }
+    Device& device = *buffer->device;
+    const PoolUse use(*buffer->pool, *thread);
+    const Command& command = describe(spelling);
+    const Type& type = *command.type;
+    const bool plain = type.row_size != 0 && type.normalize == nullptr &&
+                       !device.hooked[index_of(command.canonical)].load(std::memory_order_relaxed);
+    constexpr size_t largest_plain_row = 4096;
+    const size_t size = plain ? encoded_row_size(type, arguments) : SIZE_MAX;
+    if (size > largest_plain_row) {
+        Invocation call{spelling, arguments, thread, &device.instance, &device, buffer};
+        return record_in_full(call);
+    }
+    journal::ThreadLog& log = thread->log;
+    if (!log.in_step()) log.get_in_step();
+    const ObjectIds& ids = device.session.ids;
+    encode_row(type, arguments, log.reserve(spelling, size), [&](VkObjectType object, uint64_t value) {
+        if (value == bits_of(handle) && object == VK_OBJECT_TYPE_COMMAND_BUFFER) return buffer->id;
+        return value != 0 ? ids.find({object, value, device.number}) : ObjectId::null;
+    });
+    log.commit(journal::last_record_in_driver);
+    command.invoke(device.vk.spelled(spelling), arguments);
+    log.commit(journal::idle);
+}
+
+}  // namespace vkreplay::layer

@@ -1,0 +1,93 @@
+#include "capture_layer/settings.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdlib>
+#include <map>
+#include <stdexcept>
+
+#include "format/text.hpp"
+#include "format/text_file.hpp"
+
+namespace vkreplay::layer {
+
+namespace {
+
+using FileSettings = std::map<std::string, std::string, std::less<>>;
+
+std::string environment(const std::string& name) {
+    return std::string(text_of(::secure_getenv(name.c_str())));
+}
+
+// The places that the Khronos layers look in, the most explicit first.
+std::string find_settings_file() {
+    const std::string name = "vk_layer_settings.txt";
+    const std::string chosen = environment("VK_LAYER_SETTINGS_PATH");
+    std::string data = environment("XDG_DATA_HOME");
+    if (data.empty()) data = environment("HOME") + "/.local/share";
+    for (const std::string& path : {chosen, chosen.empty() ? "" : concat(chosen, '/', name), name,
+                                    concat(data, "/vulkan/settings.d/", name)}) {
+        struct stat status {};
+        if (::stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode)) return path;
+    }
+    return "";
+}
+
+FileSettings read_settings_file() {
+    constexpr std::string_view prefix = "vkreplay_capture.";
+    FileSettings settings;
+    const std::string path = find_settings_file();
+    try {
+        const std::string text = path.empty() ? "" : read_text_file(path);
+        for (const std::string_view whole : split(text, '\n')) {
+            const std::string_view line = trimmed(whole.substr(0, whole.find('#')));
+            const size_t equals = line.find('=');
+            if (!line.starts_with(prefix) || equals == std::string_view::npos) continue;
+            const std::string key(trimmed(line.substr(prefix.size(), equals - prefix.size())));
+            if (key != "output" && key != "limit_to" && key != "write_tracking") {
+                report(concat(path, ": unknown setting ", prefix, key,
+                              "; there are output, limit_to and write_tracking"));
+            }
+            settings[key] = trimmed(line.substr(equals + 1));
+        }
+    } catch (const std::runtime_error& error) {
+        report(concat(path, ": ", error.what()));
+    }
+    return settings;
+}
+
+std::string setting(const FileSettings& file, std::string_view key) {
+    std::string capitals(key);
+    for (char& letter : capitals) letter = static_cast<char>(letter == '_' ? letter : letter - 'a' + 'A');
+    for (const char* prefix : {"VKCAPTURE_", "VK_VKREPLAY_CAPTURE_", "VK_CAPTURE_"}) {
+        if (std::string value = environment(prefix + capitals); !value.empty()) return value;
+    }
+    const auto found = file.find(key);
+    return found != file.end() ? found->second : "";
+}
+
+}  // namespace
+
+Settings::Settings() : run_folder(environment("VKCAPTURE_RUN_FOLDER")) {
+    const FileSettings file = read_settings_file();
+    output = setting(file, "output");
+    if (output.empty()) output = concat(program_invocation_short_name, ".vkcap");
+    const std::string limits = setting(file, "limit_to");
+    for (const std::string_view path : split(limits, ':')) {
+        if (!path.empty()) profiles.emplace_back(path);
+    }
+    const std::string tracking = setting(file, "write_tracking");
+    always_compare = tracking == "compare";
+    if (!always_compare && !tracking.empty() && tracking != "auto") {
+        report(concat("write_tracking must be auto or compare, not ", tracking, "; using auto"));
+    }
+}
+
+void report(const std::string& message) {
+    const std::string line = concat("vkcapture: ", message, '\n');
+    if (::write(STDERR_FILENO, line.data(), line.size()) < 0) return;
+}
+
+}  // namespace vkreplay::layer

@@ -1,0 +1,19 @@
+// Facts about buffers and images that capture and replay both need.
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+#include <vector>
+
+namespace vkreplay {
+
+// Takes VkBufferUsageFlags2CreateInfo into account.
+uint64_t buffer_usage(const VkBufferCreateInfo& info);
+
+// Each aspect or plane that has its own layout in memory.
+std::vector<VkImageAspectFlags> aspects_of(VkFormat format);
+
+// The format features without which an image cannot have this usage.
+VkFormatFeatureFlags format_features_for(VkImageUsageFlags usage);
+
+}  // namespace vkreplay
