@@ -1,6 +1,7 @@
 #include "tools/common/call_text.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "format/catalog.hpp"
 #include "format/text.hpp"

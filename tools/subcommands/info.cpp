@@ -1,0 +1,191 @@
+// vkreplay info: what a trace is of, what it holds, and whether it is complete.
+#include <filesystem>
+#include <utility>
+
+#include "format/catalog.hpp"
+#include "tools/reports/trace_facts.hpp"
+#include "tools/subcommands/subcommand.hpp"
+
+namespace vkreplay {
+namespace {
+
+struct InfoRow {
+    std::string label;
+    std::string text;
+    // Some of the text came from the trace.
+    bool foreign = false;
+};
+
+std::string program_text(const TraceFacts& facts) {
+    std::string text = facts.program.empty() ? "unknown" : facts.program;
+    if (!facts.application.empty() && facts.application != facts.program)
+        text += concat(", application \"", facts.application, '"');
+    if (!facts.engine.empty()) text += concat(", engine \"", facts.engine, '"');
+    return text;
+}
+
+std::vector<InfoRow> info_rows(const std::string& path, const TraceFacts& facts) {
+    std::vector<InfoRow> rows = {{"Trace", path, true}, {"Program", program_text(facts), true}};
+    for (const auto& [device, api_version] : facts.devices) {
+        rows.push_back({"Device", concat(device.name, ", Vulkan ", version_text(api_version)), true});
+        rows.push_back({"Driver", device.driver, true});
+    }
+    if (facts.devices.empty()) rows.push_back({"Device", "none was created"});
+    if (!facts.layer_version.empty()) {
+        rows.push_back({"Captured by",
+                        concat("vkcapture ", facts.layer_version, ", format ", facts.format_version), true});
+    }
+    rows.push_back({"Calls", concat(with_commas(facts.calls), " on ", counted(facts.threads, "thread"))});
+    rows.push_back(
+        {"Work",
+         concat(counted(facts.frames, "frame"), ", ", counted(facts.submissions, "submission"), ", ",
+                counted(facts.draws, "draw"), ", ", counted(facts.dispatches, "dispatch", "dispatches"))});
+    rows.push_back({"Results", concat(counted(facts.results, "query result"), ", ",
+                                      counted(facts.event_polls, "event poll"))});
+    if (facts.repeated_polls != 0)
+        rows.push_back({"Repeated polls", concat(with_commas(facts.repeated_polls), ", kept as a count")});
+    rows.push_back(
+        {"Size", concat(size_text(facts.file_bytes), ", ", size_text(facts.unpacked_bytes), " unpacked")});
+    rows.push_back(
+        {"Complete", facts.warning.empty() ? "yes" : concat("no: ", facts.warning), !facts.warning.empty()});
+    for (const auto& [call, late] : facts.unfinished) {
+        rows.push_back(
+            {"In the driver", concat(late.command, " (call ", call, ", thread ", late.thread, ')'), true});
+    }
+    for (const auto& [reason, gap] : facts.gaps) {
+        rows.push_back({"Not recorded",
+                        concat(reason, " (", counted(gap.count, "time"), ", from call ", gap.first_call, ')'),
+                        true});
+    }
+    for (const auto& [name, count] : facts.unknown_commands) {
+        rows.push_back(
+            {"Unknown", concat(name, " (", counted(count, "call"), "), which needs a newer build"), true});
+    }
+    rows.push_back({"Contains", concat(counted(facts.shaders, "shader"), " (", size_text(facts.shader_bytes),
+                                       "), ", size_text(facts.memory_bytes), " of buffer and image data, ",
+                                       counted(facts.debug_names, "debug name"), ", ",
+                                       counted(facts.debug_labels, "label"))});
+    return rows;
+}
+
+// Nothing inside a code span is markup, a link or a mention.
+std::string markdown_code(std::string_view text) {
+    std::string safe = "`";
+    for (const char letter : printable(text)) {
+        safe += letter == '`' ? "\\x60" : letter == '|' ? "\\x7c" : std::string(1, letter);
+    }
+    return safe + '`';
+}
+
+void write_info_json(Output& json, const std::string& path, const TraceFacts& facts) {
+    const auto list = [&](const char* key, const char* brackets, const auto& entries, const auto& write) {
+        json << ", \"" << key << "\": " << brackets[0];
+        const char* separator = "";
+        for (const auto& entry : entries) {
+            json << std::exchange(separator, ", ");
+            write(entry);
+        }
+        json << brackets[1];
+    };
+    json << R"({"path": )" << json_string(path) << R"(, "complete": )"
+         << (facts.warning.empty() ? "true" : "false");
+    for (const auto& [key, text] : {std::pair{"warning", &facts.warning},
+                                    {"program", &facts.program},
+                                    {"application", &facts.application},
+                                    {"engine", &facts.engine},
+                                    {"layer_version", &facts.layer_version}}) {
+        json << ", \"" << key << "\": " << json_string(*text);
+    }
+    for (const auto& [key, number] :
+         std::initializer_list<std::pair<const char*, uint64_t>>{{"format_version", facts.format_version},
+                                                                 {"header_version", facts.header_version},
+                                                                 {"calls", facts.calls},
+                                                                 {"threads", facts.threads},
+                                                                 {"frames", facts.frames},
+                                                                 {"submissions", facts.submissions},
+                                                                 {"draws", facts.draws},
+                                                                 {"dispatches", facts.dispatches},
+                                                                 {"results", facts.results},
+                                                                 {"event_polls", facts.event_polls},
+                                                                 {"repeated_polls", facts.repeated_polls},
+                                                                 {"file_bytes", facts.file_bytes},
+                                                                 {"unpacked_bytes", facts.unpacked_bytes},
+                                                                 {"shaders", facts.shaders},
+                                                                 {"shader_bytes", facts.shader_bytes},
+                                                                 {"memory_bytes", facts.memory_bytes},
+                                                                 {"debug_names", facts.debug_names},
+                                                                 {"debug_labels", facts.debug_labels}}) {
+        json << ", \"" << key << "\": " << number;
+    }
+    list("devices", "[]", facts.devices, [&](const TraceFacts::Device& device) {
+        json << R"({"name": )" << json_string(device.identity.name) << R"(, "driver": )"
+             << json_string(device.identity.driver) << R"(, "vendor_id": )" << device.identity.vendor
+             << R"(, "device_id": )" << device.identity.device << R"(, "api_version": ")"
+             << version_text(device.api_version) << "\"}";
+    });
+    list("unfinished", "[]", facts.unfinished, [&](const auto& entry) {
+        json << R"({"call": )" << entry.first << R"(, "command": )" << json_string(entry.second.command)
+             << R"(, "thread": )" << entry.second.thread << '}';
+    });
+    list("gaps", "[]", facts.gaps, [&](const auto& entry) {
+        json << R"({"reason": )" << json_string(entry.first) << R"(, "call": )" << entry.second.first_call
+             << R"(, "count": )" << entry.second.count << '}';
+    });
+    const auto write_count = [&](const auto& entry) {
+        json << json_string(entry.first) << ": " << entry.second;
+    };
+    list("unknown_commands", "{}", facts.unknown_commands, write_count);
+    list("commands", "{}", facts.commands, write_count);
+    json << "}\n";
+}
+
+class Info final : public Subcommand {
+    CommandLine describe() override {
+        return {
+            "info",
+            "Show a trace's program, device, counts and sizes, and whether it is complete",
+            "The last line says what the trace holds that you may not want to share. With --json, the calls\n"
+            "are also counted by command. Needs no driver.",
+            {{"TRACE", &path_, "", "The trace", true},
+             {"--markdown", &markdown_, "", "Write a table to paste into a bug report"}}};
+    }
+
+    int run() override {
+        if (json && markdown_) throw UsageError("choose either --json or --markdown");
+        const TraceFacts facts = reading(path_, [&] { return gather_facts(path_); });
+        if (json) {
+            write_info_json(out(), path_, facts);
+        } else if (markdown_) {
+            write_markdown(facts);
+        } else {
+            constexpr size_t label_width = 16;
+            for (const InfoRow& row : info_rows(path_, facts)) {
+                out() << row.label << std::string(label_width - row.label.size(), ' ') << printable(row.text)
+                      << '\n';
+            }
+        }
+        out().flush();
+        warn(facts.warning);
+        return 0;
+    }
+
+    void write_markdown(TraceFacts facts) const {
+        // The folders in a path may hold the user's name.
+        const std::string name = std::filesystem::path(path_).filename();
+        if (const size_t at = facts.warning.find(path_); at != std::string::npos)
+            facts.warning.replace(at, path_.size(), name);
+        out() << "| vkreplay info | |\n| --- | --- |\n";
+        for (const InfoRow& row : info_rows(name, facts)) {
+            out() << "| " << row.label << " | " << (row.foreign ? markdown_code(row.text) : row.text)
+                  << " |\n";
+        }
+    }
+
+    std::string path_;
+    bool markdown_ = false;
+};
+
+const Register<Info> info_subcommand(30);
+
+}  // namespace
+}  // namespace vkreplay
