@@ -1,0 +1,211 @@
+#include "analysis/check/facts.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace vkreplay::checker {
+
+namespace {
+
+// Replaces the use that `same` accepts, or the oldest if there are too many.
+template <class Same>
+void keep_latest(std::vector<Use>& uses, const Use& use, const Same& same) {
+    constexpr size_t most = 16;
+    const auto found = std::find_if(uses.begin(), uses.end(), same);
+    if (found != uses.end()) {
+        *found = use;
+        return;
+    }
+    if (uses.size() == most) uses.erase(uses.begin());
+    uses.push_back(use);
+}
+
+}  // namespace
+
+CommandBufferFacts* Facts::command_buffer(ObjectId id) {
+    if (latest_buffer_.first != id || latest_buffer_.second == nullptr)
+        latest_buffer_ = {id, const_cast<CommandBufferFacts*>(find_in(command_buffers_, id))};
+    return latest_buffer_.second;
+}
+
+void Facts::name(ObjectId buffer, RecordingFacts& recording, ObjectId object) {
+    ObjectId& recent =
+        recording.recently_named[static_cast<size_t>(object) % recording.recently_named.size()];
+    if (object == ObjectId::null || std::exchange(recent, object) == object) return;
+    references_.add(object, {buffer, recording.begun});
+}
+
+void Facts::invalidate_users(ObjectId object) {
+    const bool watched = pools_.contains(object) || events_.contains(object);
+    for (const References::User& user : references_.take_users(object)) {
+        CommandBufferFacts* buffer = command_buffer(user.buffer);
+        if (buffer == nullptr || buffer->recording.begun != user.begun) continue;
+        RecordingFacts& recording = buffer->recording;
+        if (!recording.loss) recording.loss = {object, call_};
+        if (watched && !recording.lost_pool_or_event) recording.lost_pool_or_event = {object, call_};
+    }
+}
+
+void Facts::bury(ObjectId id, const Creation& created, const std::string& name) {
+    constexpr size_t remembered = 1024;
+    graves_[id] = {model_.events().find(id) != nullptr, created.call, call_, name};
+    burials_.push_back(id);
+    if (burials_.size() <= remembered) return;
+    graves_.erase(burials_.front());
+    burials_.pop_front();
+}
+
+void Facts::record(ObjectId buffer, RecordingFacts& recording, const Step& step) {
+    using Kind = Step::Kind;
+    name(buffer, recording, step.object);
+    const Pool* pool = acts_on_queries(step) ? model_.queries().find(step.object) : nullptr;
+    if (pool == nullptr || step.kind == Kind::copy_queries) return;
+    const bool performance = pool->shape.type == VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR;
+    if (step.kind == Kind::end_query) {
+        if (performance && !recording.performance_end && step.call == call_) recording.performance_end = step;
+        return;
+    }
+    RecordingFacts::PoolUse& use = recording.pools[step.object];
+    const Range slots = Range::sized(step.first, pool->clamp(step.first, step.count));
+    if (step.kind == Kind::reset_queries) {
+        use.used.remove(slots);
+        if (performance) use.ever_reset.add(slots);
+        return;
+    }
+    use.used.add(slots);
+    if (!performance) return;
+    use.ever_begun.add(slots);
+    recording.performance_pool = step.object;
+}
+
+const RecordingFacts::EventCall* Facts::event_call(const Step& step, const Work& work) {
+    const CommandBufferFacts* buffer =
+        work.frames.empty() ? nullptr : command_buffer(work.frames.back().first->buffer);
+    if (buffer == nullptr) return nullptr;
+    const auto& calls = buffer->recording.event_calls;
+    const auto found = std::partition_point(calls.begin(), calls.end(), [&](const auto& it) {
+        return std::pair(it.call, it.event) < std::pair(step.call, step.object);
+    });
+    return found != calls.end() && found->call == step.call && found->event == step.object ? &*found
+                                                                                           : nullptr;
+}
+
+void Facts::execute(const Step& step, const Work& work) {
+    using Kind = Step::Kind;
+    Use use{step, model_.timeline().now(work.queue), work.call};
+    const auto on_this_queue = [&](const Use& other) { return other.point.queue == work.queue; };
+    if (acts_on_queries(step)) {
+        const auto found = pools_.find(step.object);
+        const Pool* pool = model_.queries().find(step.object);
+        if (found == pools_.end() || pool == nullptr) return;
+        PoolFacts& facts = found->second;
+        keep_latest(facts.latest, use, on_this_queue);
+        if (step.kind == Kind::copy_queries) {
+            constexpr size_t most_copies = 64;
+            if (facts.copies.size() == most_copies) facts.copies.pop_front();
+            facts.copies.push_back(use);
+        } else if (step.kind == Kind::begin_query && !facts.counters.empty()) {
+            uint64_t& passes = facts.passes[step.first];
+            if (pool->slot(step.first).state != Slot::State::written) passes = 0;
+            passes |= uint64_t{1} << counter_pass(work) % 64;
+        }
+        return;
+    }
+    const auto found = acts_on_event(step) ? events_.find(step.object) : events_.end();
+    const Event* event = found != events_.end() ? model_.events().find(step.object) : nullptr;
+    if (event == nullptr) return;
+    EventFacts& facts = found->second;
+    keep_latest(facts.latest, use, on_this_queue);
+    const RecordingFacts::EventCall* noted = event_call(step, work);
+    if (step.kind == Kind::wait_event) {
+        use.in_pass = noted != nullptr && noted->in_pass;
+        keep_latest(facts.waits, use, [&](const Use& other) {
+            return on_this_queue(other) && other.step.command == step.command &&
+                   other.step.destination == step.destination;
+        });
+    } else if (step.kind == Kind::set_event && event->set) {
+        facts.all_set_stages |= step.source;
+    } else if (step.kind == Kind::set_event) {
+        facts.set_by = step.command;
+        facts.set_call = step.call;
+        facts.all_set_stages = facts.set_stages = step.source;
+        facts.set_dependency = noted != nullptr ? noted->dependency : 0;
+    }
+}
+
+void Facts::received(const Read& read) {
+    const auto found = pools_.find(read.pool->id);
+    if (found == pools_.end()) return;
+    std::vector<uint64_t>& received = found->second.received;
+    received.resize(read.pool->slots.size());
+    for (uint32_t i = 0; i < read.entries.size() && size_t{read.first} + i < received.size(); ++i) {
+        const Read::Entry& entry = read.entries[i];
+        if (entry.doubt == Doubt::none && read.recorded.state(i, entry.finished) == Value::State::available)
+            received[read.first + i] = entry.slot.written_at.position;
+    }
+}
+
+std::optional<bool> Facts::has_scope(const PoolFacts& pool, ObjectId device, int32_t scope) {
+    const DeviceFacts* owner = this->device(device);
+    const auto* scopes =
+        owner != nullptr ? find_in(counter_scopes_, {owner->physical, pool.family}) : nullptr;
+    if (scopes == nullptr || !afford(pool.counters.size())) return std::nullopt;
+    std::optional<bool> answer = false;
+    for (const uint32_t counter : pool.counters) {
+        if (counter >= scopes->size()) {
+            answer.reset();
+        } else if ((*scopes)[counter] == scope) {
+            return true;
+        }
+    }
+    return answer;
+}
+
+uint32_t Facts::passes_needed(const PoolFacts& pool) const {
+    const uint32_t* count = find_in(pass_counts_, {pool.family, pool.counters});
+    return count != nullptr ? *count : 0;
+}
+
+uint32_t Facts::counter_pass(const Work& work) const {
+    const uint32_t* pass = find_in(counter_passes_, {work.call, work.index});
+    return pass != nullptr ? *pass : 0;
+}
+
+bool Facts::any_step(const Recording& recording, size_t first,
+                     const std::function<bool(const Step&)>& visit) {
+    if (!afford(recording.steps.size() + 1)) return false;
+    for (size_t i = first; i < recording.steps.size() && !gave_up_; ++i) {
+        const Step& step = recording.steps[i];
+        if (step.kind == Step::Kind::execute ? any_step(*recording.secondaries[step.first], 0, visit)
+                                             : visit(step))
+            return true;
+    }
+    return false;
+}
+
+WaitingStep Facts::find_waiting(const std::function<bool(const Step&)>& wanted) {
+    WaitingStep found;
+    if (gave_up_) return found;
+    model_.timeline().for_each_waiting([&](const Work& work) {
+        const auto visit = [&](const Step& step) {
+            if (wanted(step)) found = {&step, work.call};
+            return found.step != nullptr;
+        };
+        if (found.step != nullptr || !afford(1)) return;
+        for (const auto& [recording, next] : work.frames) {
+            if (any_step(*recording, next, visit)) return;
+        }
+        for (size_t i = work.next_recording; i < work.recordings.size(); ++i) {
+            if (any_step(*work.recordings[i], 0, visit)) return;
+        }
+    });
+    return found;
+}
+
+bool Facts::afford(uint64_t steps) {
+    spent_ += steps;
+    gave_up_ = gave_up_ || spent_ > (uint64_t{1} << 26) + (call_ << 14);
+    return !gave_up_;
+}
+
+}  // namespace vkreplay::checker

@@ -1,0 +1,1 @@
+add_unit_tests(check vkreplay_check unit_support)
