@@ -1,0 +1,144 @@
+#include "analysis/diff/outline.hpp"
+
+#include "analysis/diff/alignment.hpp"
+#include "analysis/diff/memory_digest.hpp"
+#include "format/device_description.hpp"
+#include "format/errors.hpp"
+#include "results/batch.hpp"
+
+namespace vkreplay::diff {
+
+namespace {
+
+// Secondaries multiply what a few calls stand for.
+constexpr uint64_t piece_uses_floor = 1 << 22, piece_uses_per_call = 64;
+
+class Outliner {
+  public:
+    explicit Outliner(Outline& outline) : outline_(outline) {}
+
+    void take(const Call& call) {
+        const uint64_t fingerprint = fingerprints_.take(call);
+        const Part part = part_of(call);
+        if (call.command == Cmd::vkCmdExecuteCommands) return execute(call);
+        if (part == Part::recorded) return record(call, fingerprint);
+        if (part != Part::none) {
+            Outline::HostCalls& same = outline_.host_calls[fingerprint];
+            same.counted = part == Part::counted;
+            if (same.counted || same.calls.empty()) same.calls.push_back(call.index);
+        }
+        switch (call.command) {
+            case Cmd::vkBeginCommandBuffer: buffers_[call.dispatcher()] = {}; return;
+            case Cmd::vkQueueSubmit: return submit(call, batches_of(call.as<args::vkQueueSubmit>()));
+            case Cmd::vkQueueSubmit2: return submit(call, batches_of(call.as<args::vkQueueSubmit2>()));
+            case Cmd::HostWrite: return memory_.write(call.as<args::HostWrite>());
+            case Cmd::vkFreeMemory: return memory_.free(id_of(call.as<args::vkFreeMemory>().memory));
+            case Cmd::DeviceDescription: outline_.device = identity_of(DeviceDescription(call)); return;
+            default: return;
+        }
+    }
+
+    void finish() { outline_.memory_digest = memory_.finish(); }
+
+  private:
+    struct CommandBuffer {
+        std::vector<uint32_t> pieces;
+        // Whether the last piece takes more commands. One that has been used never changes.
+        bool open = false;
+    };
+
+    void record(const Call& call, uint64_t fingerprint) {
+        CommandBuffer& buffer = buffers_[call.dispatcher()];
+        if (!std::exchange(buffer.open, true)) {
+            buffer.pieces.push_back(static_cast<uint32_t>(outline_.pieces.size()));
+            outline_.pieces.emplace_back();
+        }
+        const uint32_t index = buffer.pieces.back();
+        Outline::Piece& piece = outline_.pieces[index];
+        const auto offset = static_cast<uint32_t>(piece.commands.size());
+        const Outline::Run* run = offset != 0 ? &outline_.runs.back() : nullptr;
+        if (run == nullptr || run->piece != index || run->call + (offset - run->offset) != call.index) {
+            piece.runs.push_back(static_cast<uint32_t>(outline_.runs.size()));
+            outline_.runs.push_back({call.index, index, offset});
+        }
+        piece.commands.push_back(fingerprint);
+        piece.hash = mixed(piece.hash, fingerprint);
+    }
+
+    const std::vector<uint32_t>& use(VkCommandBuffer handle, const Call& call) {
+        CommandBuffer& buffer = buffers_[id_of(handle)];
+        if (std::exchange(buffer.open, false)) outline_.pieces[buffer.pieces.back()].commands.shrink_to_fit();
+        piece_uses_ += buffer.pieces.size();
+        if (piece_uses_ > piece_uses_floor + piece_uses_per_call * call.index)
+            throw BadTrace("the trace executes more command buffers than diff's limit of 64 for each call");
+        return buffer.pieces;
+    }
+
+    void execute(const Call& call) {
+        const auto& arguments = call.as<args::vkCmdExecuteCommands>();
+        for (VkCommandBuffer secondary : items(arguments.pCommandBuffers, arguments.commandBufferCount)) {
+            const std::vector<uint32_t> pieces = use(secondary, call);
+            CommandBuffer& primary = buffers_[id_of(arguments.commandBuffer)];
+            primary.pieces.insert(primary.pieces.end(), pieces.begin(), pieces.end());
+            primary.open = false;
+        }
+    }
+
+    void submit(const Call& call, const std::vector<Batch>& batches) {
+        for (const Batch& batch : batches) {
+            for (VkCommandBuffer buffer : batch.command_buffers) {
+                for (const uint32_t piece : use(buffer, call)) {
+                    if (submitter_.value_or(call.thread) != call.thread) outline_.several_submitters = true;
+                    submitter_ = call.thread;
+                    outline_.executions.push_back({piece, call.index, next_position_});
+                    outline_.first_starts.try_emplace({call.index, piece}, next_position_);
+                    next_position_ += outline_.pieces[piece].commands.size();
+                }
+            }
+        }
+    }
+
+    Outline& outline_;
+    Fingerprints fingerprints_;
+    MemoryDigest memory_{fingerprints_};
+    std::unordered_map<ObjectId, CommandBuffer> buffers_;
+    std::optional<ThreadId> submitter_;
+    Position next_position_ = 0;
+    uint64_t piece_uses_ = 0;
+};
+
+}  // namespace
+
+Outline::Outline(const std::string& path) {
+    TraceReader reader(path);
+    Outliner outliner(*this);
+    while (const Call* call = reader.next()) outliner.take(*call);
+    outliner.finish();
+    calls = reader.calls();
+    warning = reader.warning();
+}
+
+size_t Outline::execution_at(Position position) const {
+    return std::ranges::upper_bound(executions, position, {}, &Execution::start) - executions.begin() - 1;
+}
+
+CallIndex Outline::call_at(Position position) const {
+    const Execution& execution = executions[execution_at(position)];
+    const uint64_t offset = position - execution.start;
+    const auto after = std::ranges::upper_bound(pieces[execution.piece].runs, offset, {},
+                                                [&](uint32_t run) { return uint64_t{runs[run].offset}; });
+    const Run& run = runs[*std::prev(after)];
+    return run.call + (offset - run.offset);
+}
+
+std::optional<Position> Outline::position_of(CallIndex submit, CallIndex call) const {
+    const auto after = std::ranges::upper_bound(runs, call, {}, &Run::call);
+    if (after == runs.begin() || call == no_call) return std::nullopt;
+    const Run& run = *std::prev(after);
+    const auto start = first_starts.find({submit, run.piece});
+    const uint64_t offset = run.offset + (call - run.call);
+    if (start == first_starts.end() || offset >= pieces[run.piece].commands.size()) return std::nullopt;
+    return start->second + offset;
+}
+
+}  // namespace vkreplay::diff
