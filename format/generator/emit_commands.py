@@ -17,7 +17,8 @@ def c_type(api: Api, member: Member) -> str:
     if not known:
         name = "void" if member.pointers else exceptions.WINDOW_TYPES.get(name, name)
     pointers = member.pointers + len(member.extents)
-    return ("const " if member.const else "") + name + ("* const*" if pointers == 2 and member.const else "*" * pointers)
+    stars = "* const*" if pointers == 2 and member.const else "*" * pointers
+    return ("const " if member.const else "") + name + stars
 
 
 def emit_ids(api: Api) -> Iterator[str]:

@@ -1,6 +1,7 @@
 // Makes up arguments for any command through reflection, and compares two sets of arguments.
 #pragma once
 
+#include <algorithm>
 #include <random>
 #include <set>
 #include <string>

@@ -1,0 +1,1 @@
+add_unit_tests(diff vkreplay_diff unit_support)
