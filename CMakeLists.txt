@@ -20,6 +20,7 @@ add_subdirectory(format)
 add_subdirectory(results)
 add_subdirectory(capture_layer)
 add_subdirectory(analysis)
+add_subdirectory(replayer)
 add_subdirectory(tools)
 
 if(BUILD_TESTING OR VKREPLAY_BUILD_EXAMPLES)

@@ -1,6 +1,5 @@
 #include "format/resources.hpp"
 
-#include "format/catalog.hpp"
 #include "format/chain.hpp"
 
 namespace vkreplay {
@@ -25,6 +24,16 @@ std::vector<VkImageAspectFlags> aspects_of(VkFormat format) {
     }
     if (aspects.empty()) aspects.push_back(VK_IMAGE_ASPECT_COLOR_BIT);
     return aspects;
+}
+
+RegionShape plane_shape(VkFormat format, VkImageAspectFlags aspect, VkExtent3D extent) {
+    const FormatInfo* info = find_format(format);
+    for (uint32_t plane = 0; info != nullptr && plane < info->plane_count; ++plane) {
+        if (aspect != VkImageAspectFlags{VK_IMAGE_ASPECT_PLANE_0_BIT} << plane) continue;
+        extent.width /= info->planes[plane].width_divisor;
+        extent.height /= info->planes[plane].height_divisor;
+    }
+    return region_shape(format, aspect, extent);
 }
 
 VkFormatFeatureFlags format_features_for(VkImageUsageFlags usage) {

@@ -2,8 +2,10 @@
 
 #include <fcntl.h>
 #include <iconv.h>
+#include <sys/stat.h>
 
 #include <array>
+#include <fstream>
 #include <stdexcept>
 
 #include "format/file.hpp"
@@ -56,6 +58,21 @@ std::string read_text_file(const std::string& path) {
     }
     text.resize(kept);
     return text;
+}
+
+void replace_file(const std::string& path, std::string_view contents) {
+    struct stat status {};
+    // A pipe or a device cannot be replaced, and a link should stay one.
+    const bool in_place = ::lstat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode);
+    const std::string temporary = in_place ? path : path + ".part" + std::to_string(::getpid());
+    std::ofstream file(temporary, std::ios::binary);
+    file.write(contents.data(), static_cast<std::streamsize>(contents.size()));
+    file.close();
+    if (file && (in_place || ::rename(temporary.c_str(), path.c_str()) == 0)) return;
+    const int error = errno;
+    if (!in_place) ::unlink(temporary.c_str());
+    errno = error;
+    throw_errno("cannot write " + path);
 }
 
 std::string_view trimmed(std::string_view text) {

@@ -1,4 +1,4 @@
-// Reads a text file however its editor saved it.
+// Reads a text file however its editor saved it, and writes one whole or not at all.
 #pragma once
 
 #include <string>
@@ -10,6 +10,10 @@ namespace vkreplay {
 // UTF-8 with Unix line ends, from UTF-8 or UTF-16 with any line ends and with or without a byte-order mark.
 // Throws std::runtime_error, which does not repeat the path.
 std::string read_text_file(const std::string& path);
+
+// An older file stays as it is unless all of `contents` can be written. Throws std::runtime_error with the
+// path.
+void replace_file(const std::string& path, std::string_view contents);
 
 std::string_view trimmed(std::string_view text);
 // Empty parts are kept, apart from one at the end.

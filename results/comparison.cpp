@@ -178,6 +178,13 @@ void Comparison::compare_timestamps(Timestamp& earlier, Timestamp& later) {
                     ", which it must follow"));
 }
 
+void Comparison::add_pass_time(const Result& result, const Value& replayed) {
+    const Timestamp timestamp{result, {.numbers = {0}}, replayed};
+    if (!first_pass_) first_pass_ = timestamp;
+    if (result.order.sequence != 0) add_duration(pass_begin_, timestamp);
+    pass_begin_ = timestamp;
+}
+
 void Comparison::add_duration(const Timestamp& earlier, const Timestamp& later) {
     const double recorded = nanoseconds_between(earlier.recorded, later.recorded);
     const double replayed = nanoseconds_between(earlier.replayed, later.replayed);
@@ -193,9 +200,10 @@ void Comparison::add_duration(const Timestamp& earlier, const Timestamp& later) 
         duration.replayed_nanoseconds += replayed;
     }
     if (summary_.spans.size() == Summary::max_spans) return;
+    const Timestamp& first = probe ? *first_pass_ : *first_timestamp_;
     summary_.spans.push_back({duration_name(earlier.result, later.result), earlier.result.history.end,
-                              nanoseconds_between(first_timestamp_->recorded, earlier.recorded), recorded,
-                              nanoseconds_between(first_timestamp_->replayed, earlier.replayed), replayed});
+                              nanoseconds_between(first.recorded, earlier.recorded), recorded,
+                              nanoseconds_between(first.replayed, earlier.replayed), replayed});
 }
 
 Summary Comparison::finish() {

@@ -27,6 +27,7 @@ struct Difference {
 struct Duration {
     std::string name;
     uint64_t count = 0;
+    // Zero for a probed pass that no baseline has a time for.
     double recorded_nanoseconds = 0;
     double replayed_nanoseconds = 0;
 };
@@ -67,6 +68,9 @@ class Comparison {
     bool same_device = true;
 
     void add(const Result& result, const Value& recorded, const Value& replayed);
+    // A probe's timestamp before a pass, and then the one after it. They give a duration with no recorded
+    // side.
+    void add_pass_time(const Result& result, const Value& replayed);
     // Completes the summary.
     Summary finish();
 
@@ -101,6 +105,9 @@ class Comparison {
     // The latest ones, by batch and sequence.
     std::map<std::pair<uint64_t, uint32_t>, Timestamp> timestamps_;
     std::optional<Timestamp> first_timestamp_;
+    // Probes are timed in a replay of their own, so from a start of their own.
+    std::optional<Timestamp> first_pass_;
+    Timestamp pass_begin_;
 };
 
 // From one timestamp to another, across a wrap of the counter. Negative if it went backwards.

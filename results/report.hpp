@@ -47,6 +47,8 @@ struct Failure {
     CallIndex call = no_call;
     std::string command;
     std::string message;
+    // The slot or the event that it was waiting for.
+    std::optional<Result> subject;
 };
 
 // A finding of `check` that bears on a mismatch or a hang.
@@ -79,11 +81,13 @@ struct Picture {
 struct TraceReport {
     std::string path;
     Verdict verdict = Verdict::no_results;
-    // It is on the list of expected failures, and failed.
+    // The verdict is no match, yet does not fail the run: it is an expected failure, or only saved a
+    // baseline.
     bool expected = false;
     double seconds = 0;
     // The reference is the trace's own values, or else this baseline file.
     std::string baseline;
+    std::string saved_baseline;
     DeviceIdentity reference;
     DeviceIdentity replayed_on;
     Summary summary;

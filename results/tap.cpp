@@ -78,6 +78,10 @@ void Tap::move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> f
         if (region.size != 0) (*device_.vk)(args::vkCmdCopyBuffer{buffer, source, destination, 1, &region});
     };
     for (const Recording::Copy& copy : from) {
+        if (copy.space.size == 0) {
+            to.emplace_back();
+            continue;
+        }
         const Space space = take(spare, copy.space.size);
         to.push_back({space, copy.queries});
         const bool adjacent = copy.space.buffer == source && space.buffer == destination &&

@@ -5,7 +5,7 @@ target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_format PRIVATE CLI11
 file(GLOB sources CONFIGURE_DEPENDS subcommands/*.cpp reports/*.cpp)
 add_executable(vkreplay vkreplay.cpp ${sources})
 get_property(parts GLOBAL PROPERTY analysis_parts)
-target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_analysis ${parts})
+target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts})
 
 file(GLOB sources CONFIGURE_DEPENDS vkcapture/*.cpp)
 add_executable(vkcapture ${sources})

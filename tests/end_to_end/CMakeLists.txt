@@ -11,13 +11,11 @@ set_property(SOURCE support/machine.cpp PROPERTY COMPILE_DEFINITIONS
   DISCRETE_LAYER_FOLDER="$<TARGET_FILE_DIR:discrete_layer>")
 add_dependencies(test_support vkcapture vkreplay scenes occlusion_example faulty_layer discrete_layer)
 
-add_executable(end_to_end_tests
-  command_line_test.cpp
-  failures_test.cpp
-  posing_layer_test.cpp
-  programs_test.cpp
-  scenes_test.cpp)
+file(GLOB sources CONFIGURE_DEPENDS *_test.cpp)
+add_executable(end_to_end_tests ${sources})
+# Tests spend longer in the compiler than in their own code.
+target_compile_options(end_to_end_tests PRIVATE -O0)
+target_compile_options(test_support PRIVATE -O0)
 target_link_libraries(end_to_end_tests PRIVATE test_support scene_catalogue GTest::gtest_main)
 
-include(GoogleTest)
 gtest_discover_tests(end_to_end_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)

@@ -1,0 +1,3 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+add_library(vkreplay_replayer STATIC ${sources})
+target_link_libraries(vkreplay_replayer PUBLIC vkreplay_analysis ${CMAKE_DL_LIBS})

@@ -1,0 +1,191 @@
+#include "replayer/channel.hpp"
+
+#include <cerrno>
+#include <stdexcept>
+
+namespace vkreplay {
+
+namespace {
+
+enum Message : uint8_t {
+    of_devices,
+    of_labels,
+    of_result,
+    of_missing,
+    of_warning,
+    of_copy,
+    of_picture,
+    of_end
+};
+
+constexpr size_t header_size = 1 + sizeof(uint64_t);
+
+// One list of members serves both directions.
+template <class Archive, class T>
+void transfer(Archive& archive, T& value) {
+    using Plain = std::remove_const_t<T>;
+    if constexpr (std::is_same_v<Plain, DeviceIdentity>) {
+        archive(value.name, value.driver, value.vendor, value.device);
+    } else if constexpr (std::is_same_v<Plain, Value>) {
+        archive(value.state, value.bits, value.tick_nanoseconds, value.numbers);
+    } else if constexpr (std::is_same_v<Plain, Missing>) {
+        archive(value.kind, value.name, value.call, value.command);
+    } else if constexpr (std::is_same_v<Plain, Picture>) {
+        archive(value.width, value.height, value.pixels);
+    } else if constexpr (requires { value.size(); }) {
+        uint64_t size = value.size();
+        archive(size);
+        archive.resize(value, size);
+        if constexpr (std::is_trivially_copyable_v<typename Plain::value_type>) {
+            archive.raw(value.data(), size * sizeof *value.data());
+        } else {
+            for (auto& element : value) archive(element);
+        }
+    } else {
+        static_assert(std::is_trivially_copyable_v<Plain>);
+        archive.raw(&value, sizeof value);
+    }
+}
+
+struct Packer {
+    std::vector<uint8_t>& buffer;
+
+    template <class... Parts>
+    void operator()(const Parts&... parts) {
+        (transfer(*this, parts), ...);
+    }
+    void resize(const auto& /*container*/, uint64_t /*size*/) {}
+    void raw(const void* data, size_t size) {
+        const Bytes bytes = bytes_at(data, size);
+        buffer.insert(buffer.end(), bytes.begin(), bytes.end());
+    }
+};
+
+struct Unpacker {
+    Bytes rest;
+
+    template <class... Parts>
+    void operator()(Parts&... parts) {
+        (transfer(*this, parts), ...);
+    }
+    void need(uint64_t size) const {
+        if (size > rest.size()) throw std::runtime_error("the replay's process sent a broken message");
+    }
+    void resize(auto& container, uint64_t size) const {
+        need(size);
+        container.resize(size);
+    }
+    void raw(void* data, size_t size) {
+        need(size);
+        if (size != 0) std::memcpy(data, rest.data(), size);
+        rest = rest.subspan(size);
+    }
+    template <class T>
+    T take() {
+        T value{};
+        (*this)(value);
+        return value;
+    }
+};
+
+}  // namespace
+
+template <class... Parts>
+void Sender::send(uint8_t kind, const Parts&... parts) {
+    const size_t start = buffer_.size();
+    Packer{buffer_}(kind, uint64_t{0}, parts...);
+    store<uint64_t>(&buffer_[start + 1], buffer_.size() - start - header_size);
+    constexpr size_t enough = 48 << 10;
+    if ((kind != of_result && kind != of_labels) || buffer_.size() > enough) flush();
+}
+
+void Sender::flush() {
+    for (Bytes rest = buffer_; !rest.empty();) {
+        const ssize_t written = ::write(descriptor_, rest.data(), rest.size());
+        // Nobody is listening any more.
+        if (written < 0 && errno != EINTR) ::_exit(1);
+        if (written > 0) rest = rest.subspan(static_cast<size_t>(written));
+    }
+    buffer_.clear();
+}
+
+void Sender::devices(const DeviceIdentity& recorded, const DeviceIdentity& replaying) {
+    send(of_devices, recorded, replaying);
+}
+
+void Sender::result(const Result& result, const Value& recorded, const Value& replayed) {
+    if (labels_ != result.labels) {
+        labels_ = result.labels;
+        send(of_labels, labels_ ? *labels_ : std::vector<std::string>());
+    }
+    send(of_result, static_cast<const ResultFacts&>(result), result.name, recorded, replayed);
+}
+
+void Sender::missing(const Missing& missing) {
+    send(of_missing, missing);
+}
+
+void Sender::warning(const std::string& text) {
+    send(of_warning, text);
+}
+
+void Sender::copied(uint64_t work, uint32_t ordinal, Bytes bytes) {
+    send(of_copy, work, ordinal, bytes);
+}
+
+void Sender::picture(uint64_t frame, const Picture& picture) {
+    send(of_picture, frame, picture);
+}
+
+void Sender::ended(Verdict verdict, const std::string& message) {
+    send(of_end, verdict, message);
+}
+
+void Receiver::receive(Bytes bytes, ReplayEvents& events) {
+    buffer_.insert(buffer_.end(), bytes.begin(), bytes.end());
+    Bytes rest = buffer_;
+    while (rest.size() >= header_size && rest.size() - header_size >= load<uint64_t>(&rest[1])) {
+        const Bytes message = rest.subspan(header_size, load<uint64_t>(&rest[1]));
+        dispatch(rest[0], message, events);
+        rest = rest.subspan(header_size + message.size());
+    }
+    buffer_.erase(buffer_.begin(), buffer_.end() - static_cast<ptrdiff_t>(rest.size()));
+}
+
+void Receiver::dispatch(uint8_t kind, Bytes message, ReplayEvents& events) {
+    Unpacker from{message};
+    switch (kind) {
+        case of_devices: {
+            const auto recorded = from.take<DeviceIdentity>();
+            return events.devices(recorded, from.take<DeviceIdentity>());
+        }
+        case of_labels: {
+            auto labels = from.take<std::vector<std::string>>();
+            result_.labels = labels.empty()
+                                 ? nullptr
+                                 : std::make_shared<const std::vector<std::string>>(std::move(labels));
+            return;
+        }
+        case of_result:
+            from(static_cast<ResultFacts&>(result_), result_.name, recorded_, replayed_);
+            return events.result(result_, recorded_, replayed_);
+        case of_missing: return events.missing(from.take<Missing>());
+        case of_warning: return events.warning(from.take<std::string>());
+        case of_copy: {
+            const auto work = from.take<uint64_t>();
+            const auto ordinal = from.take<uint32_t>();
+            return events.copied(work, ordinal, from.take<std::vector<uint8_t>>());
+        }
+        case of_picture: {
+            const auto frame = from.take<uint64_t>();
+            return events.picture(frame, from.take<Picture>());
+        }
+        default: {
+            ended_ = true;
+            const auto verdict = from.take<Verdict>();
+            return events.ended(verdict, from.take<std::string>());
+        }
+    }
+}
+
+}  // namespace vkreplay

@@ -1,0 +1,82 @@
+#include "replayer/driver.hpp"
+
+#include <dlfcn.h>
+
+#include <algorithm>
+#include <cstring>
+
+#include "format/catalog.hpp"
+#include "format/text.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr const char* install_a_driver = "install one, such as mesa-vulkan-drivers";
+
+int preference(VkPhysicalDeviceType type) {
+    switch (type) {
+        case VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU: return 3;
+        case VK_PHYSICAL_DEVICE_TYPE_INTEGRATED_GPU: return 2;
+        case VK_PHYSICAL_DEVICE_TYPE_VIRTUAL_GPU: return 1;
+        default: return 0;
+    }
+}
+
+}  // namespace
+
+Driver::Driver() {
+    void* loader = ::dlopen("libvulkan.so.1", RTLD_NOW | RTLD_LOCAL);
+    if (loader == nullptr) throw Unsupported("the Vulkan loader, libvulkan.so.1, is not installed");
+    const auto address =
+        reinterpret_cast<PFN_vkGetInstanceProcAddr>(::dlsym(loader, "vkGetInstanceProcAddr"));
+    if (address == nullptr) throw Unsupported("libvulkan.so.1 is not a Vulkan loader");
+
+    ApiLevel api{recordable_api_version};
+    const VkApplicationInfo application{
+        VK_STRUCTURE_TYPE_APPLICATION_INFO, nullptr, "vkreplay", 0, nullptr, 0, api.version};
+    const VkInstanceCreateInfo info{VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO, nullptr, 0, &application};
+    const VkResult result = reinterpret_cast<PFN_vkCreateInstance>(address(nullptr, "vkCreateInstance"))(
+        &info, nullptr, &instance);
+    if (result != VK_SUCCESS) {
+        throw Unsupported(
+            concat("no Vulkan driver could be loaded (", result_name(result), "); ", install_a_driver));
+    }
+    vk = Dispatch(Level::instance, api, [&](const char* name) { return address(instance, name); });
+    device_address = reinterpret_cast<PFN_vkGetDeviceProcAddr>(address(instance, "vkGetDeviceProcAddr"));
+
+    uint32_t count = 0;
+    vk(args::vkEnumeratePhysicalDevices{instance, &count, nullptr});
+    std::vector<VkPhysicalDevice> handles(count);
+    if (count == 0 || vk(args::vkEnumeratePhysicalDevices{instance, &count, handles.data()}) < 0) {
+        throw Unsupported(concat("no Vulkan driver offers a device; ", install_a_driver));
+    }
+    for (VkPhysicalDevice handle : items(handles.data(), count)) {
+        devices.push_back(
+            std::make_unique<PhysicalDevice>(PhysicalDevice{handle, DeviceDescription(vk, api, handle)}));
+    }
+}
+
+const Driver::PhysicalDevice& Driver::choose(const std::string& wanted,
+                                             const DeviceIdentity& recorded) const {
+    if (wanted.empty()) {
+        const auto rank = [&](const PhysicalDevice& device) {
+            return std::pair(identity_of(device.description).same_device(recorded),
+                             preference(device.description.properties().deviceType));
+        };
+        return **std::max_element(devices.begin(), devices.end(),
+                                  [&](const auto& a, const auto& b) { return rank(*a) < rank(*b); });
+    }
+    // A longer number, such as 4090, is part of a name.
+    const bool is_index = wanted.size() <= 2 && wanted.find_first_not_of("0123456789") == std::string::npos;
+    std::string all;
+    for (size_t index = 0; index < devices.size(); ++index) {
+        const std::string name = devices[index]->description.name();
+        if (is_index ? std::stoul(wanted) == index : ::strcasestr(name.c_str(), wanted.c_str()) != nullptr)
+            return *devices[index];
+        all += concat(index != 0 ? ", " : "", index, ": ", name);
+    }
+    throw Unsupported(concat("no device matches \"", wanted, "\"; the devices are ", all));
+}
+
+}  // namespace vkreplay

@@ -1,0 +1,166 @@
+#include "replayer/execution/device.hpp"
+
+#include "format/catalog.hpp"
+#include "format/chain.hpp"
+#include "format/text.hpp"
+
+namespace vkreplay::replay {
+
+namespace {
+
+// Extensions that became features of a core version, which must then be enabled with them.
+constexpr std::pair<const char*, const char*> implied_features[] = {
+    {"VK_KHR_shader_draw_parameters", "shaderDrawParameters"},
+    {"VK_KHR_draw_indirect_count", "drawIndirectCount"},
+    {"VK_KHR_sampler_mirror_clamp_to_edge", "samplerMirrorClampToEdge"},
+    {"VK_EXT_descriptor_indexing", "descriptorIndexing"},
+    {"VK_EXT_sampler_filter_minmax", "samplerFilterMinmax"},
+    {"VK_EXT_shader_viewport_index_layer", "shaderOutputViewportIndex"},
+    {"VK_EXT_shader_viewport_index_layer", "shaderOutputLayer"},
+};
+
+// What the program enabled and the device has, under whichever name the device has it.
+ApiLevel choose_api(const DeviceDescription& device, const ApiLevel& recorded) {
+    ApiLevel api{device.api().version};
+    for (const Extension& extension : extensions) {
+        if (is_unneeded(extension.name) || !device.api().extensions.contains(extension.name)) continue;
+        const bool stands_for_core =
+            extension.core_since > api.version && extension.core_since <= recorded.version;
+        const auto is_renamed = [&](const std::string& name) {
+            const Extension* enabled = find_extension(name);
+            return enabled != nullptr && !device.api().extensions.contains(name) &&
+                   (text_of(enabled->successor) == extension.name || name == extension.successor);
+        };
+        if (recorded.extensions.contains(extension.name) || stands_for_core ||
+            std::any_of(recorded.extensions.begin(), recorded.extensions.end(), is_renamed)) {
+            api.extensions.emplace(extension.name);
+        }
+    }
+    return api;
+}
+
+// A struct that a core version's own feature struct has taken over may not be chained beside that.
+bool belongs_in_chain(const Type& type, const ApiLevel& api) {
+    const std::string_view name = type.name;
+    if (name.starts_with("VkPhysicalDeviceVulkan1")) return true;
+    const bool taken_over =
+        api.version >= VK_API_VERSION_1_2 && ApiLevel{api.version}.provides(type.providers);
+    return !taken_over && api.provides(type.providers);
+}
+
+}  // namespace
+
+DeviceHandle::~DeviceHandle() {
+    if (handle == VK_NULL_HANDLE) return;
+    idle_fences.insert(idle_fences.end(), acquires.begin(), acquires.end());
+    for (VkFence fence : idle_fences) vk(args::vkDestroyFence{handle, fence, nullptr});
+    vk(args::vkDestroyDevice{handle, nullptr});
+}
+
+Device::Device(const Driver& driver, const Support& support, const Survey& survey,
+               const DeviceDescription& described, const VkDeviceCreateInfo& recorded, bool probing,
+               const Memory::Warn& warn)
+    : description(support.device()),
+      families(support.map_families(described)),
+      memory(access, survey, addresses, create(driver, support, described, recorded, probing), warn) {}
+
+bool Device::create(const Driver& driver, const Support& support, const DeviceDescription& described,
+                    const VkDeviceCreateInfo& recorded, bool probing) {
+    ApiLevel wanted{described.api().version};
+    wanted.add_extensions(recorded.ppEnabledExtensionNames, recorded.enabledExtensionCount);
+    const ApiLevel api = choose_api(description, wanted);
+    std::vector<const char*> names;
+    for (const std::string& name : api.extensions) names.push_back(name.c_str());
+
+    FeatureSet enabled = enabled_features(recorded);
+    for (const auto& [extension, feature] : implied_features) {
+        if (wanted.extensions.contains(extension)) enabled.emplace(feature);
+    }
+    if (probing) enabled.insert({"occlusionQueryPrecise", "pipelineStatisticsQuery"});
+    // Replay finds its own addresses.
+    for (const char* unused : {"bufferDeviceAddressCaptureReplay", "bufferDeviceAddressMultiDevice"})
+        enabled.erase(unused);
+    Arena arena;
+    VkPhysicalDeviceFeatures core = description.note().pFeatures->features;
+    VkDeviceCreateInfo info{.sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, .pEnabledFeatures = &core};
+    for (const void* link = description.note().pFeatures->pNext; link != nullptr; link = next_link(link)) {
+        const Type& type = *find_struct(structure_type_of(link));
+        if (belongs_in_chain(type, api))
+            prepend_link(&info, arena.copy(static_cast<const uint8_t*>(link), type.size));
+    }
+    for_each_feature(&core, info.pNext, [&](const Field& field, VkBool32& flag) {
+        flag = enabled.contains(field.name) ? flag : VK_FALSE;
+        if (flag != VK_FALSE) features.emplace(field.name);
+    });
+
+    // A program that asks for precision without the feature gets what its driver gives, here too.
+    has_precise_occlusion = description.features().contains("occlusionQueryPrecise");
+
+    std::map<uint32_t, uint32_t> counts;
+    std::set<uint32_t> recorded_families;
+    for (const VkDeviceQueueCreateInfo& asked :
+         items(recorded.pQueueCreateInfos, recorded.queueCreateInfoCount)) {
+        const uint32_t family = family_for(asked.queueFamilyIndex);
+        recorded_families.insert(asked.queueFamilyIndex);
+        counts[family] = std::clamp(asked.queueCount, std::max(counts[family], 1U),
+                                    std::max(description.family(family).queueCount, 1U));
+    }
+    if (counts.empty()) counts[0] = 1;
+    families_merged = counts.size() < recorded_families.size();
+    std::vector<VkDeviceQueueCreateInfo> queue_infos;
+    for (const auto& [family, count] : counts) {
+        auto* priorities = arena.make<float>(count);
+        std::fill_n(priorities, count, 1.0F);
+        queue_infos.push_back(
+            {VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, family, count, priorities});
+    }
+    info.queueCreateInfoCount = static_cast<uint32_t>(queue_infos.size());
+    info.pQueueCreateInfos = queue_infos.data();
+    info.enabledExtensionCount = static_cast<uint32_t>(names.size());
+    info.ppEnabledExtensionNames = names.data();
+
+    VkDevice made = VK_NULL_HANDLE;
+    driver.vk.check(args::vkCreateDevice{support.physical.handle, &info, nullptr, &made});
+    vk = Dispatch(Level::device, api, [&](const char* name) { return driver.device_address(made, name); });
+    access = {handle = made, &vk, description.memory()};
+    for (const auto& [family, count] : counts) {
+        for (uint32_t index = 0; index < count; ++index)
+            vk(args::vkGetDeviceQueue{handle, family, index, &queues[family].emplace_back()});
+    }
+    return features.contains("bufferDeviceAddress") &&
+           !api.extensions.contains("VK_EXT_buffer_device_address");
+}
+
+uint32_t Device::family_for(uint32_t recorded) const {
+    if (recorded >= VK_QUEUE_FAMILY_FOREIGN_EXT)
+        return recorded == VK_QUEUE_FAMILY_FOREIGN_EXT ? VK_QUEUE_FAMILY_EXTERNAL : recorded;
+    return recorded < families.size() && families[recorded] != UINT32_MAX ? families[recorded] : 0;
+}
+
+Device::Queue Device::queue_for(uint32_t recorded_family, uint32_t index) const {
+    auto family = queues.find(family_for(recorded_family));
+    if (family == queues.end()) family = queues.begin();
+    return {family->second[index % family->second.size()], family->first};
+}
+
+void Device::wait(VkFence fence) {
+    // The parent process bounds this wait.
+    while (vk.check(args::vkWaitForFences{handle, 1, &fence, VK_TRUE, UINT64_MAX}) == VK_TIMEOUT) {
+    }
+    idle_fences.push_back(fence);
+}
+
+VkFence Device::take_fence() {
+    VkFence fence = VK_NULL_HANDLE;
+    if (idle_fences.empty()) {
+        const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO};
+        vk.check(args::vkCreateFence{handle, &info, nullptr, &fence});
+    } else {
+        fence = idle_fences.back();
+        idle_fences.pop_back();
+        vk.check(args::vkResetFences{handle, 1, &fence});
+    }
+    return fence;
+}
+
+}  // namespace vkreplay::replay

@@ -1,0 +1,71 @@
+// One logical device of the replay, made to stand in for one of the trace's.
+#pragma once
+
+#include <deque>
+
+#include "replayer/execution/memory.hpp"
+#include "replayer/planning/support.hpp"
+#include "results/tap.hpp"
+
+namespace vkreplay::replay {
+
+// Apart from Device, so that it is destroyed after everything that belongs to it.
+struct DeviceHandle {
+    DeviceHandle() = default;
+    DeviceHandle(const DeviceHandle&) = delete;
+    DeviceHandle& operator=(const DeviceHandle&) = delete;
+    ~DeviceHandle();
+
+    VkDevice handle = VK_NULL_HANDLE;
+    Dispatch vk;
+    FeatureSet features;
+    bool has_precise_occlusion = false;
+    std::vector<VkFence> idle_fences;
+    // Of the submits that stand for acquires.
+    std::deque<VkFence> acquires;
+};
+
+struct Device : DeviceHandle {
+    struct Queue {
+        VkQueue handle = VK_NULL_HANDLE;
+        uint32_t family = 0;
+    };
+
+    struct Swapchain {
+        VkImageCreateInfo info;
+        std::vector<std::pair<ObjectId, VkImage>> images;
+    };
+
+    // `recorded` has the trace's own values. Throws VulkanError.
+    Device(const Driver& driver, const Support& support, const Survey& survey,
+           const DeviceDescription& described, const VkDeviceCreateInfo& recorded, bool probing,
+           const Memory::Warn& warn);
+
+    // Special values, such as VK_QUEUE_FAMILY_IGNORED, stay as they are.
+    uint32_t family_for(uint32_t recorded) const;
+    Queue queue_for(uint32_t recorded_family, uint32_t index) const;
+    VkFence take_fence();
+    // Waits for a fence from take_fence(), and takes it back.
+    void wait(VkFence fence);
+
+    const DeviceDescription& description;
+    std::vector<uint32_t> families;
+    // Two of the trace's families are one here.
+    bool families_merged = false;
+    // By family.
+    std::map<uint32_t, std::vector<VkQueue>> queues;
+    DeviceAccess access;
+    Tap tap{access};
+    Addresses addresses;
+    Memory memory;
+    std::map<ObjectId, std::vector<Placement>> session_memory;
+    std::map<ObjectId, Swapchain> swapchains;
+    VkQueue presenting = VK_NULL_HANDLE;
+
+  private:
+    // Returns whether buffers can have addresses.
+    bool create(const Driver& driver, const Support& support, const DeviceDescription& described,
+                const VkDeviceCreateInfo& recorded, bool probing);
+};
+
+}  // namespace vkreplay::replay

@@ -1,0 +1,181 @@
+// Query pools, and reading the results and event states that the trace's are compared with.
+#include "replayer/execution/replay.hpp"
+
+namespace vkreplay::replay {
+
+namespace {
+
+constexpr VkQueryResultFlags waiting_flag = VK_QUERY_RESULT_WAIT_BIT;
+
+// A narrow timestamp wraps within seconds, which would hide its order.
+VkQueryResultFlags widened(const PoolShape& pool, VkQueryResultFlags flags) {
+    return pool.type == VK_QUERY_TYPE_TIMESTAMP ? flags | VK_QUERY_RESULT_64_BIT : flags;
+}
+
+void copy_queries(Replay& replay, args::vkCmdCopyQueryPoolResults& call) {
+    const Pool* pool = replay.model.queries().find(id_of(replay.recorded(call).queryPool));
+    const PoolShape shape = pool != nullptr ? pool->shape : PoolShape();
+    const bool guaranteed = !replay.survey.endless_copies.contains(replay.call->index);
+    if (!guaranteed) {
+        // What the program got without waiting must be there too, however this device is timed.
+        barrier_to_transfer(replay.device->vk, call.commandBuffer, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        call.flags &= ~waiting_flag;
+    }
+    args::vkCmdCopyQueryPoolResults tapped = call;
+    tapped.flags = widened(shape, call.flags) | (guaranteed ? waiting_flag : 0);
+    replay.device->tap.copy(replay.buffer().tap, shape, tapped);
+}
+
+template <class Call>
+void begin_query(Replay& replay, Call& call) {
+    if ((call.flags & VK_QUERY_CONTROL_PRECISE_BIT) == 0 || replay.device->has_precise_occlusion) return;
+    call.flags = 0;
+    replay.warn("the device has no precise occlusion queries, so only zero against non-zero is compared");
+}
+
+}  // namespace
+
+void Replay::watch_read() {
+    const auto& read = call->as<args::vkGetQueryPoolResults>();
+    const Pool* pool = model.queries().find(id_of(read.queryPool));
+    if (pool == nullptr) return;
+    progress.subject = {pool->id, false, read.firstQuery, pool->slot(read.firstQuery).history};
+    model.apply(*call);
+    if (survey.unfinished.contains(call->index)) repeat_unfinished_read(read, *pool);
+    progress.subject = {};
+}
+
+// The program never got an answer. The driver is asked again, but not to wait for what nothing writes.
+void Replay::repeat_unfinished_read(const args::vkGetQueryPoolResults& asked, const Pool& pool) {
+    Read read{.flags = asked.flags};
+    read.pool = std::make_shared<Pool>(Pool{pool.id, pool.device, pool.shape});
+    read.first = asked.firstQuery;
+    read.entries.resize(pool.clamp(asked.firstQuery, std::min(asked.queryCount, 1U << 16U)));
+    read.recorded.layout = ResultLayout::packed(pool.shape, asked.flags);
+    for (uint32_t i = 0; i < read.entries.size(); ++i) {
+        const Slot& slot = pool.slot(uint64_t{read.first} + i);
+        read.guaranteed = read.guaranteed && slot.state == Slot::State::written &&
+                          model.timeline().is_released(slot.written_at);
+    }
+    if (!read.guaranteed) warn("the program was waiting for a query that no submitted work writes");
+    if (objects.find(pool.id).handle != 0) read_on_host(read, objects.find(pool.id));
+}
+
+void Replay::copying(const Read& read, const Work& work) {
+    const auto flight = waiting.find({work.call, work.index});
+    if (flight == waiting.end() || read.entries.empty()) return;
+    if (read.guaranteed)
+        flight->second.subject = {read.pool->id, false, read.first, read.entries[0].slot.history};
+    const auto type = read.pool->shape.type;
+    if (request.report_copies &&
+        (type == VK_QUERY_TYPE_OCCLUSION || type == VK_QUERY_TYPE_PIPELINE_STATISTICS)) {
+        flight->second.reported.push_back(read.ordinal);
+    }
+}
+
+void Replay::read_on_host(const Read& read, const ObjectTable::Entry& pool) {
+    const PoolShape& shape = read.pool->shape;
+    const auto count = static_cast<uint32_t>(read.entries.size());
+    if (count == 0) return;
+    const auto ask = [&](const ResultLayout& layout) {
+        read_bytes_.assign(std::max<uint64_t>(layout.span(count), 1), 0);
+        const VkResult result = pool.device->vk.check(args::vkGetQueryPoolResults{
+            pool.device->handle, reinterpret_cast<VkQueryPool>(pool.handle), read.first, count,
+            read_bytes_.size(), read_bytes_.data(), layout.stride, layout.flags});
+        replayed_ = {layout, read_bytes_, count, result, pool.device->description.is_swiftshader()};
+        return result;
+    };
+    // As the program asked, so that a driver's fault with that layout shows.
+    const VkQueryResultFlags flags = read.guaranteed ? read.flags : read.flags & ~waiting_flag;
+    const ResultLayout exact(shape, flags, read.recorded.layout.stride);
+    const bool usable = widened(shape, flags) == flags && (count == 1 || exact.stride >= exact.query_size());
+    if (usable && (exact.has_extra_word() || !exact.has(VK_QUERY_RESULT_PARTIAL_BIT))) {
+        if (ask(exact) == VK_SUCCESS || exact.has_extra_word()) return;
+    }
+    ask(ResultLayout::packed(shape, tap_flags(shape, widened(shape, flags))));
+}
+
+void Replay::received(const Read& read) {
+    if (request.probe != ProbeLevel::none || request.picture_call != no_call) return;
+    replayed_.reset();
+    if (read.source == Source::host) {
+        const auto may_differ = [](const Read::Entry& entry) {
+            return entry.doubt == Doubt::none || entry.proven_reset;
+        };
+        const ObjectTable::Entry& pool = objects.find(read.pool->id);
+        if (pool.handle != 0) replayed_.emplace();
+        if (pool.handle != 0 && std::any_of(read.entries.begin(), read.entries.end(), may_differ))
+            read_on_host(read, pool);
+    } else if (const auto flight = flights.find(read.work); flight != flights.end()) {
+        const auto& copies = flight->second.collection.copies;
+        if (read.ordinal < copies.size() && copies[read.ordinal].queries != 0) {
+            const PoolShape& shape = read.pool->shape;
+            const Tap::Space& space = copies[read.ordinal].space;
+            replayed_ = {ResultLayout::packed(shape, tap_flags(shape, widened(shape, read.flags))),
+                         {space.data, space.size},
+                         copies[read.ordinal].queries};
+        }
+    }
+    RecordedResults::received(read);
+    events.flush();
+}
+
+void Replay::found(const Result& result, const Value& recorded, const Read* read, uint32_t index) {
+    if (read == nullptr) return compare_event(result, recorded);
+    const Device* owner = objects.find(read->pool->device).device;
+    if (!replayed_ || owner == nullptr) {
+        Result absent = result;
+        absent.doubt = Doubt::type_missing;
+        return events.result(absent, recorded, {});
+    }
+    // The replay has waited for the work, whether or not the program had.
+    ResultFacts facts = result;
+    facts.finished = true;
+    replayed_->extract(facts, index, replayed_value_);
+    if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP)
+        scale_timestamp(owner->description, owner->family_for(result.family), replayed_value_);
+    if (!result.precise || owner->has_precise_occlusion)
+        return events.result(result, recorded, replayed_value_);
+    Result imprecise = result;
+    imprecise.precise = false;
+    events.result(imprecise, recorded, replayed_value_);
+}
+
+void Replay::compare_event(const Result& result, const Value& recorded) {
+    const ObjectTable::Entry& event = objects.find(result.object);
+    if (request.probe != ProbeLevel::none || request.picture_call != no_call || event.handle == 0) return;
+    Value replayed;
+    if (result.doubt == Doubt::none) {
+        const VkResult state = event.device->vk.check(
+            args::vkGetEventStatus{event.device->handle, reinterpret_cast<VkEvent>(event.handle)});
+        replayed = event_value(state == VK_EVENT_SET);
+    }
+    events.result(result, recorded, replayed);
+    events.flush();
+}
+
+void add_query_hooks(ReplayHooks& hooks) {
+    hooks.instead.add<args::vkCreateQueryPool>([](Replay& replay, auto& call) {
+        const int32_t type = PoolShape(*call.pCreateInfo).type;
+        const bool probed = replay.request.probe != ProbeLevel::none &&
+                            (type == VK_QUERY_TYPE_OCCLUSION || type == VK_QUERY_TYPE_PIPELINE_STATISTICS);
+        if (!probed && replay.support.has_query_type(*call.pCreateInfo)) replay.invoke();
+    });
+    hooks.before.add<args::vkCmdCopyQueryPoolResults>(
+        [](Replay& replay, auto& call) { copy_queries(replay, call); });
+    // The model counts every copy, so the tap must too.
+    hooks.skipped.add<args::vkCmdCopyQueryPoolResults>(
+        [](Replay& replay, auto&) { replay.buffer().tap.copies.emplace_back(); });
+    hooks.before.add<args::vkCmdBeginQuery, args::vkCmdBeginQueryIndexedEXT>(
+        [](Replay& replay, auto& call) { begin_query(replay, call); });
+    hooks.instead.add<args::vkCmdBeginQueryIndexedEXT>([](Replay& replay, auto& call) {
+        if (call.index != 0 || replay.device->vk.usable(call.id) != nullptr) return replay.invoke();
+        replay.device->vk(args::vkCmdBeginQuery{call.commandBuffer, call.queryPool, call.query, call.flags});
+    });
+    hooks.instead.add<args::vkCmdEndQueryIndexedEXT>([](Replay& replay, auto& call) {
+        if (call.index != 0 || replay.device->vk.usable(call.id) != nullptr) return replay.invoke();
+        replay.device->vk(args::vkCmdEndQuery{call.commandBuffer, call.queryPool, call.query});
+    });
+}
+
+}  // namespace vkreplay::replay

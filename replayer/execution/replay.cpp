@@ -1,0 +1,190 @@
+#include "replayer/execution/replay.hpp"
+
+#include "format/catalog.hpp"
+#include "format/errors.hpp"
+#include "format/text.hpp"
+#include "replayer/planning/needs.hpp"
+
+namespace vkreplay {
+
+void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progress) {
+    // Never destroyed: after a failure, work may still be running.
+    const Survey& survey = *new Survey(request, progress);
+    for (const std::string& warning : survey.warnings) sender.warning(warning);
+    const DeviceIdentity recorded = identity_of(*survey.recorded);
+    const Driver& driver = *new Driver;
+    const Support& support = *new Support(survey, driver.choose(request.device, recorded));
+    // With no ids it is the same as no device, so the results of several kinds get the rules for another one.
+    sender.devices(survey.several_kinds_of_device
+                       ? DeviceIdentity{recorded.name + " and others", recorded.driver}
+                       : recorded,
+                   identity_of(support.device()));
+
+    Needs needs = find_needs(request.path, survey, driver, support, progress);
+    needs.missing.insert(needs.missing.end(), survey.unknown_commands.begin(), survey.unknown_commands.end());
+    for (const Missing& missing : needs.missing) sender.missing(missing);
+    if (!needs.missing.empty()) {
+        throw Unsupported(survey.unknown_commands.empty()
+                              ? concat("the trace uses what ", support.device().name(),
+                                       " lacks; capture again with --limit-to")
+                              : "the trace uses commands that this build does not know; build vkreplay with "
+                                "newer Vulkan headers");
+    }
+    for (const std::string& warning : needs.warnings) sender.warning(warning);
+    (new replay::Replay(request, driver, survey, support, sender, progress))->run();
+}
+
+namespace replay {
+
+namespace {
+
+constexpr size_t max_warnings = 50;
+
+// Replay has its own, or none: see submissions.cpp and memory.hpp.
+bool is_virtual(VkObjectType type) {
+    return type == VK_OBJECT_TYPE_FENCE || type == VK_OBJECT_TYPE_PIPELINE_CACHE ||
+           type == VK_OBJECT_TYPE_VALIDATION_CACHE_EXT || type == VK_OBJECT_TYPE_DEFERRED_OPERATION_KHR ||
+           type == VK_OBJECT_TYPE_SURFACE_KHR || type == VK_OBJECT_TYPE_DEVICE_MEMORY ||
+           type == VK_OBJECT_TYPE_SWAPCHAIN_KHR || type == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
+}
+
+}  // namespace
+
+Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& surveyed,
+               const Support& supported, Sender& sender, Progress& shared)
+    : RecordedResults(Recorder::everything, true),
+      request(asked),
+      driver(loaded),
+      survey(surveyed),
+      support(supported),
+      events(sender),
+      progress(shared) {
+    for (const auto add :
+         {add_device_hooks, add_resource_hooks, add_command_hooks, add_query_hooks, add_submission_hooks,
+          add_descriptor_hooks, add_pipeline_hooks, add_swapchain_hooks}) {
+        add(hooks);
+    }
+    if (request.probe != ProbeLevel::none) Probes::add_hooks(hooks);
+    if (request.picture_call != no_call) Pictures::add_hooks(hooks);
+    for_each_command([&](Cmd command) {
+        const bool hooked =
+            hooks.before.handles(command) || hooks.instead.handles(command) || hooks.after.handles(command);
+        if (is_replayed(command) || hooks.instead.handles(command))
+            routes_[index_of(command)] = hooked ? Route::hooked : Route::plain;
+    });
+}
+
+void Replay::run() {
+    TraceReader reader(request.path);
+    while (!pictures.done() && (call = reader.next()) != nullptr) {
+        progress.call.store(call->index, std::memory_order_relaxed);
+        progress.advance();
+        if (call->command != Cmd::none) execute();
+    }
+    if (reader.calls() != 0) progress.call = std::min(progress.call.load(), reader.calls() - 1);
+    model.finish();
+    events.flush();
+}
+
+void Replay::execute() {
+    if (call->command == Cmd::vkGetQueryPoolResults) return watch_read();
+    if (routes_[index_of(call->command)] == Route::unseen) return model.apply(*call);
+    if (call->info().kind == CommandKind::observes) {
+        // A call that never returned is run again, to see whether it does now.
+        const VkResult result = call->info().result_in(call->arguments());
+        const bool partly =
+            call->command == Cmd::vkCreateGraphicsPipelines || call->command == Cmd::vkCreateComputePipelines;
+        if (result < 0 && !partly && !survey.unfinished.contains(call->index)) return model.apply(*call);
+    }
+    decode_and_execute();
+}
+
+void Replay::decode_and_execute() {
+    const Cmd command = call->command;
+    if (arena.use_count() != 1) arena = std::make_shared<Arena>();
+    arena->reset();
+    outputs_.clear();
+    destroyed_.clear();
+    incomplete_ = false;
+    device = call->info().level == Level::device ? objects.find(call->dispatcher()).device : nullptr;
+    arguments_ = call->decode(*arena, this);
+    if (incomplete_ || (device == nullptr && call->info().level == Level::device)) {
+        if (device != nullptr) hooks.skipped.run(command, *this, arguments_);
+        for (const Output& output : outputs_) objects.add(output.id, {0, device, output.type});
+        return model.apply(*call);
+    }
+    if (support.lacks_anything() && device != nullptr) support.adapt(*call->info().type, arguments_);
+    const bool hooked = routes_[index_of(command)] == Route::hooked;
+    if (hooked) hooks.before.run(command, *this, arguments_);
+    model.apply(*call);
+    try {
+        hooked&& hooks.instead.handles(command) ? hooks.instead.run(command, *this, arguments_) : invoke();
+    } catch (const VulkanError& error) {
+        if (error.code == VK_ERROR_DEVICE_LOST || !survey.failed.contains(call->index)) throw;
+        return;
+    }
+    for (const Output& output : outputs_) {
+        if (!is_virtual(output.type))
+            objects.add(output.id, {load<uint64_t>(output.place), device, output.type});
+    }
+    if (hooked) hooks.after.run(command, *this, arguments_);
+    for (const ObjectId id : destroyed_) objects.remove(id);
+}
+
+void Replay::invoke() {
+    const PFN_vkVoidFunction function = device->vk.usable(call->command);
+    if (function == nullptr)
+        throw Unsupported(concat("the device lacks ", call->name(), ", or the program never enabled it"));
+    const Command& command = call->info();
+    command.invoke(function, arguments_);
+    if (command.kind == CommandKind::recording) return;
+    if (const VkResult result = command.result_in(arguments_); result < 0)
+        throw VulkanError(call->name(), result);
+}
+
+void Replay::warn(const std::string& text) {
+    if (warned_.size() < max_warnings && warned_.insert(text).second)
+        events.warning(concat("call ", progress.call.load(), ": ", text));
+}
+
+uint64_t Replay::handle(ObjectId id, VkObjectType type, const Field& field) {
+    const ObjectTable::Entry& entry = objects.find(id);
+    if (entry.type == type && entry.handle != 0 && entry.device == device) [[likely]] {
+        if (field.destroyed) destroyed_.push_back(id);
+        return entry.handle;
+    }
+    if (is_virtual(type) || call->is_note()) return 0;
+    if (entry.type == type && entry.handle == 0) {
+        if (field.destroyed) objects.remove(id);
+        incomplete_ = true;
+    } else if (field.required && !field.destroyed) {
+        warn(concat(call->name(), " is left out, since its ", field.name,
+                    " is not a live object of its device"));
+        incomplete_ = true;
+    }
+    return 0;
+}
+
+void Replay::returned(ObjectId id, VkObjectType type, void* place) {
+    outputs_.push_back({id, type, place});
+}
+
+uint64_t Replay::value(Role role, uint64_t recorded) {
+    if (device == nullptr) return recorded;
+    if (role == Role::queue_family) return device->family_for(static_cast<uint32_t>(recorded));
+    if (role == Role::image_layout)
+        return recorded == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR ? uint64_t{VK_IMAGE_LAYOUT_GENERAL} : recorded;
+    if (recorded == 0) return 0;
+    if (const std::optional<uint64_t> actual = device->addresses.translate(recorded)) return *actual;
+    // An ignored member may hold anything, so this is no reason to stop.
+    warn(concat(call->name(),
+                " is given a device address that lies in no live buffer, and gets 0 in its place"));
+    return 0;
+}
+
+void Replay::unknown_link(int32_t structure_type) {
+    warn(concat("a pNext struct with sType ", structure_type, " is newer than this build, and is left out"));
+}
+
+}  // namespace replay
+}  // namespace vkreplay

@@ -1,0 +1,193 @@
+#include "replayer/planning/survey.hpp"
+
+#include "analysis/model.hpp"
+#include "format/errors.hpp"
+#include "format/text.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr size_t max_gaps = 20;
+
+struct Surveyor {
+    struct Placed {
+        ObjectId buffer;
+        Range range;
+    };
+
+    void bind(VkBuffer handle, VkDeviceMemory memory, uint64_t offset) {
+        auto& [size, home] = buffers[id_of(handle)];
+        home = id_of(memory);
+        const Placed placed{id_of(handle), Range::sized(offset, size)};
+        std::vector<Placed>& neighbours = residents[home];
+        for (const Placed& other : neighbours) {
+            if (!other.range.overlaps(placed.range)) continue;
+            for (const auto& [one, two] : {std::pair{placed, other}, {other, placed}}) {
+                Range& extent = survey.alias_extents.try_emplace(one.buffer, one.range).first->second;
+                extent = {std::min(extent.begin, two.range.begin), std::max(extent.end, two.range.end)};
+            }
+        }
+        neighbours.push_back(placed);
+    }
+
+    void mark_mapped(VkDeviceMemory memory) {
+        const auto index = static_cast<size_t>(id_of(memory));
+        if (id_of(memory) == ObjectId::unknown) return;
+        if (index >= survey.mapped.size()) survey.mapped.resize(index + 1);
+        survey.mapped[index] = true;
+    }
+
+    Survey& survey;
+    const Call* call = nullptr;
+    bool has_copies = false;
+    // Notes about a thread's last call need its index, which only a second, fuller reading can give.
+    bool has_outcome_notes = false;
+    std::shared_ptr<const DeviceDescription> described;
+    std::unordered_map<ObjectId, std::pair<uint64_t, ObjectId>> buffers;
+    std::unordered_map<ObjectId, std::vector<Placed>> residents;
+};
+
+void add_memory_handlers(Handlers<Surveyor>& on) {
+    on.add<args::vkMapMemory, args::HostWrite>(
+        [](Surveyor& self, auto& call) { self.mark_mapped(call.memory); });
+#ifdef VK_KHR_map_memory2
+    on.add<args::vkMapMemory2KHR>(
+        [](Surveyor& self, auto& call) { self.mark_mapped(call.pMemoryMapInfo->memory); });
+#endif
+    on.add<args::vkCreateBuffer>([](Surveyor& self, auto& call) {
+        if (call.result == VK_SUCCESS)
+            self.buffers[id_of(*call.pBuffer)] = {call.pCreateInfo->size, ObjectId::null};
+    });
+    on.add<args::vkBindBufferMemory>(
+        [](Surveyor& self, auto& call) { self.bind(call.buffer, call.memory, call.memoryOffset); });
+    on.add<args::vkBindBufferMemory2>([](Surveyor& self, auto& call) {
+        for (const auto& info : items(call.pBindInfos, call.bindInfoCount))
+            self.bind(info.buffer, info.memory, info.memoryOffset);
+    });
+    on.add<args::vkDestroyBuffer>([](Surveyor& self, auto& call) {
+        const auto buffer = self.buffers.extract(id_of(call.buffer));
+        const auto home = buffer ? self.residents.find(buffer.mapped().second) : self.residents.end();
+        if (home == self.residents.end()) return;
+        std::erase_if(home->second,
+                      [&](const Surveyor::Placed& placed) { return placed.buffer == buffer.key(); });
+    });
+    on.add<args::vkFreeMemory>([](Surveyor& self, auto& call) { self.residents.erase(id_of(call.memory)); });
+}
+
+template <VkQueueFlags Ability, class... Args>
+void needs_ability(Handlers<Surveyor>& on) {
+    on.add<Args...>([](Surveyor& self, auto&) { self.survey.abilities |= Ability; });
+}
+
+Handlers<Surveyor> survey_handlers() {
+    Handlers<Surveyor> on;
+    add_memory_handlers(on);
+    on.add<args::DeviceDescription>(
+        [](Surveyor& self, auto&) { self.described = std::make_shared<DeviceDescription>(*self.call); });
+    on.add<args::vkCreateDevice>([](Surveyor& self, auto& call) {
+        if (call.result != VK_SUCCESS || !self.described) return;
+        Survey& survey = self.survey;
+        const bool another = !identity_of(*survey.recorded).same_device(identity_of(*self.described));
+        survey.several_kinds_of_device |= another && !survey.recorded->name().empty();
+        survey.recorded = self.described;
+        survey.features.merge(enabled_features(*call.pCreateInfo));
+        survey.api.version = std::max(survey.api.version, self.described->api().version);
+        survey.api.add_extensions(call.pCreateInfo->ppEnabledExtensionNames,
+                                  call.pCreateInfo->enabledExtensionCount);
+    });
+    on.add<args::vkCmdCopyQueryPoolResults>([](Surveyor& self, auto&) { self.has_copies = true; });
+    on.add<args::Returned>([](Surveyor& self, auto& note) { self.has_outcome_notes |= note.code < 0; });
+    on.add<args::Unfinished>([](Surveyor& self, auto&) { self.has_outcome_notes = true; });
+    on.add<args::Gap>([](Surveyor& self, auto& note) {
+        if (self.survey.warnings.size() < max_gaps)
+            self.survey.warnings.insert(concat("the trace has a gap: ", text_of(note.pReason)));
+    });
+    needs_ability<VK_QUEUE_GRAPHICS_BIT, args::vkCreateGraphicsPipelines, args::vkCreateRenderPass,
+                  args::vkCreateRenderPass2, args::vkCmdBeginRendering, args::vkCmdBlitImage,
+                  args::vkCmdBlitImage2, args::vkCreateQueryPool>(on);
+    needs_ability<VK_QUEUE_COMPUTE_BIT, args::vkCreateComputePipelines, args::vkCreateEvent>(on);
+    needs_ability<VK_QUEUE_SPARSE_BINDING_BIT, args::vkQueueBindSparse>(on);
+    needs_ability<VK_QUEUE_VIDEO_DECODE_BIT_KHR, args::vkCreateVideoSessionKHR>(on);
+    return on;
+}
+
+class ExecutionSurveyor final : public ModelObserver {
+  public:
+    ExecutionSurveyor(Survey& survey, bool probing) : survey_(survey), probing_(probing) {}
+
+    void copying(const Read& read, const Work& /*work*/) override {
+        if (!read.guaranteed) survey_.endless_copies.insert(read.call);
+    }
+
+    void released(const Work& work) override {
+        if (!probing_) return;
+        std::unordered_set<ObjectId> seen;
+        for (const auto& recording : work.recordings) visit(*recording, seen);
+    }
+
+  private:
+    void visit(const Recording& recording, std::unordered_set<ObjectId>& seen) {
+        if (!seen.insert(recording.buffer).second) survey_.repeated.insert(recording.buffer);
+        for (const auto& secondary : recording.secondaries) visit(*secondary, seen);
+    }
+
+    Survey& survey_;
+    bool probing_;
+};
+
+void survey_execution(const ReplayRequest& request, Progress& progress, Survey& survey) {
+    TraceReader reader(request.path);
+    ExecutionSurveyor surveyor(survey, request.probe != ProbeLevel::none);
+    Model model(surveyor, Recorder::least);
+    reader.select(model.commands());
+    while (const Call* call = reader.next()) {
+        model.apply(*call);
+        progress.advance();
+    }
+}
+
+void survey_outcomes(const ReplayRequest& request, Progress& progress, Survey& survey) {
+    TraceReader reader(request.path);
+    std::unordered_map<ThreadId, CallIndex> last_calls;
+    while (const Call* call = reader.next()) {
+        progress.advance();
+        if (!call->is_note()) last_calls[call->thread] = call->index;
+        const bool failed = call->command == Cmd::Returned && call->as<args::Returned>().code < 0;
+        if (!failed && call->command != Cmd::Unfinished) continue;
+        if (const auto last = last_calls.find(call->thread); last != last_calls.end()) {
+            (failed ? survey.failed : survey.unfinished).insert(last->second);
+        }
+    }
+}
+
+}  // namespace
+
+Survey::Survey(const ReplayRequest& request, Progress& progress) {
+    const Handlers<Surveyor> handlers = survey_handlers();
+    CommandSet wanted;
+    wanted[index_of(Cmd::none)] = true;
+    for_each_command([&](Cmd command) { wanted[index_of(command)] = handlers.handles(command); });
+    TraceReader reader(request.path);
+    reader.select(wanted);
+    Surveyor surveyor{*this};
+    std::set<std::string, std::less<>> unknown;
+    while ((surveyor.call = reader.next()) != nullptr) {
+        const Call& call = *surveyor.call;
+        progress.advance();
+        if (call.command != Cmd::none) {
+            handlers.run(call.command, surveyor, call.arguments());
+        } else if (!call.name().starts_with("vkGet") && unknown.size() < max_gaps &&
+                   unknown.emplace(call.name()).second) {
+            const std::string name(call.name());
+            unknown_commands.push_back(
+                {"command", name + " (newer than this build of vkreplay)", call.index, name});
+        }
+    }
+    progress.calls = reader.calls();
+    if (!reader.complete()) warnings.insert(reader.warning());
+    if (surveyor.has_copies || request.probe != ProbeLevel::none) survey_execution(request, progress, *this);
+    if (surveyor.has_outcome_notes) survey_outcomes(request, progress, *this);
+}
+
+}  // namespace vkreplay

@@ -1,0 +1,49 @@
+// What a replay must know about a trace before it starts, whatever the device.
+#pragma once
+
+#include <set>
+#include <unordered_map>
+#include <unordered_set>
+
+#include "format/device_description.hpp"
+#include "format/ids.hpp"
+#include "format/interval_set.hpp"
+#include "replayer/channel.hpp"
+
+namespace vkreplay {
+
+struct Survey {
+    // Reads the whole trace, so that a malformed one is refused before anything runs. Throws BadTrace.
+    Survey(const ReplayRequest& request, Progress& progress);
+
+    bool is_mapped(ObjectId memory) const {
+        const auto index = static_cast<size_t>(memory);
+        return index < mapped.size() && mapped[index];
+    }
+
+    // Of the last device that the program created. Blank if it created none.
+    std::shared_ptr<const DeviceDescription> recorded = std::make_shared<DeviceDescription>();
+    bool several_kinds_of_device = false;
+    // Of all its devices together.
+    FeatureSet features;
+    ApiLevel api;
+    // Which kinds of queue its commands need.
+    VkQueueFlags abilities = 0;
+
+    // By id.
+    std::vector<bool> mapped;
+    // For a buffer that overlaps others: the part of their memory that they cover together.
+    std::unordered_map<ObjectId, Range> alias_extents;
+    // Calls that are stored before they return, and failed.
+    std::unordered_set<CallIndex> failed;
+    // Calls that never returned.
+    std::unordered_set<CallIndex> unfinished;
+    // Copies of a query that nothing is sure to write, which must not wait for it.
+    std::unordered_set<CallIndex> endless_copies;
+    // Command buffers that run twice in one batch. Only looked for when probing.
+    std::unordered_set<ObjectId> repeated;
+    std::set<std::string> warnings;
+    std::vector<Missing> unknown_commands;
+};
+
+}  // namespace vkreplay

@@ -1,0 +1,267 @@
+#include "replayer/trace_run.hpp"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "format/errors.hpp"
+#include "format/text.hpp"
+#include "format/trace_reader.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr std::array<std::string_view, 3> probe_names = {"none", "pass", "draw"};
+// Shorter times are mostly noise.
+constexpr double least_gated_nanoseconds = 1000;
+
+std::string name_of_call(const std::string& path, CallIndex index) try {
+    TraceReader reader(path);
+    while (const Call* call = reader.next()) {
+        if (call->index == index && !call->is_note()) return std::string(call->name());
+    }
+    return "";
+} catch (const BadTrace&) {
+    return "";
+}
+
+double median(std::vector<double> values) {
+    std::sort(values.begin(), values.end());
+    return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
+}
+
+}  // namespace
+
+TraceRun::TraceRun(const std::string& path, const RunOptions& options)
+    : options_(options), probe_(options.probe) {
+    report_.path = path;
+}
+
+void TraceRun::load_baseline() {
+    try {
+        // Completes a trace whose capture died, which changes its checksum.
+        TraceReader{report_.path};
+    } catch (const BadTrace& error) {
+        throw std::runtime_error(error.what());
+    }
+    first_round_.trace_name = std::filesystem::path(report_.path).filename();
+    first_round_.trace_checksum = file_checksum(report_.path);
+    if (!options_.baseline) return;
+    const Baseline& baseline = reference_.emplace(report_.baseline = options_.baseline(report_.path));
+    if (baseline.trace_checksum != first_round_.trace_checksum) {
+        throw std::runtime_error(
+            concat(report_.baseline, " is the baseline of ",
+                   baseline.trace_name == first_round_.trace_name ? "another capture of " : "",
+                   baseline.trace_name, ", not of this trace; save a new one with --save-baseline"));
+    }
+    const auto saved = static_cast<ProbeLevel>(
+        std::find(probe_names.begin(), probe_names.end(), baseline.probe) - probe_names.begin());
+    if (probe_ != ProbeLevel::none && probe_ != saved) {
+        throw std::runtime_error(
+            concat(report_.baseline, " was saved with ",
+                   saved == ProbeLevel::none ? "no probes" : concat("--probe ", baseline.probe),
+                   "; save a new one with --probe ", probe_names[static_cast<size_t>(probe_)]));
+    }
+    probe_ = saved;
+}
+
+std::optional<ReplayRequest> TraceRun::next_request() {
+    ReplayRequest request{report_.path, options_.device};
+    if (stage_ == Stage::starting && (options_.baseline || options_.save_baseline)) load_baseline();
+    if (stage_ == Stage::plain && probe_ != ProbeLevel::none && !report_.failure) {
+        stage_ = Stage::probing;
+        request.probe = probe_;
+        request.copies = &copies_;
+        return request;
+    }
+    if (stage_ == Stage::plain || stage_ == Stage::probing) end_round();
+    if (stage_ >= Stage::picture) return std::nullopt;
+    if (round_ >= std::max<uint64_t>(options_.repeat, 1) || report_.failure) {
+        conclude();
+        return picture_request();
+    }
+    stage_ = Stage::plain;
+    comparison_.emplace(options_.policy);
+    request.report_copies = probe_ != ProbeLevel::none;
+    request.frames = options_.frame && round_ == 0;
+    return request;
+}
+
+std::optional<ReplayRequest> TraceRun::picture_request() {
+    stage_ = Stage::over;
+    if (!options_.picture || report_.failure) return std::nullopt;
+    // The earliest work, and of that the narrowest: a probed draw says more than the query around it.
+    const Result* first = nullptr;
+    const auto rank = [](const Result& result) {
+        return std::tuple(result.history.submit, result.source != Source::probe, result.history.end);
+    };
+    for (const Difference& mismatch : report_.summary.mismatches) {
+        const Result& result = mismatch.result;
+        const bool counts_work = result.source == Source::probe ||
+                                 (result.source != Source::event && result.history.begin != no_call);
+        if (counts_work && (first == nullptr || rank(result) < rank(*first))) first = &result;
+    }
+    if (first == nullptr) return std::nullopt;
+    stage_ = Stage::picture;
+    report_.picture_call = first->source == Source::probe ? first->call : first->history.begin;
+    return ReplayRequest{.path = report_.path,
+                         .device = options_.device,
+                         .picture_call = report_.picture_call,
+                         .picture_submit = first->history.submit};
+}
+
+void TraceRun::devices(const DeviceIdentity& recorded, const DeviceIdentity& replaying) {
+    if (stage_ == Stage::picture) return;
+    report_.reference = reference_ ? reference_->device : recorded;
+    report_.replayed_on = first_round_.device = replaying;
+    comparison_->same_device = report_.reference.same_device(replaying);
+}
+
+void TraceRun::result(const Result& result, const Value& recorded, const Value& replayed) {
+    // What the program saw as unavailable may be either way here.
+    const bool settled = Baseline::covers(result) &&
+                         (recorded.state >= Value::State::available || result.source == Source::probe);
+    if (settled && round_ == 0 && (options_.save_baseline || options_.repeat > 1))
+        first_round_.add(result, replayed);
+    const size_t occurrence = settled && (reference_ || round_ != 0) ? seen_[Baseline::key_of(result)]++ : 0;
+    if (settled && round_ != 0) compare_with_first_round(result, replayed, occurrence);
+
+    if (settled && reference_) {
+        const auto known = reference_->results.find(Baseline::key_of(result));
+        const Value* saved = known != reference_->results.end() && occurrence < known->second.size()
+                                 ? &known->second[occurrence]
+                                 : nullptr;
+        if (saved != nullptr && saved->available() && replayed.available() &&
+            saved->numbers.size() != replayed.numbers.size()) {
+            throw std::runtime_error(concat(report_.baseline, " has ", saved->numbers.size(),
+                                            " values for call ", result.call, ", which gives ",
+                                            replayed.numbers.size()));
+        }
+        if (saved != nullptr) return comparison_->add(result, *saved, replayed);
+        Result absent = result;
+        absent.doubt = Doubt::not_in_baseline;
+        return comparison_->add(absent, recorded, replayed);
+    }
+    if (result.source != Source::probe) return comparison_->add(result, recorded, replayed);
+    if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP) return comparison_->add_pass_time(result, replayed);
+    if (!options_.save_baseline && options_.repeat <= 1)
+        warning("probes have nothing to be compared with; use --save-baseline, and later --baseline");
+}
+
+void TraceRun::compare_with_first_round(const Result& result, const Value& replayed, size_t occurrence) {
+    const Baseline::Key key = Baseline::key_of(result);
+    Baseline now;
+    now.add(result, replayed);
+    const std::vector<Value>& first = first_round_.results[key];
+    const Value& value = now.results[key][0];
+    if (occurrence >= first.size() ||
+        (first[occurrence].state == value.state && first[occurrence].numbers == value.numbers))
+        return;
+    if (report_.unstable.size() < Summary::max_shown && unstable_.insert(key).second) {
+        report_.unstable.push_back({result, first[occurrence], value, "the same in every run"});
+    }
+}
+
+void TraceRun::warning(const std::string& text) {
+    std::vector<std::string>& warnings = report_.warnings;
+    if (std::find(warnings.begin(), warnings.end(), text) == warnings.end()) warnings.push_back(text);
+}
+
+void TraceRun::picture(uint64_t frame, const Picture& picture) {
+    if (frame == 0) {
+        report_.picture = picture;
+    } else {
+        options_.frame(report_.path, frame, picture);
+    }
+}
+
+void TraceRun::ended(Verdict verdict, const std::string& message) {
+    if (verdict == Verdict::match || stage_ == Stage::picture) return;
+    report_.verdict = verdict;
+    report_.failure = {.message = stage_ == Stage::probing ? concat(message, " (with probes)") : message};
+}
+
+void TraceRun::replay_over(const Progress& progress) {
+    if (!report_.failure || stage_ == Stage::picture || progress.call == no_call ||
+        report_.verdict == Verdict::bad_trace)
+        return;
+    Failure& failure = *report_.failure;
+    failure.call = progress.call;
+    failure.command = name_of_call(report_.path, failure.call);
+    const Progress::Subject& subject = progress.subject;
+    if (subject.object == ObjectId::null) return;
+    failure.subject = Result{{.call = failure.call,
+                              .source = subject.is_event ? Source::event : Source::host,
+                              .object = subject.object,
+                              .query = subject.query,
+                              .history = subject.history}};
+    failure.message +=
+        concat("; it involves ", subject.is_event ? "event " : concat("query ", subject.query, " of pool "),
+               subject.object, ": ", history_text(subject.history, subject.is_event));
+}
+
+void TraceRun::end_round() {
+    Summary summary = comparison_->finish();
+    for (const auto& [key, duration] : summary.durations) {
+        timings_[key].push_back(duration.replayed_nanoseconds / static_cast<double>(duration.count));
+    }
+    // One bad round is a mismatch.
+    if (round_ == 0 || (report_.summary.mismatched() == 0 && summary.mismatched() != 0))
+        report_.summary = std::move(summary);
+    ++round_;
+    seen_.clear();
+}
+
+void TraceRun::judge_durations() {
+    bool gated = false;
+    for (auto& [key, duration] : report_.summary.durations) {
+        const auto count = static_cast<double>(duration.count);
+        duration.replayed_nanoseconds = median(timings_[key]) * count;
+        if (options_.repeat > 1) first_round_.durations[key] = median(timings_[key]);
+        if (reference_ && reference_->durations.contains(key))
+            duration.recorded_nanoseconds = reference_->durations[key] * count;
+        if (options_.max_slowdown < 0 || duration.recorded_nanoseconds <= 0) continue;
+        gated = true;
+        const double excess = duration.replayed_nanoseconds - duration.recorded_nanoseconds;
+        if (excess > least_gated_nanoseconds * count &&
+            excess * 100 > duration.recorded_nanoseconds * options_.max_slowdown)
+            report_.slowdowns.push_back(duration);
+    }
+    if (options_.max_slowdown >= 0 && !gated) {
+        warning(
+            "--max-slowdown has no reference times; the trace has no timestamps, so save a baseline with "
+            "--probe pass --repeat N");
+    }
+}
+
+void TraceRun::conclude() {
+    judge_durations();
+    if (report_.failure) return;
+    const Summary& summary = report_.summary;
+    const bool differs = summary.mismatched() != 0 || !report_.slowdowns.empty();
+    report_.verdict = differs                   ? Verdict::mismatch
+                      : summary.compared() != 0 ? Verdict::match
+                                                : Verdict::no_results;
+    if (const uint64_t absent = summary.reasons[static_cast<size_t>(Doubt::not_in_baseline)]; absent != 0) {
+        warning(concat("the baseline lacks ", absent, " of the results"));
+    }
+    if (!options_.save_baseline) return;
+    first_round_.probe = probe_names[static_cast<size_t>(probe_)];
+    first_round_.save(report_.saved_baseline = options_.save_baseline(report_.path));
+    // The probes of a program without queries are results too, although this run has nothing to compare them
+    // with.
+    if (report_.verdict == Verdict::no_results && !first_round_.results.empty()) report_.expected = true;
+}
+
+void TraceRun::refuse(const std::string& reason) {
+    report_.verdict = Verdict::bad_trace;
+    report_.failure = {.message = reason};
+    report_.saved_baseline.clear();
+}
+
+TraceReport TraceRun::take_report() {
+    report_.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started_).count();
+    return std::move(report_);
+}
+
+}  // namespace vkreplay

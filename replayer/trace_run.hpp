@@ -1,0 +1,63 @@
+// The replays of one trace, in turn: plain, with probes, repeated, and for a picture; and the report they
+// make.
+#pragma once
+
+#include <chrono>
+#include <set>
+
+#include "replayer/run.hpp"
+#include "results/baseline.hpp"
+
+namespace vkreplay {
+
+class TraceRun final : public ReplayEvents {
+  public:
+    TraceRun(const std::string& path, const RunOptions& options);
+
+    // Nothing once the report is ready. These throw std::runtime_error for a baseline that cannot be used.
+    std::optional<ReplayRequest> next_request();
+    void replay_over(const Progress& progress);
+    // Ends the run with Verdict::bad_trace.
+    void refuse(const std::string& reason);
+    TraceReport take_report();
+
+  private:
+    enum class Stage { starting, plain, probing, picture, over };
+    using DurationKey = std::tuple<ObjectId, uint64_t, uint32_t>;
+
+    void devices(const DeviceIdentity& recorded, const DeviceIdentity& replaying) override;
+    void result(const Result& result, const Value& recorded, const Value& replayed) override;
+    void missing(const Missing& missing) override { report_.missing.push_back(missing); }
+    void warning(const std::string& text) override;
+    void copied(uint64_t work, uint32_t ordinal, Bytes bytes) override {
+        copies_[{work, ordinal}].assign(bytes.begin(), bytes.end());
+    }
+    void picture(uint64_t frame, const Picture& picture) override;
+    void ended(Verdict verdict, const std::string& message) override;
+
+    void load_baseline();
+    void compare_with_first_round(const Result& result, const Value& replayed, size_t occurrence);
+    void end_round();
+    void conclude();
+    void judge_durations();
+    std::optional<ReplayRequest> picture_request();
+
+    const RunOptions& options_;
+    TraceReport report_;
+    Stage stage_ = Stage::starting;
+    ProbeLevel probe_;
+    uint64_t round_ = 0;
+    std::optional<Comparison> comparison_;
+    CopiedBytes copies_;
+    std::optional<Baseline> reference_;
+    // What the first round gave. Kept only to be saved or to be repeated.
+    Baseline first_round_;
+    // How many results of each key this round has had.
+    std::map<Baseline::Key, size_t> seen_;
+    std::set<Baseline::Key> unstable_;
+    // The mean of each round.
+    std::map<DurationKey, std::vector<double>> timings_;
+    std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+};
+
+}  // namespace vkreplay

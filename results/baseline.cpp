@@ -1,0 +1,228 @@
+#include "results/baseline.hpp"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <charconv>
+#include <set>
+
+#include "format/catalog.hpp"
+#include "format/file.hpp"
+#include "format/text.hpp"
+#include "format/text_file.hpp"
+#include "format/wire.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr std::string_view first_line = "vkreplay baseline";
+constexpr uint64_t baseline_version = 1;
+
+std::string hexadecimal(uint64_t number) {
+    std::array<char, 16> digits{};
+    return {digits.data(), std::to_chars(digits.begin(), digits.end(), number, 16).ptr};
+}
+
+// Names come from a driver or a file system, and must stay on their line.
+std::string one_line(std::string text) {
+    std::replace_if(
+        text.begin(), text.end(), [](char letter) { return letter >= 0 && letter < ' '; }, ' ');
+    return text;
+}
+
+// The words of one line. Members throw std::runtime_error.
+class Words {
+  public:
+    explicit Words(std::string_view line) : rest_(trimmed(line)) {}
+
+    bool empty() const { return rest_.empty(); }
+    std::string rest() { return std::string(std::exchange(rest_, {})); }
+
+    std::string_view word(std::string_view what) {
+        if (empty()) throw std::runtime_error(concat(what, " is missing"));
+        const std::string_view word = rest_.substr(0, rest_.find_first_of(" \t"));
+        rest_ = trimmed(rest_.substr(word.size()));
+        return word;
+    }
+
+    static uint64_t parse(std::string_view text, std::string_view what, int base = 10,
+                          uint64_t most = UINT64_MAX) {
+        uint64_t value = 0;
+        const auto [end, error] = std::from_chars(text.begin(), text.end(), value, base);
+        if (error != std::errc() || end != text.end() || value > most)
+            throw std::runtime_error(concat('"', text, "\" is not ", what));
+        return value;
+    }
+
+    uint64_t number(std::string_view what, int base = 10) { return parse(word(what), what, base); }
+    uint32_t small_number(std::string_view what, int base = 10) {
+        return static_cast<uint32_t>(parse(word(what), what, base, UINT32_MAX));
+    }
+
+  private:
+    std::string_view rest_;
+};
+
+int32_t parse_type(std::string_view name) {
+    static const auto types = [] {
+        std::map<std::string, int32_t, std::less<>> all;
+        for (const EnumValue& type : enum_type("VkQueryType").values)
+            all.emplace(query_type_name(static_cast<int32_t>(type.value)), type.value);
+        return all;
+    }();
+    const auto found = types.find(name);
+    if (found != types.end()) return found->second;
+    return static_cast<int32_t>(Words::parse(name, "a query type", 10, INT32_MAX));
+}
+
+void read_result(Baseline& baseline, Source source, Words& words) {
+    Baseline::Key key{words.number("a call"), source};
+    if (source != Source::event) key.type = parse_type(words.word("a query type"));
+    if (source == Source::host || source == Source::copy) key.query = words.small_number("a query");
+    if (words.word("\"=\"") != "=") throw std::runtime_error("\"=\" must come before the values");
+    Value& value = baseline.results[key].emplace_back();
+    do {
+        const std::string_view word = words.word("a value");
+        if (word == "unavailable" || word == "failed" || word == "succeeded") {
+            value.state = word == "failed"      ? Value::State::failed
+                          : word == "succeeded" ? Value::State::available
+                                                : Value::State::unavailable;
+            return;
+        }
+        value.state = Value::State::available;
+        value.numbers.push_back(Words::parse(word, "a count"));
+    } while (!words.empty());
+}
+
+void read_line(Baseline& baseline, std::string_view key, Words& words) {
+    for (const Source source : {Source::host, Source::copy, Source::event, Source::probe}) {
+        if (key == source_name(source)) return read_result(baseline, source, words);
+    }
+    if (key == "trace") {
+        baseline.trace_checksum = words.number("a checksum", 16);
+        baseline.trace_name = words.rest();
+    } else if (key == "device") {
+        baseline.device.vendor = words.small_number("a vendor id", 16);
+        baseline.device.device = words.small_number("a device id", 16);
+        baseline.device.name = words.rest();
+    } else if (key == "driver") {
+        baseline.device.driver = words.rest();
+    } else if (key == "probes") {
+        baseline.probe = words.word("the kind of probe");
+        if (baseline.probe != "none" && baseline.probe != "pass" && baseline.probe != "draw") {
+            throw std::runtime_error(
+                concat("probes must be none, pass or draw, not \"", baseline.probe, '"'));
+        }
+    } else if (key == "duration") {
+        const auto pool = static_cast<ObjectId>(words.small_number("a pool"));
+        const uint64_t from = words.number("a query or a call");
+        const uint32_t to = words.small_number("a query");
+        if (words.word("\"=\"") != "=") throw std::runtime_error("\"=\" must come before the time");
+        baseline.durations[{pool, from, to}] = static_cast<double>(words.number("a time in nanoseconds"));
+    } else if (key != "end") {
+        throw std::runtime_error(concat(
+            "unknown key \"", key,
+            "\"; the keys are trace, device, driver, probes, host, copy, event, probe, duration and end"));
+    }
+}
+
+}  // namespace
+
+Baseline::Baseline(const std::string& path) {
+    size_t number = 0;
+    try {
+        const std::string text = read_text_file(path);
+        std::set<std::string_view> seen;
+        for (const std::string_view line : split(text, '\n')) {
+            ++number;
+            if (trimmed(line).empty() || trimmed(line).starts_with('#')) continue;
+            Words words(line);
+            const std::string_view key = words.word("a key");
+            if (seen.contains("end")) throw std::runtime_error("nothing may follow the line \"end\"");
+            if (!seen.empty()) {
+                read_line(*this, key, words);
+            } else if (words.empty() || concat(key, ' ', words.word("")) != first_line) {
+                throw std::runtime_error(
+                    concat("this is not a baseline, which starts with \"", first_line, '"'));
+            } else if (words.number("a version") > baseline_version) {
+                throw std::runtime_error("the baseline was written by a newer vkreplay");
+            }
+            if (!words.empty())
+                throw std::runtime_error(concat('"', words.rest(), "\" does not belong on this line"));
+            seen.insert(key);
+        }
+        number = 0;
+        for (const char* key : {"trace", "device", "end"}) {
+            if (!seen.contains(key))
+                throw std::runtime_error(
+                    concat("the baseline has no \"", key, "\" line; it may have been cut short"));
+        }
+    } catch (const std::runtime_error& error) {
+        throw std::runtime_error(
+            concat(path, number != 0 ? concat(", line ", number) : "", ": ", error.what()));
+    }
+}
+
+bool Baseline::covers(const Result& result) {
+    if (result.doubt != Doubt::none) return false;
+    return result.source == Source::event ||
+           (result.shape.type != VK_QUERY_TYPE_TIMESTAMP && !result.shape.forbids_availability());
+}
+
+Baseline::Key Baseline::key_of(const Result& result) {
+    return {result.call, result.source, result.source == Source::event ? 0 : result.shape.type, result.query};
+}
+
+void Baseline::add(const Result& result, const Value& value) {
+    Value& kept = results[key_of(result)].emplace_back(value);
+    // Only what the rules look at, so that the file changes when a verdict could.
+    const bool is_boolean =
+        result.source != Source::event && result.shape.type == VK_QUERY_TYPE_OCCLUSION && !result.precise;
+    uint32_t bits = result.shape.statistics;
+    for (uint64_t& number : kept.numbers) {
+        if (is_boolean) number = number != 0 ? 1 : 0;
+        if ((bits & ~(bits - 1) & result.undefined_counters) != 0) number = 0;
+        bits &= bits - 1;
+    }
+}
+
+void Baseline::save(const std::string& path) const {
+    std::string text =
+        concat(first_line, ' ', baseline_version, "\ntrace ", hexadecimal(trace_checksum), ' ',
+               one_line(trace_name), "\ndevice ", hexadecimal(device.vendor), ' ', hexadecimal(device.device),
+               ' ', one_line(device.name), "\ndriver ", one_line(device.driver), "\nprobes ", probe, '\n');
+    for (const auto& [key, values] : results) {
+        std::string start = concat(source_name(key.source), ' ', key.call);
+        if (key.source != Source::event) start += concat(' ', query_type_name(key.type));
+        if (key.source == Source::host || key.source == Source::copy) start += concat(' ', key.query);
+        for (const Value& value : values) {
+            text += start + " =";
+            if (!value.available()) text += value.state == Value::State::failed ? " failed" : " unavailable";
+            if (value.available() && value.numbers.empty()) text += " succeeded";
+            for (size_t i = 0; value.available() && i < value.numbers.size(); ++i)
+                text += concat(' ', value.numbers[i]);
+            text += '\n';
+        }
+    }
+    for (const auto& [key, nanoseconds] : durations) {
+        text += concat("duration ", std::get<0>(key), ' ', std::get<1>(key), ' ', std::get<2>(key), " = ",
+                       static_cast<uint64_t>(nanoseconds), '\n');
+    }
+    replace_file(path, text + "end\n");
+}
+
+uint64_t file_checksum(const std::string& path) {
+    const File file = File::open(path, O_RDONLY);
+    if (!file) throw_errno("cannot open " + path);
+    std::vector<uint8_t> block(1 << 20);
+    uint64_t sum = 0;
+    // Each block is summed together with the sum of those before it.
+    for (size_t size = 0; (size = file.read(std::span(block).subspan(sizeof sum))) != 0;) {
+        store(block.data(), sum);
+        sum = wire::checksum(block.data(), sizeof sum + size);
+    }
+    return sum;
+}
+
+}  // namespace vkreplay

@@ -1,0 +1,95 @@
+#include "tools/reports/suite.hpp"
+
+#include <fnmatch.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <filesystem>
+
+#include "format/text.hpp"
+#include "format/text_file.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+namespace fs = std::filesystem;
+
+void add_folder(const fs::path& folder, std::vector<SuiteTrace>& traces) {
+    const size_t first = traces.size();
+    for (const fs::directory_entry& entry : fs::recursive_directory_iterator(folder)) {
+        if (entry.path().extension() == ".vkcap" && !entry.is_directory())
+            traces.push_back({entry.path(), entry.path().lexically_relative(folder)});
+    }
+    if (traces.size() == first) throw std::runtime_error(concat(folder.string(), " holds no .vkcap file"));
+    std::sort(traces.begin() + static_cast<ptrdiff_t>(first), traces.end(),
+              [](const auto& a, const auto& b) { return a.name < b.name; });
+}
+
+Verdict parse_verdict(std::string_view name) {
+    std::string known;
+    for (auto verdict = Verdict::mismatch; verdict <= Verdict::no_results;
+         verdict = static_cast<Verdict>(static_cast<int>(verdict) + 1)) {
+        if (name == verdict_name(verdict)) return verdict;
+        known += concat(known.empty() ? "" : ", ", verdict_name(verdict));
+    }
+    throw std::runtime_error(concat("unknown verdict \"", name, "\"; the verdicts are ", known));
+}
+
+}  // namespace
+
+std::vector<SuiteTrace> find_traces(const std::vector<std::string>& arguments, const std::string& shard) {
+    std::vector<SuiteTrace> traces;
+    for (const std::string& argument : arguments) {
+        std::error_code ignored;
+        fs::is_directory(argument, ignored) ? add_folder(argument, traces)
+                                            : traces.push_back({argument, fs::path(argument).filename()});
+    }
+    if (shard.empty()) return traces;
+    unsigned index = 0;
+    unsigned count = 0;
+    char more = 0;
+    if (std::sscanf(shard.c_str(), "%6u/%6u%c", &index, &count, &more) != 2 || index == 0 || index > count ||
+        shard.find('-') != std::string::npos) {
+        throw std::runtime_error(concat("--shard must be I/N, with I from 1 to N, not ", shard));
+    }
+    std::vector<SuiteTrace> share;
+    for (size_t i = index - 1; i < traces.size(); i += count) share.push_back(traces[i]);
+    return share;
+}
+
+ExpectedFailures::ExpectedFailures(const std::string& path) {
+    size_t number = 0;
+    try {
+        const std::string text = read_text_file(path);
+        for (std::string_view line : split(text, '\n')) {
+            ++number;
+            line = trimmed(line.substr(0, line.find(" #")));
+            if (line.empty() || line.starts_with('#')) continue;
+            const size_t colon = line.rfind(": ");
+            auto& [pattern, verdict] = entries_.emplace_back(trimmed(line.substr(0, colon)), std::nullopt);
+            if (colon != std::string_view::npos) verdict = parse_verdict(trimmed(line.substr(colon + 1)));
+        }
+    } catch (const std::runtime_error& error) {
+        throw std::runtime_error(
+            concat(path, number != 0 ? concat(", line ", number) : "", ": ", error.what()));
+    }
+}
+
+void ExpectedFailures::apply(const SuiteTrace& trace, TraceReport& report) const {
+    for (const auto& [pattern, verdict] : entries_) {
+        const auto fits = [&, &wanted = pattern](const std::string& name) {
+            return wanted == name || fnmatch(wanted.c_str(), name.c_str(), 0) == 0;
+        };
+        if (!fits(trace.name) && !fits(trace.path) && !fits(fs::path(trace.path).filename())) continue;
+        if (report.verdict == Verdict::match) {
+            report.warnings.emplace_back("it matches, so take it off the list of expected failures");
+            return;
+        }
+        // A file that is no trace is nobody's known bug, unless the list says just that.
+        report.expected =
+            report.expected || (verdict ? *verdict == report.verdict : report.verdict != Verdict::bad_trace);
+    }
+}
+
+}  // namespace vkreplay

@@ -1,0 +1,183 @@
+// vkreplay run: replays traces, and compares their results with the recorded ones or with a baseline.
+#include "replayer/run.hpp"
+
+#include <filesystem>
+
+#include "analysis/check/related.hpp"
+#include "format/text_file.hpp"
+#include "tools/common/call_text.hpp"
+#include "tools/reports/json_report.hpp"
+#include "tools/reports/suite.hpp"
+#include "tools/reports/text_report.hpp"
+#include "tools/subcommands/subcommand.hpp"
+
+namespace vkreplay {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Adds what only the trace can say about a failure: the probed calls' arguments, and the program's own
+// mistakes.
+void explain(TraceReport& report) try {
+    for (const auto* list : {&report.summary.mismatches, &report.summary.shown, &report.unstable}) {
+        for (const Difference& difference : *list) {
+            if (difference.result.source == Source::probe) report.probed[difference.result.call];
+        }
+    }
+    if (!report.probed.empty()) {
+        TraceReader reader(report.path);
+        for (auto next = report.probed.begin(); next != report.probed.end();) {
+            const Call* call = reader.next();
+            if (call == nullptr) break;
+            if (call->index == next->first && !call->is_note())
+                (next++)->second = {std::string(call->name()), arguments_text(*call)};
+        }
+    }
+    if (report.summary.mismatched() != 0 || (report.failure && report.failure->subject))
+        report.findings = findings_for_report(report.path);
+} catch (const BadTrace& error) {
+    report.warnings.emplace_back(error.what());
+}
+
+class Run final : public Subcommand {
+    CommandLine describe() override {
+        return {
+            "run",
+            "Replay traces, and compare query results and event states (the default)",
+            "Exit codes: 0 match; 1 mismatch; 2 wrong usage or no readable trace; 3 the device lacks\n"
+            "something; 4 hang, crash or lost device; 5 nothing could be compared. With several traces,\n"
+            "the lowest code other than 0. Replaying runs the trace's shaders on your driver.\n\n"
+            "Example: vkreplay run --jobs 2 --junit report.xml traces/",
+            {{"TRACE", &arguments_, "", "A trace, or a folder of them", true},
+             {"--device", &options_.device, "DEVICE",
+              "An index or part of a name, as vkreplay devices lists them"},
+             {"--timeout", &options_.timeout, "SECONDS", "The longest wait without progress; 60 by default"},
+             {"--strict", &strict_, "", "Compare another device's results as exactly as the same one's"},
+             {"--policy", &policy_, "FILE",
+              "Rules and tolerances by query type, counter, pool name or label"},
+             {"--allow-empty", &allow_empty_, "", "Exit 0, not 5, when nothing could be compared"},
+             {"--probe",
+              &probe_,
+              "LEVEL",
+              "Add queries around each pass, or each draw and dispatch",
+              false,
+              {"pass", "draw"}},
+             {"--save-baseline", &save_baseline_, "FILE",
+              "Write this device's results; a folder for several traces"},
+             {"--baseline", &baseline_, "FILE",
+              "Compare with these results, not the recorded ones; a folder for several traces"},
+             {"--repeat", &options_.repeat, "N", "Replay N times: median durations, and results that vary"},
+             {"--max-slowdown", &options_.max_slowdown, "PERCENT",
+              "A duration that grows by more is a mismatch"},
+             {"-j,--jobs", &options_.jobs, "N", "Replay N traces at once"},
+             {"--shard", &shard_, "I/N", "Take every Nth trace, starting with the Ith"},
+             {"--expected-failures", &expected_failures_, "FILE",
+              "Traces whose failure does not fail the run, one a line"},
+             {"--junit", &junit_, "FILE", "Write a JUnit report"},
+             {"--html", &html_, "FILE", "Write a report as one self-contained page"},
+             {"--screenshots", &screenshots_, "DIR", "Save each presented frame as PNG"}}};
+    }
+
+    int run() override {
+        traces_ = find_traces(arguments_, shard_);
+        complete_options();
+        const ExpectedFailures expected =
+            expected_failures_.empty() ? ExpectedFailures() : ExpectedFailures(expected_failures_);
+        std::vector<std::string> paths;
+        for (const SuiteTrace& trace : traces_) paths.push_back(trace.path);
+        ProgressBar bar;
+        size_t finished = 0;
+        const auto show_progress = [&](double done, const std::string& trace) {
+            bar.show(done, trace);
+            return true;
+        };
+        const auto show_report = [&](TraceReport& report) {
+            explain(report);
+            expected.apply(traces_[finished++], report);
+            bar.erase();
+            if (report.verdict == Verdict::bad_trace && !report.expected)
+                return complain(concat(report.path, ": ", verdict_text(report)));
+            if (!json) write_report(out(), report);
+            out().flush();
+        };
+        const std::vector<TraceReport> reports = run_traces(paths, options_, {show_progress, show_report});
+
+        // A matrix may have more shards than there are traces.
+        const Verdict overall = overall_verdict(reports, allow_empty_);
+        if (json) {
+            write_json_report(out(), reports, overall);
+        } else if (reports.size() != 1) {
+            write_totals(out(), reports, overall);
+        }
+        out().flush();
+        write_files(reports, overall);
+        return overall == Verdict::no_results && (allow_empty_ || reports.empty()) ? 0 : exit_code(overall);
+    }
+
+    void complete_options() {
+        if (!(options_.timeout > 0)) throw UsageError("--timeout must be more than 0");
+        if (options_.repeat == 0 || options_.jobs == 0)
+            throw UsageError("--repeat and --jobs must be at least 1");
+        if (!policy_.empty()) options_.policy = Policy(policy_);
+        options_.policy.strict = strict_;
+        options_.probe = probe_.empty()     ? ProbeLevel::none
+                         : probe_ == "pass" ? ProbeLevel::pass
+                                            : ProbeLevel::draw;
+        options_.picture = !html_.empty();
+        for (const std::string& file : {junit_, html_, save_baseline_}) refuse_to_overwrite_a_trace(file);
+        if (!baseline_.empty())
+            options_.baseline = [this](const std::string& trace) { return baseline_of(trace, baseline_); };
+        if (!save_baseline_.empty()) {
+            options_.save_baseline = [this](const std::string& trace) {
+                const fs::path path = baseline_of(trace, save_baseline_);
+                if (path != save_baseline_) fs::create_directories(path.parent_path());
+                return path.string();
+            };
+        }
+    }
+
+    void refuse_to_overwrite_a_trace(const std::string& file) const {
+        for (const SuiteTrace& trace : traces_) {
+            std::error_code ignored;
+            if (fs::equivalent(file, trace.path, ignored))
+                throw UsageError(concat(file, " is a trace of this run; name another file to write"));
+        }
+    }
+
+    bool is_suite() const { return arguments_.size() > 1 || fs::is_directory(arguments_[0]); }
+
+    // In `folder`, named after the trace.
+    fs::path file_for(const std::string& trace, const std::string& folder, const std::string& ending) const {
+        const auto found = std::find_if(traces_.begin(), traces_.end(),
+                                        [&](const SuiteTrace& it) { return it.path == trace; });
+        const auto is_namesake = [&](const SuiteTrace& it) {
+            return it.name == found->name && it.path != trace;
+        };
+        if (std::any_of(traces_.begin(), traces_.end(), is_namesake)) {
+            throw std::runtime_error(
+                concat("two traces are named ", found->name, "; name the folder that holds both"));
+        }
+        return (fs::path(folder) / found->name).replace_extension() += ending;
+    }
+
+    std::string baseline_of(const std::string& trace, const std::string& given) const {
+        return is_suite() || fs::is_directory(given) || given.ends_with('/')
+                   ? file_for(trace, given, ".baseline").string()
+                   : given;
+    }
+
+    void write_files(std::span<const TraceReport> /*reports*/, Verdict /*overall*/) const {}
+
+    std::vector<std::string> arguments_;
+    std::vector<SuiteTrace> traces_;
+    RunOptions options_;
+    bool strict_ = false;
+    bool allow_empty_ = false;
+    std::string policy_, probe_, baseline_, save_baseline_, shard_, expected_failures_, junit_, html_,
+        screenshots_;
+};
+
+const Register<Run> run_subcommand(10);
+
+}  // namespace
+}  // namespace vkreplay
