@@ -1,0 +1,40 @@
+# shellcheck shell=sh
+# The Debian packages that scripts/demo and scripts/test need, and how they are installed.
+
+build_packages="cmake ninja-build g++ python3 libvulkan-dev libflatbuffers-dev libzstd-dev libcli11-dev
+nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev"
+example_packages="glslang-tools mesa-vulkan-drivers"
+test_packages="libgtest-dev libxcb1-dev flatbuffers-compiler zstd vulkan-tools vulkan-validationlayers
+chromium-common chromium xvfb xauth libgl1-mesa-dri piglit glmark2-x11 mpv groff-base zsh"
+lint_packages="clang-format clang-tidy flake8 mypy shellcheck"
+
+install_packages() {
+    if ! grep -qsx 'ID=debian' /etc/os-release; then
+        echo "This is not Debian, so nothing is installed. Needed are the equivalents of these packages:"
+        echo "$*" | fold -s -w 100 | sed 's/^/    /'
+        return
+    fi
+    missing=
+    for package; do
+        dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null | grep -qx installed ||
+            missing="$missing $package"
+    done
+    [ -n "$missing" ] || return 0
+    echo "Installing$missing"
+    as_root=
+    if [ "$(id -u)" -ne 0 ]; then
+        as_root=sudo
+        command -v sudo >/dev/null || {
+            echo "There is no sudo here. Install those packages as root, and run this again." >&2
+            exit 1
+        }
+    fi
+    $as_root apt-get update -qq
+    # shellcheck disable=SC2086 # one word a package
+    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $missing >/dev/null
+}
+
+# shellcheck disable=SC2086 # one word a package
+install_demo_packages() { install_packages $build_packages $example_packages; }
+# shellcheck disable=SC2086
+install_test_packages() { install_packages $build_packages $example_packages $test_packages $lint_packages; }
