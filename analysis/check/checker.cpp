@@ -67,6 +67,8 @@ class Checker final : ModelObserver {
             if ((test.needs & ~site.has) != 0) continue;
             if (test.query_type != any_query_type && test.query_type != site.query_type) continue;
             if (test.broken(site)) {
+                constexpr uint64_t cost_of_wording = 16;
+                facts_.afford(cost_of_wording);
                 findings_.add(*test.rule, site);
                 site.remarks = {};
             }
@@ -156,7 +158,7 @@ class Checker final : ModelObserver {
     }
 
     void executing(const Step& step, const Work& work) override {
-        if (!acts_on_queries(step) && !acts_on_event(step)) return;
+        if ((!acts_on_queries(step) && !acts_on_event(step)) || facts_.gave_up()) return;
         if (!table_.tests(Moment::execution, step.command).empty()) {
             Site site = execution_site(step, work);
             test(Moment::execution, site);

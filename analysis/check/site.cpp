@@ -93,9 +93,8 @@ void Site::set_command_buffer(ObjectId id) {
 void Site::set_pool(ObjectId id) {
     object = id;
     pool = model.queries().find(id);
-    if (pool == nullptr) return;
-    has |= need_pool;
-    query_type = pool->shape.type;
+    has = pool != nullptr ? has | need_pool : has & ~need_pool;
+    query_type = pool != nullptr ? pool->shape.type : any_query_type;
 }
 
 void Site::set_event(ObjectId id) {

@@ -186,9 +186,9 @@ bool has_undefined_bits(Site& site, uint64_t mask, const EnumType& names) {
                 site.unless("the bit is newer than this build of vkreplay, as the device is");
             return site.because("bit ", std::countr_zero(bit), " has no meaning");
         }
-        // Older registries credit synchronization2 with the stages of other extensions.
+        // The registry credits synchronization2 with core stages and with those of other extensions.
         const std::string_view providers = known->providers;
-        if (!providers.empty() && providers != "VK_KHR_synchronization2" &&
+        if (!providers.empty() && providers.find("VK_KHR_synchronization2") == std::string_view::npos &&
             !site.device->api.provides(providers))
             return site.because(known->name, " needs ", providers);
     }
