@@ -178,8 +178,10 @@ bool Thread::repeats_poll(uint64_t question, uint64_t answer, uint64_t changes) 
     }
     // An answer from before the last change says nothing about later ones.
     if (changes != now) return false;
-    const auto [known, added] = polls_.try_emplace(question, answer);
-    if (added || std::exchange(known->second, answer) != answer) return false;
+    const auto [known, added] = polls_.try_emplace(question, Poll{answer});
+    // A new answer may be synchronisation, after which an old answer to another question means more.
+    if (added || std::exchange(known->second.answer, answer) != answer) ++new_answers_;
+    if (std::exchange(known->second.new_answers, new_answers_) != new_answers_) return false;
     log.set_repeats(log.repeats() + 1);
     return true;
 }

@@ -100,7 +100,14 @@ class Thread {
     static Thread& start(Session& session);
     void flush_repeats();
 
-    std::unordered_map<uint64_t, uint64_t> polls_;
+    struct Poll {
+        uint64_t answer = 0;
+        // As counted when it was last stored.
+        uint64_t new_answers = 0;
+    };
+
+    std::unordered_map<uint64_t, Poll> polls_;
+    uint64_t new_answers_ = 0;
     uint64_t polled_at_ = 0;
 };
 

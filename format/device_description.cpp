@@ -102,6 +102,8 @@ void* DeviceDescription::chain_for(std::string_view base) {
     VkBaseOutStructure head{};
     for (const Type* type : struct_types) {
         if (type->link < 0 || !extends(*type, base) || !api_.provides(type->providers)) continue;
+        // The registry files this under synchronization2, although it needs a vendor's extension too.
+        if (type->structure_type == VK_STRUCTURE_TYPE_QUEUE_FAMILY_CHECKPOINT_PROPERTIES_2_NV) continue;
         uint8_t* link = arena_.zeroed(type->size);
         store(link, type->structure_type);
         prepend_link(&head, link);

@@ -46,7 +46,9 @@ Support::Support(const Survey& survey, const Driver::PhysicalDevice& physical_de
       abilities_(survey.abilities),
       api_(device().api()) {
     for (const std::string& feature : survey.features) {
-        if (!device().features().contains(feature)) absent_features_.insert(feature);
+        // A driver may accept a feature that it does not report.
+        if (!device().features().contains(feature) && survey.recorded->features().contains(feature))
+            absent_features_.insert(feature);
     }
     for (const Extension& extension : extensions) {
         // An instance extension's structs, such as those of debug utils, are in calls that replay leaves out.

@@ -3,6 +3,7 @@
 #include <vulkan/vk_layer.h>
 
 #include <map>
+#include <memory>
 #include <mutex>
 #include <string>
 #include <string_view>
@@ -11,14 +12,25 @@ namespace layer {
 namespace {
 
 /// The next layer of one instance, or of one device.
+struct Answers {
+    std::mutex mutex;
+    std::map<std::string, PFN_vkVoidFunction> functions;
+};
+
 struct Link {
+    std::shared_ptr<Answers> answers;
     VkInstance instance{};
     PFN_vkGetInstanceProcAddr instance_function{};
     VkDevice device{};
     PFN_vkGetDeviceProcAddr device_function{};
 
     PFN_vkVoidFunction function(const char* name) const {
-        return device ? device_function(device, name) : instance_function(instance, name);
+        if (device) return device_function(device, name);
+        // Once the instance is set up, the loader answers with the top of the chain, so first answers are
+        // kept.
+        const std::lock_guard lock(answers->mutex);
+        PFN_vkVoidFunction& known = answers->functions[name];
+        return known ? known : known = instance_function(instance, name);
     }
 };
 
@@ -75,7 +87,10 @@ VkResult create_instance(const VkInstanceCreateInfo* info, const VkAllocationCal
                            .pfnNextGetInstanceProcAddr;
     const auto create = reinterpret_cast<PFN_vkCreateInstance>(below(nullptr, "vkCreateInstance"));
     const VkResult result = create(info, allocator, instance);
-    if (result == VK_SUCCESS) set_link(*instance, {.instance = *instance, .instance_function = below});
+    if (result == VK_SUCCESS) {
+        set_link(*instance,
+                 {.answers = std::make_shared<Answers>(), .instance = *instance, .instance_function = below});
+    }
     return result;
 }
 
