@@ -32,7 +32,7 @@ void follow_address() {
     expect({stage.count_indirect_now(arguments)}, {400});
 }
 
-const Register scenes{
+const Register addresses_scenes{
     {.name = "address_in_push_constants",
      .compared = 1,
      .values = {400},

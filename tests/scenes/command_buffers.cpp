@@ -124,7 +124,7 @@ void simultaneous_use_in_one_submit2() {
 
 constexpr const char* kLoseDispatches = "FAULTY_LOSE=dispatch";
 
-const Register scenes{
+const Register command_buffers_scenes{
     {.name = "query_in_secondary",
      .compared = 1,
      .values = {120},

@@ -99,7 +99,7 @@ void push_descriptor_template() {
     });
 }
 
-const Register scenes{
+const Register descriptors_scenes{
     {.name = "descriptor_template", .compared = 1, .values = {360}, .run = descriptor_template},
     {.name = "push_descriptors",
      .drivers = kLavapipeBased,

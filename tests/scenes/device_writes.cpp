@@ -119,7 +119,7 @@ Scene written(const char* name, Words values, const char* fault, void (*run)()) 
 constexpr const char* kLoseCopy = "FAULTY_LOSE=copy:1";
 constexpr const char* kLoseDispatch = "FAULTY_LOSE=dispatch:1";
 
-const Register scenes{
+const Register device_writes_scenes{
     written("transfer_feeds_draw", {300}, kLoseCopy, feeds_draw<By::kTransfer>),
     written("compute_feeds_draw", {300}, kLoseDispatch, feeds_draw<By::kCompute>),
     written("transfer_shares_page_with_host", {300, 500}, kLoseCopy, shares_page_with_host<By::kTransfer>),

@@ -122,7 +122,7 @@ void transient_event() {
 
 constexpr const char* kDropSets = "FAULTY_IGNORE=device_event_sets";
 
-const Register scenes{
+const Register events_scenes{
     {.name = "host_events", .events = 3, .fault = "FAULTY_IGNORE=host_event_sets", .run = host_events},
     {.name = "device_events", .events = 3, .fault = kDropSets, .run = device_events<Api::kLegacy>},
     {.name = "device_events2", .events = 3, .fault = kDropSets, .run = device_events<Api::kCore2>},

@@ -81,7 +81,7 @@ void dynamic_rendering_by_extension_name() {
     expect(stage.read(pool, 1), {80});
 }
 
-const Register scenes{
+const Register features_scenes{
     {.name = "every_feature_enabled", .compared = 1, .values = {100}, .run = every_feature_enabled},
     {.name = "logic_op", .drivers = kLavapipeBased, .compared = 1, .values = {90}, .run = logic_op},
     {.name = "statistics_beside_occlusion",

@@ -206,7 +206,7 @@ Scene placed(const char* name, Words values, void (*run)(), const char* fault = 
             .run = run};
 }
 
-const Register scenes{
+const Register memory_scenes{
     placed("tight_suballocation", {100, 200, 300, 400}, tight_suballocation),
     placed("aliased_buffers", {700}, aliased_buffers),
     placed("write_before_bind", {300}, write_before_bind),

@@ -49,8 +49,12 @@ void mesh_query() {
     const auto pool = stage.pool(1, VK_QUERY_TYPE_MESH_PRIMITIVES_GENERATED_EXT);
     Commands commands(stage);
     stage.measure(
-        commands, pool, 0, [&] { KIT_FUNCTION(stage, vkCmdDrawMeshTasksEXT)
-                                 (commands, 3, 2, 1); }, 0);
+        commands, pool, 0,
+        [&] {
+            KIT_FUNCTION(stage, vkCmdDrawMeshTasksEXT)
+            (commands, 3, 2, 1);
+        },
+        0);
     stage.run(commands.finish());
     read_nothing(stage, pool, k64 | kAvailability);
 }
@@ -125,7 +129,7 @@ Scene opaque(const char* name, const char* command, void (*run)(), const char* u
             .run = run};
 }
 
-const Register scenes{
+const Register opaque_queries_scenes{
     opaque("performance_query", "vkAcquireProfilingLockKHR", performance_query),
     opaque("mesh_query", "vkCmdDrawMeshTasksEXT", mesh_query, "the draw has no mesh pipeline"),
     opaque("video_status_query", "vkCmdBeginVideoCodingKHR", video_status_query,

@@ -81,7 +81,7 @@ void ten_million_event_polls() {
 
 constexpr const char* kTooSlow = "it would take too long";
 
-const Register scenes{
+const Register polling_scenes{
     {.name = "poll_query",
      .compared = 3,
      .not_comparable = at_least(0),

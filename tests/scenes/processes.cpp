@@ -87,7 +87,7 @@ void exit_before_any_wait() {
     std::exit(0);
 }
 
-const Register scenes{
+const Register processes_scenes{
     {.name = "fork_without_vulkan",
      .compared = 2,
      .values = {100, 200},

@@ -202,7 +202,7 @@ void timestamps_across_the_wrap() {
 
 constexpr const char* kReverse = "FAULTY_REVERSE=timestamps";
 
-const Register scenes{
+const Register query_kinds_scenes{
     {.name = "occlusion_precise",
      .drivers = kPortable | kPosing,
      .compared = 3,

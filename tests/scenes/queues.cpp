@@ -98,7 +98,7 @@ void concurrent_sharing() {
     expect(stage.read(pool, 1), {500});
 }
 
-const Register scenes{
+const Register queues_scenes{
     {.name = "three_queues_wait_before_signal",
      .drivers = kPosing,
      .compared = 3,

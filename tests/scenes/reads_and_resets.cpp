@@ -189,7 +189,7 @@ void pool_destroyed_before_its_commands() {
 
 constexpr const char* kAlterLast = "FAULTY_ALTER=occlusion:3";
 
-const Register scenes{
+const Register reads_and_resets_scenes{
     {.name = "host_layouts",
      .compared = 7,
      .values = {100, 200, 200, 300, 300, 400, 400},

@@ -133,7 +133,7 @@ void swapchain_resized() {
     vkDestroySurfaceKHR(stage.instance(), surface, nullptr);
 }
 
-const Register scenes{
+const Register swapchain_scenes{
     {.name = "swapchain_resized",
      .compared = 5,
      .values = {1200, 1200, 1000, 1000, 1000},

@@ -194,7 +194,7 @@ void instances_in_turn() {
     for (const uint32_t samples : {100, 200}) expect({Stage().count_now(samples)}, {samples});
 }
 
-const Register scenes{
+const Register transparency_scenes{
     {.name = "own_segv_handler",
      .compared = 2,
      .values = {100, 200},
