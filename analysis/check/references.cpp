@@ -81,7 +81,8 @@ void References::drop_stale() {
     for (auto entry = users_.begin(); entry != users_.end();) {
         std::vector<User>& users = entry->second;
         std::erase_if(users, [&](const User& user) { return !is_current_(user); });
-        std::sort(users.begin(), users.end());
+        std::sort(users.begin(), users.end(),
+                  [](const User& a, const User& b) { return a.buffer < b.buffer; });
         users.erase(std::unique(users.begin(), users.end()), users.end());
         additions_left_ += users.size();
         entry = users.empty() ? users_.erase(entry) : std::next(entry);

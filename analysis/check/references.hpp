@@ -15,7 +15,7 @@ class References {
     struct User {
         ObjectId buffer;
         CallIndex begun;
-        auto operator<=>(const User&) const = default;
+        bool operator==(const User&) const = default;
     };
 
     // `is_current` says whether a command buffer still holds that recording.
