@@ -148,7 +148,7 @@ void Comparison::add_timestamp(const Result& result, const Value& recorded, cons
     }
     skip(result, Doubt::lone_timestamp);
     if (!first_timestamp_) first_timestamp_ = place->second;
-    const auto same_batch = [&](auto other) { return other->first.first == place->first.first; };
+    const auto same_batch = [&](auto other) { return other->first.first == result.order.batch; };
     if (place != timestamps_.begin() && same_batch(std::prev(place))) {
         compare_timestamps(std::prev(place)->second, place->second);
     }

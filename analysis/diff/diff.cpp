@@ -64,8 +64,8 @@ class References {
     // Reads of one query pair up in order, those by the same means first. The last serves any further ones.
     bool take(std::optional<Position> position, uint64_t kind, Result& result, Value& value) {
         const Key wanted = key(position, kind);
-        auto same = std::ranges::equal_range(entries_, std::pair(wanted, result.source), {}, &Entry::order);
-        if (same.empty()) same = std::ranges::equal_range(entries_, wanted, {}, &Entry::key);
+        std::span<Entry> same = equal_to(std::pair(wanted, result.source), &Entry::order);
+        if (same.empty()) same = equal_to(wanted, &Entry::key);
         if (same.empty()) return false;
         const Entry& entry = same[std::min<size_t>(same[0].taken++, same.size() - 1)];
         value.state = entry.state;
@@ -96,6 +96,13 @@ class References {
 
         std::pair<Key, Source> order() const { return {key, source}; }
     };
+
+    // clang 14 cannot compile the subrange that std::ranges::equal_range returns.
+    template <class Wanted, class Part>
+    std::span<Entry> equal_to(const Wanted& wanted, Part part) {
+        const auto first = std::ranges::lower_bound(entries_, wanted, {}, part);
+        return {first, std::ranges::upper_bound(first, entries_.end(), wanted, {}, part)};
+    }
 
     std::vector<Entry> entries_;
     std::vector<uint64_t> numbers_;
