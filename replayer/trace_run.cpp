@@ -63,6 +63,7 @@ void TraceRun::load_baseline() {
                    "; save a new one with --probe ", probe_names[static_cast<size_t>(probe_)]));
     }
     probe_ = saved;
+    for (const auto& [key, values] : baseline.results) baseline_types_.insert(key.type);
 }
 
 std::optional<ReplayRequest> TraceRun::next_request() {
@@ -112,6 +113,7 @@ std::optional<ReplayRequest> TraceRun::picture_request() {
 
 void TraceRun::devices(const DeviceIdentity& recorded, const DeviceIdentity& replaying) {
     if (stage_ == Stage::picture) return;
+    recorded_on_ = recorded;
     report_.reference = reference_ ? reference_->device : recorded;
     report_.replayed_on = first_round_.device = replaying;
     comparison_->same_device = report_.reference.same_device(replaying);
@@ -126,26 +128,58 @@ void TraceRun::result(const Result& result, const Value& recorded, const Value& 
     const size_t occurrence = settled && (reference_ || round_ != 0) ? seen_[Baseline::key_of(result)]++ : 0;
     if (settled && round_ != 0) compare_with_first_round(result, replayed, occurrence);
 
-    if (settled && reference_) {
-        const auto known = reference_->results.find(Baseline::key_of(result));
-        const Value* saved = known != reference_->results.end() && occurrence < known->second.size()
-                                 ? &known->second[occurrence]
-                                 : nullptr;
-        if (saved != nullptr && saved->available() && replayed.available() &&
-            saved->numbers.size() != replayed.numbers.size()) {
-            throw std::runtime_error(concat(report_.baseline, " has ", saved->numbers.size(),
-                                            " values for call ", result.call, ", which gives ",
-                                            replayed.numbers.size()));
-        }
-        if (saved != nullptr) return comparison_->add(result, *saved, replayed);
-        Result absent = result;
-        absent.doubt = Doubt::not_in_baseline;
-        return comparison_->add(absent, recorded, replayed);
-    }
+    if (settled && reference_) return compare_with_baseline(result, replayed, occurrence);
+    if (result.doubt == Doubt::type_missing) lacked_types_.insert(result.shape.type);
     if (result.source != Source::probe) return comparison_->add(result, recorded, replayed);
     if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP) return comparison_->add_pass_time(result, replayed);
     if (!options_.save_baseline && options_.repeat <= 1)
         warning("probes have nothing to be compared with; use --save-baseline, and later --baseline");
+}
+
+void TraceRun::compare_with_baseline(Result result, const Value& replayed, size_t occurrence) {
+    const Baseline::Key key = Baseline::key_of(result);
+    const auto known = reference_->results.find(key);
+    if (known == reference_->results.end() || occurrence >= known->second.size()) {
+        // The baseline's device may lack a whole type of query. Any other gap could hide a difference.
+        if (comparison_->same_device || key.type == VK_QUERY_TYPE_OCCLUSION ||
+            baseline_types_.contains(key.type))
+            refuse_baseline(concat("lacks the result \"", key.text(), '"'));
+        result.doubt = Doubt::not_in_baseline;
+        return comparison_->add(result, {}, replayed);
+    }
+    Value saved = known->second[occurrence];
+    if (replayed.available() && saved.state != Value::State::failed &&
+        (!saved.available() || saved.numbers.size() != replayed.numbers.size())) {
+        refuse_baseline(concat("has ", saved.numbers.size(), " values for \"", key.text(),
+                               "\", where the replay has ", replayed.numbers.size()));
+    }
+    // The baseline's device had no precise counts.
+    if (saved.bits == 1 && !comparison_->same_device) result.precise = false;
+    saved.bits = replayed.bits;
+    comparison_->add(result, saved, replayed);
+}
+
+void TraceRun::require_whole_baseline_used() const {
+    const bool probed_statistics = std::any_of(seen_.begin(), seen_.end(), [](const auto& it) {
+        return it.first.source == Source::probe && it.first.type == VK_QUERY_TYPE_PIPELINE_STATISTICS;
+    });
+    for (const auto& [key, values] : reference_->results) {
+        const auto seen = seen_.find(key);
+        if (seen != seen_.end() && seen->second == values.size()) continue;
+        const bool device_lacks_type = key.source != Source::probe
+                                           ? lacked_types_.contains(key.type)
+                                           : key.type == VK_QUERY_TYPE_PIPELINE_STATISTICS &&
+                                                 !probed_statistics && !comparison_->same_device;
+        if (!device_lacks_type)
+            refuse_baseline(concat("has a result \"", key.text(), "\" that the replay does not give"));
+    }
+}
+
+void TraceRun::refuse_baseline(const std::string& problem) const {
+    throw std::runtime_error(
+        concat(report_.baseline, ' ', problem,
+               "; it was edited, or the driver's features have changed, so save a new one "
+               "with --save-baseline"));
 }
 
 void TraceRun::compare_with_first_round(const Result& result, const Value& replayed, size_t occurrence) {
@@ -208,6 +242,7 @@ void TraceRun::end_round() {
     // One bad round is a mismatch.
     if (round_ == 0 || (report_.summary.mismatched() == 0 && summary.mismatched() != 0))
         report_.summary = std::move(summary);
+    if (reference_ && !report_.failure) require_whole_baseline_used();
     ++round_;
     seen_.clear();
 }
@@ -218,6 +253,8 @@ void TraceRun::judge_durations() {
         const auto count = static_cast<double>(duration.count);
         duration.replayed_nanoseconds = median(timings_[key]) * count;
         if (options_.repeat > 1) first_round_.durations[key] = median(timings_[key]);
+        // The trace's own times say nothing about a baseline's other device.
+        if (!report_.reference.same_device(recorded_on_)) duration.recorded_nanoseconds = 0;
         if (reference_ && reference_->durations.contains(key))
             duration.recorded_nanoseconds = reference_->durations[key] * count;
         if (options_.max_slowdown < 0 || duration.recorded_nanoseconds <= 0) continue;
@@ -228,9 +265,7 @@ void TraceRun::judge_durations() {
             report_.slowdowns.push_back(duration);
     }
     if (options_.max_slowdown >= 0 && !gated) {
-        warning(
-            "--max-slowdown has no reference times; the trace has no timestamps, so save a baseline with "
-            "--probe pass --repeat N");
+        warning("--max-slowdown has no reference times; save a baseline with --probe pass --repeat N");
     }
 }
 
@@ -243,7 +278,7 @@ void TraceRun::conclude() {
                       : summary.compared() != 0 ? Verdict::match
                                                 : Verdict::no_results;
     if (const uint64_t absent = summary.reasons[static_cast<size_t>(Doubt::not_in_baseline)]; absent != 0) {
-        warning(concat("the baseline lacks ", absent, " of the results"));
+        warning(concat("the baseline's device lacks the query type of ", absent, " of the results"));
     }
     if (!options_.save_baseline) return;
     first_round_.probe = probe_names[static_cast<size_t>(probe_)];

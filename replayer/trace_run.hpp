@@ -36,6 +36,10 @@ class TraceRun final : public ReplayEvents {
     void ended(Verdict verdict, const std::string& message) override;
 
     void load_baseline();
+    // A baseline must hold exactly the results that the replay gives. These throw if it does not.
+    void compare_with_baseline(Result result, const Value& replayed, size_t occurrence);
+    void require_whole_baseline_used() const;
+    [[noreturn]] void refuse_baseline(const std::string& problem) const;
     void compare_with_first_round(const Result& result, const Value& replayed, size_t occurrence);
     void end_round();
     void conclude();
@@ -49,7 +53,10 @@ class TraceRun final : public ReplayEvents {
     uint64_t round_ = 0;
     std::optional<Comparison> comparison_;
     CopiedBytes copies_;
+    DeviceIdentity recorded_on_;
     std::optional<Baseline> reference_;
+    // The query types that the reference holds, and those of the trace that this device lacks.
+    std::set<int32_t> baseline_types_, lacked_types_;
     // What the first round gave. Kept only to be saved or to be repeated.
     Baseline first_round_;
     // How many results of each key this round has had.

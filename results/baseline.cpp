@@ -18,6 +18,7 @@ namespace {
 
 constexpr std::string_view first_line = "vkreplay baseline";
 constexpr uint64_t baseline_version = 1;
+constexpr std::array<std::string_view, 5> heading_keys = {"trace", "device", "driver", "probes", "end"};
 
 std::string hexadecimal(uint64_t number) {
     std::array<char, 16> digits{};
@@ -27,7 +28,7 @@ std::string hexadecimal(uint64_t number) {
 // Names come from a driver or a file system, and must stay on their line.
 std::string one_line(std::string text) {
     std::replace_if(
-        text.begin(), text.end(), [](char letter) { return letter >= 0 && letter < ' '; }, ' ');
+        text.begin(), text.end(), [](unsigned char letter) { return letter < ' '; }, ' ');
     return text;
 }
 
@@ -84,15 +85,26 @@ void read_result(Baseline& baseline, Source source, Words& words) {
     Value& value = baseline.results[key].emplace_back();
     do {
         const std::string_view word = words.word("a value");
-        if (word == "unavailable" || word == "failed" || word == "succeeded") {
+        if (value.numbers.empty() && (word == "unavailable" || word == "failed" || word == "succeeded")) {
             value.state = word == "failed"      ? Value::State::failed
                           : word == "succeeded" ? Value::State::available
                                                 : Value::State::unavailable;
             return;
         }
         value.state = Value::State::available;
+        if (word == "nonzero" && value.numbers.empty() && key.type == VK_QUERY_TYPE_OCCLUSION) {
+            value.bits = 1;
+            value.numbers = {1};
+            return;
+        }
         value.numbers.push_back(Words::parse(word, "a count"));
     } while (!words.empty());
+}
+
+uint64_t lines_of_values(const Baseline& baseline) {
+    uint64_t count = baseline.durations.size();
+    for (const auto& [key, values] : baseline.results) count += values.size();
+    return count;
 }
 
 void read_line(Baseline& baseline, std::string_view key, Words& words) {
@@ -120,7 +132,14 @@ void read_line(Baseline& baseline, std::string_view key, Words& words) {
         const uint32_t to = words.small_number("a query");
         if (words.word("\"=\"") != "=") throw std::runtime_error("\"=\" must come before the time");
         baseline.durations[{pool, from, to}] = static_cast<double>(words.number("a time in nanoseconds"));
-    } else if (key != "end") {
+    } else if (key == "end") {
+        const uint64_t saved = words.number("the number of results");
+        if (saved != lines_of_values(baseline)) {
+            throw std::runtime_error(concat("the baseline was saved with ", saved,
+                                            " lines of values but has ", lines_of_values(baseline),
+                                            "; save a new one with --save-baseline"));
+        }
+    } else {
         throw std::runtime_error(concat(
             "unknown key \"", key,
             "\"; the keys are trace, device, driver, probes, host, copy, event, probe, duration and end"));
@@ -140,6 +159,9 @@ Baseline::Baseline(const std::string& path) {
             Words words(line);
             const std::string_view key = words.word("a key");
             if (seen.contains("end")) throw std::runtime_error("nothing may follow the line \"end\"");
+            if (seen.contains(key) &&
+                std::find(heading_keys.begin(), heading_keys.end(), key) != heading_keys.end())
+                throw std::runtime_error(concat("there is a \"", key, "\" line already"));
             if (!seen.empty()) {
                 read_line(*this, key, words);
             } else if (words.empty() || concat(key, ' ', words.word("")) != first_line) {
@@ -153,7 +175,7 @@ Baseline::Baseline(const std::string& path) {
             seen.insert(key);
         }
         number = 0;
-        for (const char* key : {"trace", "device", "end"}) {
+        for (const std::string_view key : heading_keys) {
             if (!seen.contains(key))
                 throw std::runtime_error(
                     concat("the baseline has no \"", key, "\" line; it may have been cut short"));
@@ -162,6 +184,13 @@ Baseline::Baseline(const std::string& path) {
         throw std::runtime_error(
             concat(path, number != 0 ? concat(", line ", number) : "", ": ", error.what()));
     }
+}
+
+std::string Baseline::Key::text() const {
+    std::string words = concat(source_name(source), ' ', call);
+    if (source != Source::event) words += concat(' ', query_type_name(type));
+    if (source == Source::host || source == Source::copy) words += concat(' ', query);
+    return words;
 }
 
 bool Baseline::covers(const Result& result) {
@@ -179,6 +208,7 @@ void Baseline::add(const Result& result, const Value& value) {
     // Only what the rules look at, so that the file changes when a verdict could.
     const bool is_boolean =
         result.source != Source::event && result.shape.type == VK_QUERY_TYPE_OCCLUSION && !result.precise;
+    kept.bits = is_boolean ? 1 : 64;
     uint32_t bits = result.shape.statistics;
     for (uint64_t& number : kept.numbers) {
         if (is_boolean) number = number != 0 ? 1 : 0;
@@ -193,15 +223,13 @@ void Baseline::save(const std::string& path) const {
                one_line(trace_name), "\ndevice ", hexadecimal(device.vendor), ' ', hexadecimal(device.device),
                ' ', one_line(device.name), "\ndriver ", one_line(device.driver), "\nprobes ", probe, '\n');
     for (const auto& [key, values] : results) {
-        std::string start = concat(source_name(key.source), ' ', key.call);
-        if (key.source != Source::event) start += concat(' ', query_type_name(key.type));
-        if (key.source == Source::host || key.source == Source::copy) start += concat(' ', key.query);
+        const std::string start = key.text();
         for (const Value& value : values) {
             text += start + " =";
             if (!value.available()) text += value.state == Value::State::failed ? " failed" : " unavailable";
             if (value.available() && value.numbers.empty()) text += " succeeded";
             for (size_t i = 0; value.available() && i < value.numbers.size(); ++i)
-                text += concat(' ', value.numbers[i]);
+                text += value.bits == 1 && value.numbers[i] != 0 ? " nonzero" : concat(' ', value.numbers[i]);
             text += '\n';
         }
     }
@@ -209,7 +237,7 @@ void Baseline::save(const std::string& path) const {
         text += concat("duration ", std::get<0>(key), ' ', std::get<1>(key), ' ', std::get<2>(key), " = ",
                        static_cast<uint64_t>(nanoseconds), '\n');
     }
-    replace_file(path, text + "end\n");
+    replace_file(path, concat(text, "end ", lines_of_values(*this), '\n'));
 }
 
 uint64_t file_checksum(const std::string& path) {

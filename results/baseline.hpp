@@ -15,6 +15,8 @@ struct Baseline {
         uint32_t query;
 
         auto operator<=>(const Key&) const = default;
+        // As its line starts.
+        std::string text() const;
     };
 
     Baseline() = default;
@@ -35,7 +37,7 @@ struct Baseline {
     DeviceIdentity device;
     // "none", "pass" or "draw".
     std::string probe = "none";
-    // In the order of execution.
+    // In the order of execution. An occlusion count that is not precise has one bit.
     std::map<Key, std::vector<Value>> results;
     // Nanoseconds, by the keys of Summary::durations.
     std::map<std::tuple<ObjectId, uint64_t, uint32_t>, double> durations;
