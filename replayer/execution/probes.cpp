@@ -161,8 +161,12 @@ void Probes::prepare(Flight& flight, const Work& work, std::span<const CommandBu
             std::memcpy(space.data, bytes->second.data(), std::min<size_t>(space.size, bytes->second.size()));
         }
     }
+    const Labels queue_labels = work.queue_labels.empty()
+                                    ? nullptr
+                                    : std::make_shared<const std::vector<std::string>>(work.queue_labels);
     std::set<ProbePool*> pools;
-    for (const Probe& probe : running_) {
+    for (Probe& probe : running_) {
+        probe.labels = joined(queue_labels, probe.labels);
         for (const ProbeRecording::Slots& slots : probe.slots) {
             if (slots.pool) pools.insert(slots.pool.get());
         }
