@@ -5,7 +5,16 @@ target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_format PRIVATE CLI11
 file(GLOB sources CONFIGURE_DEPENDS subcommands/*.cpp reports/*.cpp)
 add_executable(vkreplay vkreplay.cpp ${sources})
 get_property(parts GLOBAL PROPERTY analysis_parts)
-target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts})
+target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts} PNG::PNG)
+
+foreach(file report.html report.css report.js)
+  set(input "${CMAKE_CURRENT_SOURCE_DIR}/reports/page/${file}")
+  set(output "${CMAKE_CURRENT_BINARY_DIR}/page/${file}.inc")
+  add_custom_command(OUTPUT "${output}" DEPENDS "${input}" VERBATIM
+    COMMAND "${CMAKE_COMMAND}" "-DINPUT=${input}" "-DOUTPUT=${output}" -P "${PROJECT_SOURCE_DIR}/cmake/embed_text.cmake")
+  target_sources(vkreplay PRIVATE "${output}")
+endforeach()
+set_property(SOURCE reports/html_report.cpp PROPERTY INCLUDE_DIRECTORIES "${CMAKE_CURRENT_BINARY_DIR}/page")
 
 file(GLOB sources CONFIGURE_DEPENDS vkcapture/*.cpp)
 add_executable(vkcapture ${sources})

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdio>
 #include <filesystem>
+#include <set>
 
 #include "format/text.hpp"
 #include "format/text_file.hpp"
@@ -36,15 +37,32 @@ Verdict parse_verdict(std::string_view name) {
     throw std::runtime_error(concat("unknown verdict \"", name, "\"; the verdicts are ", known));
 }
 
+bool pattern_fits(const std::string& pattern, const SuiteTrace& trace) {
+    const auto fits = [&](const std::string& name) {
+        return pattern == name || fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
+    };
+    const fs::path path = fs::path(trace.path).lexically_normal();
+    return fits(trace.name) || fits(path) || fits(path.filename());
+}
+
 }  // namespace
 
-std::vector<SuiteTrace> find_traces(const std::vector<std::string>& arguments, const std::string& shard) {
+std::vector<SuiteTrace> find_traces(const std::vector<std::string>& arguments) {
     std::vector<SuiteTrace> traces;
     for (const std::string& argument : arguments) {
         std::error_code ignored;
         fs::is_directory(argument, ignored) ? add_folder(argument, traces)
                                             : traces.push_back({argument, fs::path(argument).filename()});
     }
+    // A trace that is named and is in a folder too runs once.
+    std::set<fs::path> seen;
+    std::erase_if(traces, [&](const SuiteTrace& it) {
+        return !seen.insert(fs::path(it.path).lexically_normal()).second;
+    });
+    return traces;
+}
+
+std::vector<SuiteTrace> take_shard(const std::vector<SuiteTrace>& traces, const std::string& shard) {
     if (shard.empty()) return traces;
     unsigned index = 0;
     unsigned count = 0;
@@ -64,10 +82,12 @@ ExpectedFailures::ExpectedFailures(const std::string& path) {
         const std::string text = read_text_file(path);
         for (std::string_view line : split(text, '\n')) {
             ++number;
-            line = trimmed(line.substr(0, line.find(" #")));
+            line = trimmed(line.substr(0, std::min(line.find(" #"), line.find("\t#"))));
             if (line.empty() || line.starts_with('#')) continue;
-            const size_t colon = line.rfind(": ");
-            auto& [pattern, verdict] = entries_.emplace_back(trimmed(line.substr(0, colon)), std::nullopt);
+            // A trace's name may hold a colon too.
+            const size_t colon = line.ends_with(".vkcap") ? std::string_view::npos : line.rfind(':');
+            const fs::path name = trimmed(line.substr(0, colon));
+            auto& [pattern, verdict] = entries_.emplace_back(name.lexically_normal(), std::nullopt);
             if (colon != std::string_view::npos) verdict = parse_verdict(trimmed(line.substr(colon + 1)));
         }
     } catch (const std::runtime_error& error) {
@@ -78,10 +98,7 @@ ExpectedFailures::ExpectedFailures(const std::string& path) {
 
 void ExpectedFailures::apply(const SuiteTrace& trace, TraceReport& report) const {
     for (const auto& [pattern, verdict] : entries_) {
-        const auto fits = [&, &wanted = pattern](const std::string& name) {
-            return wanted == name || fnmatch(wanted.c_str(), name.c_str(), 0) == 0;
-        };
-        if (!fits(trace.name) && !fits(trace.path) && !fits(fs::path(trace.path).filename())) continue;
+        if (!pattern_fits(pattern, trace)) continue;
         if (report.verdict == Verdict::match) {
             report.warnings.emplace_back("it matches, so take it off the list of expected failures");
             return;
@@ -90,6 +107,15 @@ void ExpectedFailures::apply(const SuiteTrace& trace, TraceReport& report) const
         report.expected =
             report.expected || (verdict ? *verdict == report.verdict : report.verdict != Verdict::bad_trace);
     }
+}
+
+std::vector<std::string> ExpectedFailures::unused(std::span<const SuiteTrace> traces) const {
+    std::vector<std::string> patterns;
+    for (const auto& entry : entries_) {
+        const auto fits = [&](const SuiteTrace& trace) { return pattern_fits(entry.first, trace); };
+        if (std::none_of(traces.begin(), traces.end(), fits)) patterns.push_back(entry.first);
+    }
+    return patterns;
 }
 
 }  // namespace vkreplay

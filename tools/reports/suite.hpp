@@ -15,9 +15,10 @@ struct SuiteTrace {
     std::string name;
 };
 
-// A folder stands for the *.vkcap files in it and beneath it, sorted. `shard` is "I/N" or empty.
-// Throws std::runtime_error.
-std::vector<SuiteTrace> find_traces(const std::vector<std::string>& arguments, const std::string& shard);
+// A folder stands for the *.vkcap files in it and beneath it, sorted. Throws std::runtime_error.
+std::vector<SuiteTrace> find_traces(const std::vector<std::string>& arguments);
+// `shard` is "I/N", or empty for all of them. Throws std::runtime_error.
+std::vector<SuiteTrace> take_shard(const std::vector<SuiteTrace>& traces, const std::string& shard);
 
 // A file with a line for each trace: a name or a shell pattern, then perhaps a colon and the verdict.
 class ExpectedFailures {
@@ -28,6 +29,8 @@ class ExpectedFailures {
 
     // Marks the report, or warns if its trace no longer fails.
     void apply(const SuiteTrace& trace, TraceReport& report) const;
+    // The names and patterns that fit none of the traces.
+    std::vector<std::string> unused(std::span<const SuiteTrace> traces) const;
 
   private:
     std::vector<std::pair<std::string, std::optional<Verdict>>> entries_;

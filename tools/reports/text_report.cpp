@@ -27,9 +27,7 @@ void write_rest(Output& output, uint64_t total) {
 
 void write_findings(Output& output, const TraceReport& report, const Result& result) {
     for (const RelatedFinding& finding : report.findings) {
-        if (!finding.touches(result)) continue;
-        output << "    " << finding.severity << " at call " << finding.call << ", " << finding.vuid << ": "
-               << printable(finding.message) << '\n';
+        if (finding.touches(result)) output << "    " << printable(finding_text(finding)) << '\n';
     }
 }
 
@@ -157,6 +155,28 @@ std::string device_text(const DeviceIdentity& device) {
     return device.name.empty() ? "no device" : concat(device.name, ", ", device.driver);
 }
 
+std::string finding_text(const RelatedFinding& finding) {
+    return concat(finding.severity, " at call ", finding.call, ", ", finding.vuid, ": ", finding.message);
+}
+
+std::string missing_text(const Missing& missing) {
+    return concat("missing ", missing.kind, ' ', missing.name, ", first used by ", missing.command, " (call ",
+                  missing.call, ')');
+}
+
+std::string totals_text(std::span<const TraceReport> reports) {
+    std::map<std::string, uint64_t> counts;
+    for (const TraceReport& report : reports)
+        ++counts[concat(verdict_name(report.verdict), report.expected ? " (expected)" : "")];
+    std::string text = counted(reports.size(), "trace");
+    for (const auto& [name, count] : counts) text += concat(", ", count, ' ', name);
+    return text;
+}
+
+bool only_saved_baseline(const TraceReport& report) {
+    return report.verdict == Verdict::no_results && report.expected && !report.saved_baseline.empty();
+}
+
 std::string verdict_text(const TraceReport& report) {
     const Summary& summary = report.summary;
     if (report.failure) {
@@ -171,8 +191,7 @@ std::string verdict_text(const TraceReport& report) {
     if (!report.slowdowns.empty())
         return concat(counted(report.slowdowns.size(), "duration"), " over the limit of --max-slowdown");
     if (summary.compared() != 0) return counted(summary.compared(), "result agrees", "results agree");
-    if (report.expected && !report.saved_baseline.empty())
-        return "there is nothing to compare with until the baseline is used";
+    if (only_saved_baseline(report)) return "there is nothing to compare with until the baseline is used";
     return "nothing could be compared; --probe and --baseline guard a program that has no queries";
 }
 
@@ -181,7 +200,7 @@ void write_summary(Output& output, const Summary& summary) {
 }
 
 void write_report(Output& output, const TraceReport& report, bool plain) {
-    const bool listed_failure = report.expected && report.saved_baseline.empty();
+    const bool listed_failure = report.expected && !only_saved_baseline(report);
     output << printable(report.path) << ": " << paint(report.verdict, plain)
            << (listed_failure ? " (expected)" : "") << ": " << printable(verdict_text(report)) << '\n';
     if (report.failure && report.failure->subject) write_findings(output, report, *report.failure->subject);
@@ -192,10 +211,7 @@ void write_report(Output& output, const TraceReport& report, bool plain) {
                << (report.reference.same_device(report.replayed_on) ? " (the same device)\n"
                                                                     : " (another device)\n");
     }
-    for (const Missing& missing : report.missing) {
-        output << "  missing " << missing.kind << ' ' << printable(missing.name) << ", first used by "
-               << printable(missing.command) << " (call " << missing.call << ")\n";
-    }
+    for (const Missing& missing : report.missing) output << "  " << printable(missing_text(missing)) << '\n';
     write_summary(output, report.summary, report);
     std::vector<const Duration*> slow;
     slow.reserve(report.slowdowns.size());
@@ -209,12 +225,7 @@ void write_report(Output& output, const TraceReport& report, bool plain) {
 }
 
 void write_totals(Output& output, std::span<const TraceReport> reports, Verdict overall) {
-    std::map<std::string, uint64_t> counts;
-    for (const TraceReport& report : reports)
-        ++counts[concat(verdict_name(report.verdict), report.expected ? " (expected)" : "")];
-    output << paint(overall, false) << ": " << counted(reports.size(), "trace");
-    for (const auto& [name, count] : counts) output << ", " << count << ' ' << name;
-    output << '\n';
+    output << paint(overall, false) << ": " << totals_text(reports) << '\n';
 }
 
 }  // namespace vkreplay

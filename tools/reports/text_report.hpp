@@ -15,6 +15,12 @@ std::string labels_text(const Labels& labels);
 // "1.25 ms"
 std::string time_text(double nanoseconds);
 std::string device_text(const DeviceIdentity& device);
+std::string finding_text(const RelatedFinding& finding);
+std::string missing_text(const Missing& missing);
+// "3 traces, 2 match, 1 crash"
+std::string totals_text(std::span<const TraceReport> reports);
+// It had nothing to compare, but saved results for later runs.
+bool only_saved_baseline(const TraceReport& report);
 // One line on why the verdict is what it is.
 std::string verdict_text(const TraceReport& report);
 

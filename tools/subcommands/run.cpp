@@ -1,12 +1,18 @@
 // vkreplay run: replays traces, and compares their results with the recorded ones or with a baseline.
 #include "replayer/run.hpp"
 
+#include <fcntl.h>
+
 #include <filesystem>
+#include <set>
 
 #include "analysis/check/related.hpp"
 #include "format/text_file.hpp"
 #include "tools/common/call_text.hpp"
+#include "tools/reports/html_report.hpp"
 #include "tools/reports/json_report.hpp"
+#include "tools/reports/junit_report.hpp"
+#include "tools/reports/png.hpp"
 #include "tools/reports/suite.hpp"
 #include "tools/reports/text_report.hpp"
 #include "tools/subcommands/subcommand.hpp"
@@ -37,6 +43,23 @@ void explain(TraceReport& report) try {
         report.findings = findings_for_report(report.path);
 } catch (const BadTrace& error) {
     report.warnings.emplace_back(error.what());
+}
+
+// Tries what replace_file() will do, so that a long run does not end with nowhere to put its report.
+void require_writable(const std::string& path) {
+    std::error_code ignored;
+    const fs::file_status status = fs::symlink_status(path, ignored);
+    if (fs::is_directory(path, ignored)) throw UsageError(concat("cannot write ", path, ": it is a folder"));
+    if (fs::exists(status) && !fs::is_regular_file(status)) return;
+    const std::string trial = concat(path, ".part", ::getpid());
+    if (!File::open(trial, O_WRONLY | O_CREAT)) throw_errno("cannot write " + path);
+    fs::remove(trial, ignored);
+}
+
+void make_folder_for(const fs::path& file) {
+    std::error_code error;
+    fs::create_directories(file.parent_path(), error);
+    if (error) throw std::system_error(error, "cannot make the folder " + file.parent_path().string());
 }
 
 class Run final : public Subcommand {
@@ -79,12 +102,16 @@ class Run final : public Subcommand {
     }
 
     int run() override {
-        traces_ = find_traces(arguments_, shard_);
+        traces_ = find_traces(arguments_);
+        const std::vector<SuiteTrace> share = take_shard(traces_, shard_);
         complete_options();
+        prepare_files(share);
         const ExpectedFailures expected =
             expected_failures_.empty() ? ExpectedFailures() : ExpectedFailures(expected_failures_);
+        for (const std::string& pattern : is_suite() ? expected.unused(traces_) : std::vector<std::string>())
+            warn(concat(expected_failures_, " lists ", pattern, ", which is none of the traces"));
         std::vector<std::string> paths;
-        for (const SuiteTrace& trace : traces_) paths.push_back(trace.path);
+        for (const SuiteTrace& trace : share) paths.push_back(trace.path);
         ProgressBar bar;
         size_t finished = 0;
         const auto show_progress = [&](double done, const std::string& trace) {
@@ -93,7 +120,9 @@ class Run final : public Subcommand {
         };
         const auto show_report = [&](TraceReport& report) {
             explain(report);
-            expected.apply(traces_[finished++], report);
+            expected.apply(share[finished++], report);
+            if (options_.frame && !report.failure && !presenting_.contains(report.path))
+                report.warnings.emplace_back("there are no screenshots, since the trace presents no frame");
             bar.erase();
             if (report.verdict == Verdict::bad_trace && !report.expected)
                 return complain(concat(report.path, ": ", verdict_text(report)));
@@ -102,15 +131,16 @@ class Run final : public Subcommand {
         };
         const std::vector<TraceReport> reports = run_traces(paths, options_, {show_progress, show_report});
 
-        // A matrix may have more shards than there are traces.
         const Verdict overall = overall_verdict(reports, allow_empty_);
+        // Before the JSON, whose place an error takes.
+        if (!junit_.empty()) replace_file(junit_, junit_report(reports, allow_empty_));
+        if (!html_.empty()) replace_file(html_, html_report(reports, overall));
         if (json) {
             write_json_report(out(), reports, overall);
         } else if (reports.size() != 1) {
             write_totals(out(), reports, overall);
         }
-        out().flush();
-        write_files(reports, overall);
+        // A matrix may have more shards than there are traces.
         return overall == Verdict::no_results && (allow_empty_ || reports.empty()) ? 0 : exit_code(overall);
     }
 
@@ -118,29 +148,62 @@ class Run final : public Subcommand {
         if (!(options_.timeout > 0)) throw UsageError("--timeout must be more than 0");
         if (options_.repeat == 0 || options_.jobs == 0)
             throw UsageError("--repeat and --jobs must be at least 1");
+        if (!(options_.max_slowdown >= 0) && options_.max_slowdown != RunOptions().max_slowdown)
+            throw UsageError("--max-slowdown must be a percentage of 0 or more");
         if (!policy_.empty()) options_.policy = Policy(policy_);
         options_.policy.strict = strict_;
         options_.probe = probe_.empty()     ? ProbeLevel::none
                          : probe_ == "pass" ? ProbeLevel::pass
                                             : ProbeLevel::draw;
         options_.picture = !html_.empty();
-        for (const std::string& file : {junit_, html_, save_baseline_}) refuse_to_overwrite_a_trace(file);
         if (!baseline_.empty())
             options_.baseline = [this](const std::string& trace) { return baseline_of(trace, baseline_); };
-        if (!save_baseline_.empty()) {
+        if (!save_baseline_.empty())
             options_.save_baseline = [this](const std::string& trace) {
-                const fs::path path = baseline_of(trace, save_baseline_);
-                if (path != save_baseline_) fs::create_directories(path.parent_path());
-                return path.string();
+                return baseline_of(trace, save_baseline_);
             };
+        if (screenshots_.empty()) return;
+        options_.frame = [this](const std::string& trace, uint64_t frame, const Picture& picture) {
+            presenting_.insert(trace);
+            replace_file(screenshot_of(trace, frame), encode_png(picture));
+        };
+    }
+
+    void prepare_files(std::span<const SuiteTrace> share) const {
+        refuse_to_overwrite();
+        for (const std::string& file : {junit_, html_}) {
+            if (!file.empty()) require_writable(file);
+        }
+        for (const SuiteTrace& trace : share) {
+            if (options_.save_baseline) {
+                const std::string file = options_.save_baseline(trace.path);
+                if (file != save_baseline_) make_folder_for(file);
+                require_writable(file);
+            }
+            if (options_.frame) {
+                make_folder_for(screenshot_of(trace.path, 1));
+                require_writable(screenshot_of(trace.path, 1));
+            }
         }
     }
 
-    void refuse_to_overwrite_a_trace(const std::string& file) const {
-        for (const SuiteTrace& trace : traces_) {
+    // An option whose value was forgotten takes the next trace for its file.
+    void refuse_to_overwrite() const {
+        const auto same = [](const std::string& a, const std::string& b) {
             std::error_code ignored;
-            if (fs::equivalent(file, trace.path, ignored))
-                throw UsageError(concat(file, " is a trace of this run; name another file to write"));
+            return fs::is_regular_file(a, ignored) ? fs::equivalent(a, b, ignored)
+                                                   : a == b && !fs::exists(a, ignored);
+        };
+        for (const std::string* file : {&junit_, &html_, &save_baseline_}) {
+            if (file->empty()) continue;
+            const auto is_file = [&](const SuiteTrace& trace) { return same(*file, trace.path); };
+            if (file->ends_with(".vkcap") || std::any_of(traces_.begin(), traces_.end(), is_file))
+                throw UsageError(concat(*file, " is the name of a trace; name another file to write"));
+            for (const std::string* other : {&junit_, &html_, &baseline_, &policy_, &expected_failures_}) {
+                const bool updates_baseline = file == &save_baseline_ && other == &baseline_;
+                if (other != file && !updates_baseline && same(*file, *other))
+                    throw UsageError(concat(*file, " is given to two options; name another file to write"));
+            }
         }
     }
 
@@ -166,10 +229,16 @@ class Run final : public Subcommand {
                    : given;
     }
 
-    void write_files(std::span<const TraceReport> /*reports*/, Verdict /*overall*/) const {}
+    std::string screenshot_of(const std::string& trace, uint64_t frame) const {
+        std::string number = std::to_string(frame);
+        if (number.size() < 5) number.insert(0, 5 - number.size(), '0');
+        return file_for(trace, screenshots_, concat('-', number, ".png"));
+    }
 
     std::vector<std::string> arguments_;
+    // Those of every shard.
     std::vector<SuiteTrace> traces_;
+    std::set<std::string> presenting_;
     RunOptions options_;
     bool strict_ = false;
     bool allow_empty_ = false;

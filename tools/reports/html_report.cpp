@@ -1,0 +1,195 @@
+#include "tools/reports/html_report.hpp"
+
+#include <unordered_map>
+
+#include "format/text.hpp"
+#include "format/text_file.hpp"
+#include "tools/reports/json_writer.hpp"
+#include "tools/reports/png.hpp"
+#include "tools/reports/text_report.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr std::string_view page_html =
+#include "report.html.inc"
+    ;
+constexpr std::string_view page_style =
+#include "report.css.inc"
+    ;
+constexpr std::string_view page_script =
+#include "report.js.inc"
+    ;
+
+std::string base64(std::string_view bytes) {
+    constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    std::string text;
+    for (size_t start = 0; start < bytes.size(); start += 3) {
+        const std::string_view group = bytes.substr(start, 3);
+        uint32_t bits = 0;
+        for (size_t i = 0; i < group.size(); ++i)
+            bits |= uint32_t{static_cast<uint8_t>(group[i])} << (16 - 8 * i);
+        for (size_t i = 0; i < 4; ++i) text += i <= group.size() ? digits[bits >> (18 - 6 * i) & 63U] : '=';
+    }
+    return text;
+}
+
+// What the page's script reads. Rows repeat a few texts many times, so they hold places in one list of them.
+class PageData {
+  public:
+    explicit PageData(Output& output) : output_(output) {}
+
+    void write(std::span<const TraceReport> reports) {
+        JsonObject::write(output_, [&](JsonObject& json) {
+            json.objects("traces", reports,
+                         [&](JsonObject& trace, const TraceReport& report) { add_trace(trace, report); });
+            json.texts("texts", texts_);
+        });
+    }
+
+  private:
+    size_t place_of(const std::string& text) {
+        const auto [found, added] = places_.try_emplace(text, texts_.size());
+        if (added) texts_.push_back(printable(text));
+        return found->second;
+    }
+
+    void write_findings(Output& output, const TraceReport& report, const Result& result) {
+        std::vector<size_t> places;
+        for (const RelatedFinding& finding : report.findings) {
+            if (finding.touches(result)) places.push_back(place_of(finding_text(finding)));
+        }
+        write_json_list(output, places, [&](size_t place) { output << place; });
+    }
+
+    // readRow() in report.js has the same order.
+    void write_row(const Difference& difference, const TraceReport& report) {
+        const Result& result = difference.result;
+        const auto probed = report.probed.find(result.call);
+        const std::string command = result.source == Source::probe && probed != report.probed.end()
+                                        ? concat(probed->second.command, '(', probed->second.arguments, ')')
+                                        : "";
+        output_ << '[';
+        for (const std::string& text :
+             {std::string(source_name(result.source)), result.type_name(), subject_text(result),
+              labels_text(result.labels), value_text(result, difference.recorded),
+              value_text(result, difference.replayed), difference.rule, difference.note, command}) {
+            output_ << place_of(text) << ',';
+        }
+        const History& history = result.history;
+        for (const CallIndex call : {result.call, history.reset, history.begin, history.end, history.submit})
+            (call != no_call ? output_ << call : output_ << "-1") << ',';
+        write_findings(output_, report, result);
+        output_ << ']';
+    }
+
+    static void add_counts(JsonObject& json, const Summary& summary) {
+        json.key("compared") << summary.compared();
+        json.key("mismatched") << summary.mismatched();
+        json.key("not_comparable") << summary.queries.not_comparable + summary.events.not_comparable +
+                                          summary.probes.not_comparable;
+        json.objects("rules", summary.rules, [](JsonObject& members, const auto& entry) {
+            members.text("text", concat(entry.first.first, ": ", entry.first.second));
+            members.key("count") << entry.second;
+        });
+        std::vector<size_t> doubts;
+        for (size_t doubt = 0; doubt < summary.reasons.size(); ++doubt) {
+            if (summary.reasons[doubt] != 0) doubts.push_back(doubt);
+        }
+        json.objects("reasons", doubts, [&](JsonObject& members, size_t doubt) {
+            members.text("text", concat("not comparable: ", doubt_text(static_cast<Doubt>(doubt))));
+            members.key("count") << summary.reasons[doubt];
+        });
+    }
+
+    void add_times(JsonObject& json, const TraceReport& report) {
+        const Summary& summary = report.summary;
+        const auto add_duration = [&](JsonObject& members, const Duration& duration) {
+            members.key("name") << place_of(duration.name);
+            members.key("count") << duration.count;
+            members.time("reference", duration.recorded_nanoseconds / static_cast<double>(duration.count));
+            members.time("replayed", duration.replayed_nanoseconds / static_cast<double>(duration.count));
+        };
+        json.objects("durations", summary.durations,
+                     [&](JsonObject& members, const auto& entry) { add_duration(members, entry.second); });
+        json.objects("slowdowns", report.slowdowns, add_duration);
+        json.objects("spans", summary.spans, [&](JsonObject& members, const TimeSpan& span) {
+            members.key("name") << place_of(span.name);
+            members.flag("probe", summary.durations.contains({ObjectId::null, span.call, 1}));
+            members.key("recorded") << '[' << span.recorded_start << ',' << span.recorded_nanoseconds << ']';
+            members.key("replayed") << '[' << span.replayed_start << ',' << span.replayed_nanoseconds << ']';
+        });
+        json.flag("more_spans", summary.spans.size() == Summary::max_spans);
+    }
+
+    void add_trace(JsonObject& json, const TraceReport& report) {
+        json.text("path", printable(report.path));
+        json.text("verdict", verdict_name(report.verdict));
+        json.flag("expected", report.expected);
+        json.text("reason", printable(verdict_text(report)));
+        json.text("baseline", printable(report.baseline));
+        for (const auto& [name, device] :
+             {std::pair{"reference", &report.reference}, {"replayed_on", &report.replayed_on}}) {
+            json.texts(name, {printable(device->name), printable(device->driver)});
+        }
+        json.flag("same_device", report.reference.same_device(report.replayed_on));
+        add_counts(json, report.summary);
+        std::vector<std::string> notes;
+        for (const Missing& missing : report.missing) notes.push_back(printable(missing_text(missing)));
+        for (const std::string& warning : report.warnings) notes.push_back(printable(warning));
+        json.texts("notes", notes);
+        if (report.failure && report.failure->subject)
+            write_findings(json.key("findings"), report, *report.failure->subject);
+        for (const auto& [name, rows] : {std::pair{"mismatches", &report.summary.mismatches},
+                                         {"shown", &report.summary.shown},
+                                         {"unstable", &report.unstable}}) {
+            write_json_list(json.key(name), *rows, [&](const Difference& it) { write_row(it, report); });
+        }
+        add_times(json, report);
+        if (report.picture.pixels.empty()) return;
+        json.key("picture") << "\"data:image/png;base64," << base64(encode_png(report.picture)) << '"';
+        json.call("picture_call", report.picture_call);
+    }
+
+    Output& output_;
+    std::unordered_map<std::string, size_t> places_;
+    std::vector<std::string> texts_;
+};
+
+void write_plain_reports(Output& page, std::span<const TraceReport> reports) {
+    Output log;
+    for (const TraceReport& report : reports) write_report(log, report, true);
+    const std::string lines = log.take();
+    for (const std::string_view line : split(lines, '\n')) page << xml_text(line) << '\n';
+}
+
+}  // namespace
+
+std::string html_report(std::span<const TraceReport> reports, Verdict overall) {
+    Output page;
+    // One pass over the template, so that nothing from a trace is ever taken for a {{field}}.
+    std::string_view rest = page_html;
+    for (size_t open = 0; (open = rest.find("{{")) != std::string_view::npos;) {
+        const size_t close = rest.find("}}", open);
+        const std::string_view field = rest.substr(open + 2, close - open - 2);
+        page << rest.substr(0, open);
+        rest.remove_prefix(close + 2);
+        if (field == "style") page << page_style;
+        if (field == "script") page << page_script;
+        if (field == "version") page << VKREPLAY_VERSION;
+        if (field == "verdict") page << verdict_name(overall);
+        if (field == "plain") write_plain_reports(page, reports);
+        if (field == "data") PageData(page).write(reports);
+        if (field == "reason") {
+            page << xml_text(reports.size() != 1
+                                 ? totals_text(reports)
+                                 : concat(reports[0].path, ": ", reports[0].expected ? "as expected, " : "",
+                                          verdict_text(reports[0])));
+        }
+    }
+    page << rest;
+    return page.take();
+}
+
+}  // namespace vkreplay
