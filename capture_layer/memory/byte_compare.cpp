@@ -49,8 +49,8 @@ void copy_from_device(uint8_t* to, const uint8_t* from, size_t size) {
 }
 
 // Other threads may be writing the mapping. What they write is seen now or at the next look.
-[[gnu::no_sanitize("thread")]] void update_shadow(uint8_t* shadow, const uint8_t* mapping, Range range,
-                                                  Grain grain, bool cached, std::vector<Range>& changed) {
+[[gnu::no_sanitize_thread]] void update_shadow(uint8_t* shadow, const uint8_t* mapping, Range range,
+                                               Grain grain, bool cached, std::vector<Range>& changed) {
     const size_t first = changed.size();
     const uint64_t word = grain == Grain::words ? 4 : 8;
     const uint64_t bridge = grain == Grain::words ? 0 : longest_bridge;
