@@ -1,6 +1,7 @@
 // vkreplay: finds the subcommand, runs it, and turns what it throws into an exit code.
 #include <algorithm>
 
+#include "tools/common/manuals.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
 namespace vkreplay {
@@ -49,6 +50,7 @@ int run_program(std::vector<std::string> arguments) {
     try {
         if (arguments.empty())
             throw UsageError("name a trace to replay, or a subcommand; see vkreplay --help");
+        if (write_manuals(program, arguments)) return 0;
         put_subcommand_first(program, arguments);
         const CommandLine* command = parse(program, arguments);
         const int code = command != nullptr ? command->run() : 0;

@@ -9,6 +9,7 @@
 #include "format/profile.hpp"
 #include "format/text.hpp"
 #include "tools/common/command_line.hpp"
+#include "tools/common/manuals.hpp"
 #include "tools/common/output.hpp"
 #include "tools/common/terminal.hpp"
 #include "tools/vkcapture/child.hpp"
@@ -188,7 +189,10 @@ int main(int count, char** words) {
     using namespace vkreplay;
     try {
         Capture capture;
-        return parse(capture.describe(), {words + 1, words + count}) != nullptr ? capture.run() : 0;
+        const CommandLine program = capture.describe();
+        const std::vector<std::string> arguments(words + 1, words + count);
+        if (write_manuals(program, arguments)) return 0;
+        return parse(program, arguments) != nullptr ? capture.run() : 0;
     } catch (const CannotRun& error) {
         complain(error.what());
         return error.code;
