@@ -10,11 +10,9 @@ option(VKREPLAY_BUILD_EXAMPLES "Build the example program even without the tests
 option(VKREPLAY_WERROR "Treat warnings as errors" OFF)
 set(VKREPLAY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
-include(GNUInstallDirs)
+include(cmake/folders.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/compiler.cmake)
-
-set(layer_folder "${CMAKE_INSTALL_LIBDIR}/vkreplay")
 
 add_subdirectory(format)
 add_subdirectory(results)
@@ -22,6 +20,7 @@ add_subdirectory(capture_layer)
 add_subdirectory(analysis)
 add_subdirectory(replayer)
 add_subdirectory(tools)
+add_subdirectory(packaging)
 
 if(BUILD_TESTING OR VKREPLAY_BUILD_EXAMPLES)
   add_subdirectory(examples)
@@ -30,3 +29,6 @@ if(BUILD_TESTING)
   enable_testing()
   add_subdirectory(tests)
 endif()
+
+# Last, since it goes through every target.
+include(cmake/unity.cmake)

@@ -20,3 +20,6 @@ endfunction()
 add_test_layer(faulty "Plays a faulty driver" faulty.cpp)
 add_test_layer(discrete "Poses as a discrete GPU"
   discrete_device.cpp discrete_memory.cpp discrete_queues.cpp discrete_timestamps.cpp)
+# Each of its files has a State and hooks of its own, under the same names.
+set_target_properties(discrete_layer PROPERTIES UNITY_BUILD OFF)
+target_compile_options(discrete_layer PRIVATE -O0)

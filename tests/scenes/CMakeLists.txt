@@ -9,6 +9,7 @@ add_library(scene_catalogue OBJECT
   device_writes.cpp
   events.cpp
   features.cpp
+  host_image_copy.cpp
   memory.cpp
   opaque_queries.cpp
   polling.cpp
@@ -27,5 +28,10 @@ target_shaders(scene_catalogue
 find_library(XCB_LIBRARY xcb REQUIRED)
 target_link_libraries(scene_catalogue PUBLIC vulkan_kit Threads::Threads ${XCB_LIBRARY})
 
+target_compile_options(scene_catalogue PRIVATE -O0)
+
 add_executable(scenes main.cpp)
 target_link_libraries(scenes PRIVATE scene_catalogue)
+
+add_executable(frames frames.cpp)
+target_link_libraries(frames PRIVATE scene_catalogue)

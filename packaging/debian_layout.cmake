@@ -1,0 +1,10 @@
+# Run by CPack on the staged files: moves and compresses what Debian wants otherwise than other systems.
+if(NOT CPACK_GENERATOR STREQUAL "DEB")
+  return()
+endif()
+set(share "${CPACK_TEMPORARY_DIRECTORY}/usr/share")
+if(EXISTS "${share}/zsh/site-functions")
+  file(RENAME "${share}/zsh/site-functions" "${share}/zsh/vendor-completions")
+  file(GLOB pages "${share}/man/man1/*.1")
+  execute_process(COMMAND gzip -9n ${pages} COMMAND_ERROR_IS_FATAL ANY)
+endif()
