@@ -3,6 +3,7 @@
 //   FAULTY_LOSE=KIND[:N]        drops the Nth (from 1) or every recorded draw, dispatch or copy
 //   FAULTY_ALTER=TYPE[:INDEX]   makes the first value of that query, or of all, read 7777; TYPE is occlusion,
 //                               statistics, timestamp, transform_feedback or primitives_generated
+//   FAULTY_VARY=1               makes that value the process id, so that it differs from run to run
 //   FAULTY_REVERSE=timestamps   writes each timestamp to the slot as far from the pool's other end
 //   FAULTY_IGNORE=WHAT[:N]      drops query_resets, host_event_sets or device_event_sets
 //   FAULTY_HANG, FAULTY_CRASH, FAULTY_DEVICE_LOST=COMMAND[:N]
@@ -24,7 +25,7 @@
 
 namespace {
 
-constexpr uint64_t kAlteredValue = 7777;
+const uint64_t kAlteredValue = std::getenv("FAULTY_VARY") ? getpid() : 7777;
 
 /// One variable of the form SUBJECT[:NUMBER].
 class Fault {
