@@ -16,6 +16,8 @@ struct Instance {
     PFN_vkGetInstanceProcAddr next_address;
     ApiLevel api;
     Dispatch vk;
+    // The device commands of instance extensions, which the loader finds through the instance.
+    Dispatch for_devices;
 };
 
 struct Device {

@@ -31,8 +31,13 @@ void create_instance(Invocation& call, args::vkCreateInstance& arguments) {
     if (info.pApplicationInfo != nullptr)
         instance.api.version = std::max(info.pApplicationInfo->apiVersion, VK_API_VERSION_1_0);
     instance.api.add_extensions(info.ppEnabledExtensionNames, info.enabledExtensionCount);
-    instance.vk = Dispatch(Level::instance, instance.api,
-                           [&](const char* name) { return instance.next_address(instance.handle, name); });
+    // Asked now: later, the loader answers with the top of the chain of layers.
+    const auto address = [&](const char* name) { return instance.next_address(instance.handle, name); };
+    instance.vk = Dispatch(Level::instance, instance.api, address);
+    instance.for_devices = Dispatch(Level::device, instance.api, [&](const char* name) {
+        const Extension* extension = find_extension(describe(find_command(name)).providers);
+        return extension != nullptr && extension->instance ? address(name) : nullptr;
+    });
     Contexts<Instance>::add(instance.handle, &instance);
 }
 
@@ -153,7 +158,11 @@ Device::Device(Instance& owner, VkDevice device, PFN_vkGetDeviceProcAddr address
       instance(owner),
       number(session.devices++ % INT16_MAX + 1),
       next_address(address),
-      vk(Level::device, api, [&](const char* name) { return address(device, name); }),
+      vk(Level::device, api,
+         [&](const char* name) {
+             const PFN_vkVoidFunction function = address(device, name);
+             return function != nullptr ? function : owner.for_devices.spelled(find_command(name));
+         }),
       access{device, &vk},
       memory(number, session.settings.always_compare) {
     for_each_command([&](Cmd command) {

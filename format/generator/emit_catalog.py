@@ -28,7 +28,8 @@ def _enums(api: Api) -> Iterator[str]:
             values = f"values_{name}"
             yield f"static constexpr EnumValue {values}[] = {{"
             for label, value in sorted(enum.values.items(), key=lambda item: item[1] % 2**64):
-                providers = ",".join(api.registry.all_providers(label))
+                # A value that its type has always had may still get an alias from an extension.
+                providers = ",".join(api.registry.all_providers(label)) if label in api.registry.providers else ""
                 yield f'    {{{value % 2**64}ULL, "{label}", "{providers}"}},'
             yield "};"
         yield f'extern const EnumType {name} = {{"{name}", {str(enum.bitmask).lower()}, {values}}};'

@@ -72,7 +72,8 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
     std::vector<const char*> names;
     for (const std::string& name : api.extensions) names.push_back(name.c_str());
 
-    FeatureSet enabled = enabled_features(recorded);
+    const FeatureSet asked = enabled_features(recorded);
+    FeatureSet enabled = asked;
     for (const auto& [extension, feature] : implied_features) {
         if (wanted.extensions.contains(extension)) enabled.emplace(feature);
     }
@@ -89,7 +90,10 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
             prepend_link(&info, arena.copy(static_cast<const uint8_t*>(link), type.size));
     }
     for_each_feature(&core, info.pNext, [&](const Field& field, VkBool32& flag) {
-        flag = enabled.contains(field.name) ? flag : VK_FALSE;
+        // A driver may have accepted a feature that it does not report.
+        const bool unreported =
+            support.same_device() && asked.contains(field.name) && !described.features().contains(field.name);
+        flag = unreported ? VK_TRUE : enabled.contains(field.name) ? flag : VK_FALSE;
         if (flag != VK_FALSE) features.emplace(field.name);
     });
 
@@ -98,11 +102,11 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
 
     std::map<uint32_t, uint32_t> counts;
     std::set<uint32_t> recorded_families;
-    for (const VkDeviceQueueCreateInfo& asked :
+    for (const VkDeviceQueueCreateInfo& given :
          items(recorded.pQueueCreateInfos, recorded.queueCreateInfoCount)) {
-        const uint32_t family = family_for(asked.queueFamilyIndex);
-        recorded_families.insert(asked.queueFamilyIndex);
-        counts[family] = std::clamp(asked.queueCount, std::max(counts[family], 1U),
+        const uint32_t family = family_for(given.queueFamilyIndex);
+        recorded_families.insert(given.queueFamilyIndex);
+        counts[family] = std::clamp(given.queueCount, std::max(counts[family], 1U),
                                     std::max(description.family(family).queueCount, 1U));
     }
     if (counts.empty()) counts[0] = 1;

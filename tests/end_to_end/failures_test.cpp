@@ -65,7 +65,8 @@ TEST(Mismatch, FollowsFromIgnoredResets) {
         const Report report =
             replay_scene(scene, kSwiftShader, with_fault(kSwiftShader, "FAULTY_IGNORE=query_resets"));
         EXPECT_EQ(report.verdict(), "mismatch") << report;
-        EXPECT_EQ(report.total("queries", "mismatched"), 2U) << report;
+        // The two reused queries, and the read between the reset and their reuse.
+        EXPECT_EQ(report.total("queries", "mismatched"), 3U) << report;
     }
 }
 

@@ -130,7 +130,8 @@ Scene opaque(const char* name, const char* command, void (*run)(), const char* u
 }
 
 const Register opaque_queries_scenes{
-    opaque("performance_query", "vkAcquireProfilingLockKHR", performance_query),
+    opaque("performance_query", "vkAcquireProfilingLockKHR", performance_query,
+           "the null driver lists no counters"),
     opaque("mesh_query", "vkCmdDrawMeshTasksEXT", mesh_query, "the draw has no mesh pipeline"),
     opaque("video_status_query", "vkCmdBeginVideoCodingKHR", video_status_query,
            "the session has no memory or parameters"),
