@@ -76,6 +76,8 @@ bool ChunkSource::fill(size_t size) {
         file_position_ += unread_.size();
         if (!unread_.empty()) continue;
         if (filled_ != 0 || in_frame_) damage_ = "it is cut off";
+        // zstd reports an error once it has been asked often enough with nothing to do.
+        zstd_.reset();
         return false;
     }
     return true;
@@ -83,7 +85,7 @@ bool ChunkSource::fill(size_t size) {
 
 Bytes ChunkSource::next() {
     filled_ = 0;
-    if (!damage_.empty() || !fill(4)) return {};
+    if (!zstd_ || !damage_.empty() || !fill(4)) return {};
     const size_t size = size_t{load<uint32_t>(chunk_.data())} + 4;
     if (size < 8 || size > wire::max_chunk_size) {
         damage_ = concat("a chunk claims ", size, " bytes, and the limit is ", wire::max_chunk_size);

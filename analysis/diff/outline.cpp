@@ -11,7 +11,7 @@ namespace vkreplay::diff {
 namespace {
 
 // Secondaries multiply what a few calls stand for.
-constexpr uint64_t piece_uses_floor = 1 << 22, piece_uses_per_call = 64;
+constexpr uint64_t max_piece_uses = 1 << 23;
 
 class Outliner {
   public:
@@ -65,19 +65,19 @@ class Outliner {
         piece.hash = mixed(piece.hash, fingerprint);
     }
 
-    const std::vector<uint32_t>& use(VkCommandBuffer handle, const Call& call) {
+    const std::vector<uint32_t>& use(VkCommandBuffer handle) {
         CommandBuffer& buffer = buffers_[id_of(handle)];
         if (std::exchange(buffer.open, false)) outline_.pieces[buffer.pieces.back()].commands.shrink_to_fit();
         piece_uses_ += buffer.pieces.size();
-        if (piece_uses_ > piece_uses_floor + piece_uses_per_call * call.index)
-            throw BadTrace("the trace executes more command buffers than diff's limit of 64 for each call");
+        if (piece_uses_ > max_piece_uses)
+            throw BadTrace("it executes more command buffers than diff's limit of 8 million");
         return buffer.pieces;
     }
 
     void execute(const Call& call) {
         const auto& arguments = call.as<args::vkCmdExecuteCommands>();
         for (VkCommandBuffer secondary : items(arguments.pCommandBuffers, arguments.commandBufferCount)) {
-            const std::vector<uint32_t> pieces = use(secondary, call);
+            const std::vector<uint32_t> pieces = use(secondary);
             CommandBuffer& primary = buffers_[id_of(arguments.commandBuffer)];
             primary.pieces.insert(primary.pieces.end(), pieces.begin(), pieces.end());
             primary.open = false;
@@ -87,7 +87,7 @@ class Outliner {
     void submit(const Call& call, const std::vector<Batch>& batches) {
         for (const Batch& batch : batches) {
             for (VkCommandBuffer buffer : batch.command_buffers) {
-                for (const uint32_t piece : use(buffer, call)) {
+                for (const uint32_t piece : use(buffer)) {
                     if (submitter_.value_or(call.thread) != call.thread) outline_.several_submitters = true;
                     submitter_ = call.thread;
                     outline_.executions.push_back({piece, call.index, next_position_});

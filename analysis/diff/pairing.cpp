@@ -125,7 +125,13 @@ void Pairing::pair_host_calls() {
 
 void Pairing::pair_whole(size_t a, size_t b) {
     const uint64_t size = std::min(a_.commands_of(a).size(), b_.commands_of(b).size());
-    by_b_.push_back({a_.executions[a].start, b_.executions[b].start, size, size});
+    const Stretch whole{a_.executions[a].start, b_.executions[b].start, size, size};
+    Stretch* last = by_b_.empty() ? nullptr : &by_b_.back();
+    if (last != nullptr && last->a + last->a_size == whole.a && last->b + last->b_size == whole.b) {
+        last->b_size = last->a_size += size;
+    } else {
+        by_b_.push_back(whole);
+    }
 }
 
 void Pairing::pair_in_any_order(Group& a, Group& b, std::span<const uint64_t> a_extra,

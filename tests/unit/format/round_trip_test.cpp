@@ -44,7 +44,7 @@ void expect_round_trip(const std::vector<Written>& calls) {
                                        again.encode(written.spelling, call->arguments(), {})))
             << command.name;
     }
-    EXPECT_EQ(reader.next(), nullptr);
+    for (int past_the_end = 0; past_the_end < 20; ++past_the_end) EXPECT_EQ(reader.next(), nullptr);
     EXPECT_TRUE(reader.complete()) << reader.warning();
 }
 
