@@ -1,0 +1,169 @@
+#include "replayer/reduce/symptom.hpp"
+
+#include <cstdlib>
+
+#include "analysis/check/checker.hpp"
+#include "format/text.hpp"
+
+namespace vkreplay::reduce {
+
+namespace {
+
+// Changes the environment, which a replay's process inherits, for as long as it lives.
+class EnvironmentChange {
+  public:
+    explicit EnvironmentChange(std::span<const std::string> changes) {
+        for (const std::string& change : changes) {
+            const size_t equals = change.find('=');
+            const std::string name = change.substr(0, equals);
+            const char* old = std::getenv(name.c_str());
+            before_.try_emplace(name, old != nullptr ? std::optional<std::string>(old) : std::nullopt);
+            set(name, equals != std::string::npos ? change.c_str() + equals + 1 : nullptr);
+        }
+    }
+    EnvironmentChange(const EnvironmentChange&) = delete;
+    EnvironmentChange& operator=(const EnvironmentChange&) = delete;
+    ~EnvironmentChange() {
+        for (const auto& [name, value] : before_) set(name, value ? value->c_str() : nullptr);
+    }
+
+  private:
+    static void set(const std::string& name, const char* value) {
+        value != nullptr ? ::setenv(name.c_str(), value, 1) : ::unsetenv(name.c_str());
+    }
+
+    std::map<std::string, std::optional<std::string>> before_;
+};
+
+bool is_healthy(const TraceReport& report) {
+    return report.verdict == Verdict::match || report.verdict == Verdict::no_results;
+}
+
+std::string outcome_text(const TraceReport& report) {
+    std::string text = verdict_name(report.verdict);
+    if (report.failure) text += ": " + report.failure->message;
+    if (!report.missing.empty())
+        text += concat(" (", report.missing[0].kind, ' ', report.missing[0].name, ')');
+    return text;
+}
+
+Symptom symptom_of(const Difference& mismatch) {
+    const Result& result = mismatch.result;
+    const char* command = result.source == Source::event  ? "vkGetEventStatus"
+                          : result.source == Source::copy ? "vkCmdCopyQueryPoolResults"
+                                                          : "vkGetQueryPoolResults";
+    return {Verdict::mismatch, result.call, command, mismatch, "", "", result.history.submit};
+}
+
+Symptom symptom_of(const TraceReport& report) {
+    if (!report.failure) return symptom_of(report.summary.mismatches.at(0));
+    const Failure& failure = *report.failure;
+    Symptom symptom{report.verdict, failure.call, failure.command, {}, failure.message};
+    if (failure.subject) symptom.submit = failure.subject->history.submit;
+    return symptom;
+}
+
+Symptom symptom_of(const checker::Finding& finding) {
+    return {Verdict::mismatch,  finding.call,  describe(finding.command).name, {}, finding.message,
+            finding.rule->vuid, finding.submit};
+}
+
+// Without what follows a semicolon, which names calls by their index.
+std::string_view cause_in(std::string_view message) {
+    return message.substr(0, message.find(';'));
+}
+
+std::optional<Symptom> find_again(const TraceReport& report, const Symptom& wanted) {
+    if (report.verdict != wanted.verdict) return std::nullopt;
+    if (report.failure) {
+        const bool same = report.failure->command == wanted.command &&
+                          cause_in(report.failure->message) == cause_in(wanted.message);
+        return same ? std::optional(symptom_of(report)) : std::nullopt;
+    }
+    const Difference& first = wanted.difference.value();
+    for (const Difference& other : report.summary.mismatches) {
+        if (other.result.call == wanted.call && other.result.object == first.result.object &&
+            other.result.query == first.result.query && other.rule == first.rule)
+            return symptom_of(other);
+    }
+    return std::nullopt;
+}
+
+}  // namespace
+
+Judge::Judge(RunOptions options, Reference reference, std::string vuid, std::function<bool()> go_on)
+    : options_(std::move(options)),
+      reference_(std::move(reference)),
+      vuid_(std::move(vuid)),
+      go_on_(std::move(go_on)) {}
+
+std::optional<TraceReport> Judge::replay(const std::string& path, bool on_reference) {
+    RunOptions options = options_;
+    if (on_reference && !reference_.device.empty()) options.device = reference_.device;
+    const EnvironmentChange change(on_reference ? reference_.environment : std::span<const std::string>());
+    ++replays_;
+    std::vector<TraceReport> reports =
+        run_traces({path}, options, {[&](double, const std::string&) { return go_on_(); }});
+    // A signal to the whole process group may be what ended the replay.
+    if (reports.empty() || !go_on_()) return std::nullopt;
+    return std::move(reports[0]);
+}
+
+Symptom Judge::diagnose(const std::string& path) {
+    std::optional<Symptom> symptom;
+    for (const checker::Finding& finding : checker::check_trace(path).findings) {
+        if (finding.severity == checker::Severity::error) known_errors_.emplace(finding.rule->vuid);
+        if (!symptom && !vuid_.empty() && finding.rule->answers_to(vuid_)) symptom = symptom_of(finding);
+    }
+    if (!symptom && !vuid_.empty())
+        throw Refusal(Verdict::no_results,
+                      concat("check does not report ", vuid_, ", so there is nothing to reduce"));
+    const auto first_replay = [&](bool on_reference) {
+        std::optional<TraceReport> report = replay(path, on_reference);
+        if (!report)
+            throw Refusal(Verdict::no_results,
+                          "stopped before the first replay ended, so nothing was written");
+        return std::move(*report);
+    };
+    if (!symptom) {
+        const TraceReport report = first_replay(false);
+        if (is_healthy(report)) {
+            throw Refusal(Verdict::no_results,
+                          concat("it does not fail on ", report.replayed_on.name,
+                                 ", so there is nothing to reduce; trim cuts a trace to a range"));
+        }
+        if (report.verdict == Verdict::bad_trace || report.verdict == Verdict::unsupported)
+            throw Refusal(report.verdict, outcome_text(report));
+        symptom = symptom_of(report);
+        if (symptom->call == no_call)
+            throw Refusal(report.verdict, concat("it fails before its first call: ", outcome_text(report)));
+    }
+    if (!reference_.given()) return *symptom;
+    if (const TraceReport report = first_replay(true); !is_healthy(report)) {
+        throw Refusal(report.verdict == Verdict::unsupported ? report.verdict : Verdict::bad_trace,
+                      concat("the reference must replay it cleanly, but gives ", outcome_text(report),
+                             "; choose another, or none"));
+    }
+    return *symptom;
+}
+
+std::optional<Symptom> Judge::confirm(const std::string& path, const Symptom& wanted) {
+    std::optional<Symptom> shown;
+    for (const checker::Finding& finding : checker::check_trace(path).findings) {
+        if (finding.severity == checker::Severity::error && !known_errors_.contains(finding.rule->vuid))
+            return std::nullopt;
+        if (!shown && !vuid_.empty() && finding.rule->answers_to(vuid_)) shown = symptom_of(finding);
+    }
+    if (vuid_.empty()) {
+        if (const std::optional<TraceReport> report = replay(path, false))
+            shown = find_again(*report, wanted);
+    }
+    if (!shown || !reference_.given()) return shown;
+    const std::optional<TraceReport> report = replay(path, true);
+    // The very result that differs must have been compared, and found right.
+    const bool verified =
+        report && (wanted.difference ? report->verdict == Verdict::match : is_healthy(*report));
+    return verified ? shown : std::nullopt;
+}
+
+}  // namespace vkreplay::reduce

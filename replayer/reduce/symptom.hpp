@@ -1,0 +1,63 @@
+// The way in which a trace fails, and the test of whether a smaller one still does.
+#pragma once
+
+#include <set>
+
+#include "replayer/run.hpp"
+
+namespace vkreplay::reduce {
+
+struct Symptom {
+    // Mismatch for a finding of the checker too.
+    Verdict verdict = Verdict::match;
+    CallIndex call = no_call;
+    std::string command;
+    // Of a mismatch, or the slot or the event that a hang waits for.
+    std::optional<Difference> difference;
+    std::string message;
+    std::string vuid;
+    // The submit that executed `call` or wrote its result, if there is one.
+    CallIndex submit = no_call;
+};
+
+// A healthy driver, which differs from the faulty one by its device, its environment or both.
+struct Reference {
+    std::string device;
+    // NAME=VALUE sets a variable, and NAME alone removes it.
+    std::vector<std::string> environment;
+
+    bool given() const { return !device.empty() || !environment.empty(); }
+};
+
+// There is nothing to reduce. `verdict` says why.
+struct Refusal : std::runtime_error {
+    Refusal(Verdict why, const std::string& message) : std::runtime_error(message), verdict(why) {}
+    Verdict verdict;
+};
+
+class Judge {
+  public:
+    // With a `vuid`, no driver is loaded unless there is a reference. `go_on` is asked during each replay.
+    Judge(RunOptions options, Reference reference, std::string vuid, std::function<bool()> go_on);
+
+    // Throws Refusal if the trace does not fail, or fails on the reference too, and BadTrace.
+    Symptom diagnose(const std::string& path);
+    // The symptom as this trace shows it. Nothing if it does not, has errors that the first one had not, or
+    // fails on the reference. `wanted` has the call's index in this trace.
+    std::optional<Symptom> confirm(const std::string& path, const Symptom& wanted);
+
+    uint64_t replays() const { return replays_; }
+
+  private:
+    // Nothing if it was abandoned.
+    std::optional<TraceReport> replay(const std::string& path, bool on_reference);
+
+    RunOptions options_;
+    Reference reference_;
+    std::string vuid_;
+    std::function<bool()> go_on_;
+    std::set<std::string> known_errors_;
+    uint64_t replays_ = 0;
+};
+
+}  // namespace vkreplay::reduce

@@ -1,0 +1,146 @@
+// vkreplay reduce: shrinks a trace to the smallest that it can find which fails the same way.
+#include "replayer/reduce/reduce.hpp"
+
+#include <unistd.h>
+
+#include <csignal>
+#include <filesystem>
+
+#include "tools/subcommands/subcommand.hpp"
+
+namespace vkreplay {
+namespace {
+
+volatile std::sig_atomic_t reduce_interrupted = 0;
+
+std::string symptom_text(const reduce::Symptom& symptom) {
+    const std::string place = concat(" at call ", symptom.call, " (", symptom.command, ')');
+    if (!symptom.vuid.empty()) return symptom.vuid + place;
+    if (!symptom.difference) return concat(verdict_name(symptom.verdict), place, ": ", symptom.message);
+    const Result& result = symptom.difference->result;
+    return concat("mismatch", place, ": ", result.type_name(),
+                  result.source == Source::event ? "" : concat(" query ", result.query, " of pool"), ' ',
+                  result.object);
+}
+
+class Reduce final : public Subcommand {
+    using Clock = std::chrono::steady_clock;
+
+    CommandLine describe() override {
+        options_.run.timeout = 10;
+        return {
+            "reduce",
+            "Shrink a trace to the smallest that fails the same way",
+            "It keeps the first mismatch, the hang, the crash or the lost device, or with --vuid a finding\n"
+            "of check. Work that a remaining value may depend on is removed only if a reference still\n"
+            "matches. FILE always holds the best trace so far; Ctrl-C ends the search.\n\n"
+            "Exit codes: 0 FILE is written; 2 wrong usage, no readable trace, or the reference fails too;\n"
+            "3 the device lacks something; 5 the trace does not fail.\n\n"
+            "Example: vkreplay reduce game.vkcap -o small.vkcap --reference llvmpipe",
+            {{"TRACE", &path_, "", "The trace that fails", true},
+             {"-o,--output", &output_, "FILE", "Where the smaller trace goes", true},
+             {"--device", &options_.run.device, "DEVICE", "The device on which it fails"},
+             {"--reference", &options_.reference.device, "DEVICE", "A device on which it must still match"},
+             {"--reference-env", &options_.reference.environment, "NAME[=VALUE]",
+              "Set or remove a variable for the reference, to choose another driver or leave out a layer"},
+             {"--vuid", &options_.vuid, "VUID", "Keep this finding of check; needs no driver"},
+             {"--time-budget", &budget_, "SECONDS", "End the search after this long; 600 by default"},
+             {"--timeout", &options_.run.timeout, "SECONDS",
+              "The longest wait without progress; 10 by default"},
+             {"--strict", &strict_, "", "Compare another device's results as exactly as the same one's"},
+             {"--policy", &policy_, "FILE", "Rules and tolerances, as for run"}}};
+    }
+
+    int run() override {
+        if (!(options_.run.timeout > 0) || !(budget_ > 0))
+            throw UsageError("--timeout and --time-budget must be more than 0");
+        for (const std::string& change : options_.reference.environment) {
+            if (change.empty() || change[0] == '=')
+                throw UsageError("--reference-env takes NAME=VALUE or NAME");
+        }
+        if (std::error_code ignored; std::filesystem::equivalent(path_, output_, ignored))
+            throw UsageError(concat(output_, " is the trace to be reduced; name another file to write"));
+        if (!policy_.empty()) options_.run.policy = Policy(policy_);
+        options_.run.policy.strict = strict_;
+        for (const int number : {SIGINT, SIGTERM, SIGHUP})
+            std::signal(number, [](int) { reduce_interrupted = 1; });
+        options_.progress = [this](const reduce::Reduction& so_far, std::string_view stage, double done) {
+            show(so_far, stage, done);
+            return reduce_interrupted == 0 && seconds() < budget_;
+        };
+        try {
+            const reduce::Reduction reduction =
+                reading(path_, [&] { return reduce::reduce(path_, output_, options_); });
+            bar_.erase();
+            warn(reduction.warning);
+            json ? write_json(reduction) : write_text(reduction);
+            return 0;
+        } catch (const reduce::Refusal& refusal) {
+            bar_.erase();
+            if (json) {
+                out() << R"({"verdict": ")" << verdict_name(refusal.verdict) << R"(", "error": )"
+                      << json_string(refusal.what()) << "}\n";
+            }
+            complain(concat(path_, ": ", refusal.what()));
+            return exit_code(refusal.verdict);
+        }
+    }
+
+    double seconds() const { return std::chrono::duration<double>(Clock::now() - started_).count(); }
+
+    // A log gets a line for each better trace, but at most one a second.
+    void show(const reduce::Reduction& so_far, std::string_view stage, double done) {
+        const std::string text = concat(stage, ": ", counted(so_far.after.calls, "call"), " after ",
+                                        counted(so_far.replays, "replay"));
+        if (::isatty(STDERR_FILENO) != 0) return bar_.show(done, text);
+        if (so_far.after.calls == logged_calls_ || seconds() < logged_at_ + 1) return;
+        logged_calls_ = so_far.after.calls;
+        logged_at_ = seconds();
+        complain(text);
+    }
+
+    static const char* ending(const reduce::Reduction& reduction) {
+        return reduction.exhausted ? "finished" : reduce_interrupted != 0 ? "interrupted" : "time_budget";
+    }
+
+    void write_json(const reduce::Reduction& reduction) const {
+        const reduce::Symptom& symptom = reduction.symptom;
+        out() << R"({"verdict": ")" << verdict_name(symptom.verdict) << R"(", "call": )" << symptom.call
+              << R"(, "command": )" << json_string(symptom.command);
+        if (!symptom.vuid.empty()) out() << R"(, "vuid": )" << json_string(symptom.vuid);
+        out() << R"(, "output": )" << json_string(output_) << R"(, "calls_before": )"
+              << reduction.before.calls << R"(, "calls": )" << reduction.after.calls << R"(, "size_before": )"
+              << reduction.before.file_size << R"(, "size": )" << reduction.after.file_size
+              << R"(, "replays": )" << reduction.replays << R"(, "verified": )"
+              << (options_.reference.given() ? "true" : "false") << R"(, "ended": ")" << ending(reduction)
+              << R"(", "seconds": )" << seconds() << "}\n";
+    }
+
+    void write_text(const reduce::Reduction& reduction) const {
+        out() << printable(output_) << ": " << with_commas(reduction.after.calls) << " of "
+              << counted(reduction.before.calls, "call") << ", " << size_text(reduction.after.file_size)
+              << " of " << size_text(reduction.before.file_size) << ", after "
+              << counted(reduction.replays, "replay") << '\n'
+              << "  " << printable(symptom_text(reduction.symptom)) << '\n';
+        if (!reduction.exhausted) {
+            out() << (reduce_interrupted != 0 ? "  interrupted" : "  out of time")
+                  << "; reduce this trace again to go on\n";
+        } else if (reduction.unverifiable != 0) {
+            out() << "  work that its values may depend on is kept; with --reference, that is tried too\n";
+        }
+    }
+
+    std::string path_, output_, policy_;
+    reduce::ReduceOptions options_;
+    bool strict_ = false;
+    double budget_ = 600;
+    ProgressBar bar_;
+    Clock::time_point started_ = Clock::now();
+    CallIndex logged_calls_ = no_call;
+    double logged_at_ = 0;
+};
+
+const Register<Reduce> reduce_subcommand(80);
+
+}  // namespace
+}  // namespace vkreplay
