@@ -9,7 +9,7 @@ set_property(SOURCE support/machine.cpp PROPERTY COMPILE_DEFINITIONS
   CAPTURE_LAYER_FOLDER="${CMAKE_BINARY_DIR}/share/vulkan/explicit_layer.d"
   FAULTY_LAYER_FOLDER="$<TARGET_FILE_DIR:faulty_layer>"
   DISCRETE_LAYER_FOLDER="$<TARGET_FILE_DIR:discrete_layer>")
-add_dependencies(test_support vkcapture vkreplay scenes misuse occlusion_example faulty_layer discrete_layer)
+add_dependencies(test_support vkcapture vkreplay scenes misuse casualty occlusion_example faulty_layer discrete_layer)
 configure_file(support/build.cpp.in build.cpp @ONLY)
 target_sources(test_support PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/build.cpp")
 add_dependencies(test_support manuals)
@@ -20,5 +20,6 @@ add_executable(end_to_end_tests ${sources})
 target_compile_options(end_to_end_tests PRIVATE -O0)
 target_compile_options(test_support PRIVATE -O0)
 target_link_libraries(end_to_end_tests PRIVATE test_support scene_catalogue GTest::gtest_main PNG::PNG)
+add_dependencies(end_to_end_tests frames)
 
 gtest_discover_tests(end_to_end_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)

@@ -1,6 +1,7 @@
 // VK_LAYER_VKREPLAY_test_faulty plays a driver with the faults that the environment asks for:
 //
 //   FAULTY_LOSE=KIND[:N]        drops the Nth (from 1) or every recorded draw, dispatch or copy
+//   FAULTY_LOSE=vertices:N      drops each direct draw of N vertices, wherever it is in the trace
 //   FAULTY_ALTER=TYPE[:INDEX]   makes the first value of that query, or of all, read 7777; TYPE is occlusion,
 //                               statistics, timestamp, transform_feedback or primitives_generated
 //   FAULTY_VARY=1               makes that value the process id, so that it differs from run to run
@@ -8,7 +9,8 @@
 //   FAULTY_IGNORE=WHAT[:N]      drops query_resets, host_event_sets or device_event_sets
 //   FAULTY_HANG, FAULTY_CRASH, FAULTY_DEVICE_LOST=COMMAND[:N]
 //                               in vkQueueSubmit, vkWaitForFences, vkGetQueryPoolResults,
-//                               vkCreateGraphicsPipelines or vkCreateComputePipelines
+//                               vkCreateGraphicsPipelines or vkCreateComputePipelines; or with vertices:N,
+//                               in the first submit after such a draw has been recorded
 #include <unistd.h>
 
 #include <atomic>
@@ -58,6 +60,8 @@ struct Pool {
 struct State {
     Fault lose{"FAULTY_LOSE"}, alter{"FAULTY_ALTER"}, reverse{"FAULTY_REVERSE"}, ignore{"FAULTY_IGNORE"};
     Fault hang{"FAULTY_HANG"}, crash{"FAULTY_CRASH"}, device_lost{"FAULTY_DEVICE_LOST"};
+    /// The vertex count of a recorded draw that the next submit is to break down over.
+    std::atomic<uint32_t> poison = 0;
     std::mutex mutex;
     std::map<VkQueryPool, Pool> pools;
 };
@@ -90,15 +94,19 @@ size_t word_size(VkQueryResultFlags flags) {
 
 /// Hangs or crashes if asked to, and otherwise says whether the device is lost in this command.
 bool breaks_down(std::string_view command) {
-    if (state().hang.strikes(command)) {
+    const uint32_t poison = command == "vkQueueSubmit" ? state().poison.load() : 0;
+    const auto strikes = [&](Fault& fault) {
+        return fault.strikes(command) || (poison != 0 && fault.covers("vertices", poison));
+    };
+    if (strikes(state().hang)) {
         for (;;) pause();
     }
-    if (state().crash.strikes(command)) {
+    if (strikes(state().crash)) {
         // A sanitiser's handler would turn the signal into an exit code.
         std::signal(SIGSEGV, SIG_DFL);
         std::raise(SIGSEGV);
     }
-    return state().device_lost.strikes(command);
+    return strikes(state().device_lost);
 }
 
 VkResult create_pool(VkDevice device, const VkQueryPoolCreateInfo* info,
@@ -150,6 +158,25 @@ VkResult set_event(VkDevice device, VkEvent event) {
     return state().ignore.strikes("host_event_sets") ? VK_SUCCESS : NEXT(device, vkSetEvent)(device, event);
 }
 
+bool loses_draw(uint32_t vertices) {
+    for (const Fault* fault : {&state().hang, &state().crash, &state().device_lost}) {
+        if (fault->covers("vertices", vertices)) state().poison = vertices;
+    }
+    return state().lose.strikes("draw") || state().lose.covers("vertices", vertices);
+}
+
+void draw(VkCommandBuffer commands, uint32_t vertices, uint32_t instances, uint32_t first_vertex,
+          uint32_t first_instance) {
+    if (!loses_draw(vertices))
+        NEXT(commands, vkCmdDraw)(commands, vertices, instances, first_vertex, first_instance);
+}
+
+void draw_multi(VkCommandBuffer commands, uint32_t count, const VkMultiDrawInfoEXT* draws, uint32_t instances,
+                uint32_t first_instance, uint32_t stride) {
+    if (loses_draw(count != 0 ? draws->vertexCount : 0)) return;
+    NEXT(commands, vkCmdDrawMultiEXT)(commands, count, draws, instances, first_instance, stride);
+}
+
 #define DROPPABLE(command, fault, subject)                                                \
     HOOK(command, [](auto handle, auto... arguments) {                                    \
         if (!state().fault.strikes(subject)) NEXT(handle, command)(handle, arguments...); \
@@ -166,11 +193,11 @@ const layer::Hooks hooks{
     HOOK(vkCmdWriteTimestamp, write_timestamp),
     HOOK(vkCmdWriteTimestamp2, write_timestamp2),
     HOOK(vkSetEvent, set_event),
-    DROPPABLE(vkCmdDraw, lose, "draw"),
+    HOOK(vkCmdDraw, draw),
     DROPPABLE(vkCmdDrawIndexed, lose, "draw"),
     DROPPABLE(vkCmdDrawIndirect, lose, "draw"),
     DROPPABLE(vkCmdDrawIndexedIndirect, lose, "draw"),
-    DROPPABLE(vkCmdDrawMultiEXT, lose, "draw"),
+    HOOK(vkCmdDrawMultiEXT, draw_multi),
     DROPPABLE(vkCmdDrawMultiIndexedEXT, lose, "draw"),
     DROPPABLE(vkCmdDispatch, lose, "dispatch"),
     DROPPABLE(vkCmdDispatchIndirect, lose, "dispatch"),
