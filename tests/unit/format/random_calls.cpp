@@ -127,7 +127,7 @@ void RandomCalls::member(const Field& field, uint8_t* object, int depth) {
     if (field.base == Base::chain) return store(place, chain(depth));
     if (field.base == Base::text) {
         const char* text = letters(field.extent - 1);
-        std::memcpy(place, text, std::strlen(text));
+        std::memcpy(place, text, std::strlen(text) + 1);
         filled_.insert(&field);
         return;
     }
