@@ -30,9 +30,9 @@ function onActivate(node, action) {
   node.onkeydown = (event) => event.key === "Enter" && action();
 }
 
-// Every word must occur. One that is a number must stand alone, so that "query 7" does not find query 17.
+// Every word must occur. A number is taken whole and with the word before it, so "query 7" finds no query 70.
 function matcher(query) {
-  const phrases = query.toLowerCase().match(/(?:\b(?:call|query|pool|event|pipeline) )?\S+/g) ?? [];
+  const phrases = query.toLowerCase().match(/[a-z]+ \d+(?!\S)|\S+/g) ?? [];
   const tests = phrases.map((phrase) => {
     if (!/^([a-z]+ )?\d+$/.test(phrase)) return (text) => text.includes(phrase);
     const whole = new RegExp(`\\b${phrase}\\b`);
@@ -130,10 +130,12 @@ function differences(id, title, rows, [first, second], caption) {
     hint: "Filter by call, pool, pipeline, label or value",
     groupOf: (row) => row.type,
     searchText: (row) =>
-      [`call ${row.call}`, row.subject, row.labels, row.reference, row.replayed, row.rule, row.command].join("\n"),
+      [`call ${row.call} submit ${row.submit}`, row.subject, row.labels, row.reference, row.replayed, row.rule,
+       row.command].join("\n"),
     decorate: addDetail,
     columns: [
       ["Call", "number", (row) => `${row.call}`],
+      ["Submit", "number.faint", (row) => row.submit >= 0 && `${row.submit}`],
       ["Result", "subject", (row) => row.subject],
       ["Labels", "labels", (row) => row.labels],
       [first, "value", (row) => lines(row.reference)],
