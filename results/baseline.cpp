@@ -151,7 +151,9 @@ void read_line(Baseline& baseline, std::string_view key, Words& words) {
 Baseline::Baseline(const std::string& path) {
     size_t number = 0;
     try {
-        const std::string text = read_text_file(path);
+        std::string text = read_text_file(path);
+        // Lines that were copied from a web page have no-break spaces.
+        for (size_t at = 0; (at = text.find("\xC2\xA0", at)) != std::string::npos;) text.replace(at, 2, "  ");
         std::set<std::string_view> seen;
         for (const std::string_view line : split(text, '\n')) {
             ++number;
