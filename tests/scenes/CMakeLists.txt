@@ -32,3 +32,6 @@ target_compile_options(scene_catalogue PRIVATE -O0)
 
 add_executable(scenes main.cpp)
 target_link_libraries(scenes PRIVATE scene_catalogue)
+
+add_executable(frames frames.cpp)
+target_link_libraries(frames PRIVATE scene_catalogue)
