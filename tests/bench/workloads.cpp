@@ -22,6 +22,13 @@ double seconds_since(Clock::time_point start) {
     return std::chrono::duration<double>(Clock::now() - start).count();
 }
 
+/// Processor time, which does not count a thread's wait for one of two cores while a third thread compresses.
+double thread_seconds() {
+    timespec now{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return static_cast<double>(now.tv_sec) + static_cast<double>(now.tv_nsec) * 1e-9;
+}
+
 /// The same numbers on every run and every standard library.
 class Random {
   public:
@@ -60,7 +67,7 @@ Tally record_frames(const kit::Device& device, const kit::Canvas& canvas, std::m
 
     Tally tally;
     for (uint32_t frame = 0; frame < frames; ++frame) {
-        const auto start = Clock::now();
+        const double start = thread_seconds();
         kit::check(vkBeginCommandBuffer(commands, &begin));
         vkCmdResetQueryPool(commands, pool, 0, draws);
         canvas.begin(commands);
@@ -74,7 +81,7 @@ Tally record_frames(const kit::Device& device, const kit::Canvas& canvas, std::m
         }
         vkCmdEndRenderPass(commands);
         kit::check(vkEndCommandBuffer(commands));
-        tally.recording_seconds += seconds_since(start);
+        tally.recording_seconds += thread_seconds() - start;
         tally.recording_calls += 5 * draws + 5;
 
         {
@@ -109,7 +116,7 @@ void record(uint32_t frames, uint32_t thread_count) {
         total.recording_calls += tally.recording_calls;
         total.recording_seconds += tally.recording_seconds;
     }
-    std::printf("calls %s\nrecording_calls %s\nrecording_seconds %f\nseconds %f\n",
+    std::printf("calls %s\nrecording_calls %s\nrecording_processor_seconds %f\nseconds %f\n",
                 std::to_string(total.calls).c_str(), std::to_string(total.recording_calls).c_str(),
                 total.recording_seconds, seconds_since(start));
 }
