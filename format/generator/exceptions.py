@@ -97,6 +97,7 @@ LENGTHS = {
     "VkPhysicalDeviceMemoryProperties.memoryHeaps": "memoryHeapCount",
     "VkPhysicalDeviceMemoryProperties.memoryTypes": "memoryTypeCount",
     "VkQueueFamilyGlobalPriorityPropertiesKHR.priorities": "priorityCount",
+    "vkGetDeviceSubpassShadingMaxWorkgroupSizeHUAWEI.pMaxWorkgroupSize": "1",
 }
 
 # Unions without a selector, stored as their widest member so that every bit survives.
