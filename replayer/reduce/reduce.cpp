@@ -42,7 +42,7 @@ class Search {
 
     Reduction run() {
         // Fails now, and not after the first replay, if nothing can be written.
-        slice::Draft{output_};
+        static_cast<void>(slice::Draft{output_});
         graph_ = slice::build_graph(base_);
         best_.warning = graph_.warning;
         best_.before = best_.after = {graph_.calls.size(), std::filesystem::file_size(base_)};
