@@ -33,7 +33,7 @@ void reset(Slot& slot, Point point, CallIndex call) {
 // `known` says whether a step is sure to have run before the read began.
 template <class Known>
 Read::Entry judge(const Slot& slot, const Known& known) {
-    Read::Entry entry{slot};
+    Read::Entry entry{&slot};
     if (!known(slot.stale_until)) {
         entry.doubt = Doubt::previous_use;
     } else if (slot.state != State::written) {
@@ -47,7 +47,7 @@ Read::Entry judge(const Slot& slot, const Known& known) {
 
 void Read::describe(uint32_t index, bool sum_views, Result& result) const {
     const Entry& entry = entries[index];
-    const Slot& slot = entry.slot;
+    const Slot& slot = *entry.slot;
     static_cast<ResultFacts&>(result) = {
         .call = call,
         .source = source,
@@ -68,7 +68,7 @@ void Read::describe(uint32_t index, bool sum_views, Result& result) const {
     if (!sum_views || slot.views == 1) return;
     const uint32_t rest = slot.views - slot.view;
     while (result.slots < rest && index + result.slots < entries.size() &&
-           entries[index + result.slots].slot.history.end == slot.history.end) {
+           entries[index + result.slots].slot->history.end == slot.history.end) {
         ++result.slots;
     }
     const bool whole =
@@ -189,8 +189,9 @@ Read Queries::copy(const Step& step, const Work& work) {
         return point.position != UINT64_MAX && (point.queue == work.queue || after.covers(point));
     };
     read.entries.reserve(step.count);
+    read.kept = std::make_unique<Slot[]>(step.count);
     for (uint32_t i = 0; i < step.count; ++i) {
-        const Slot& slot = read.pool->slot(uint64_t{step.first} + i);
+        const Slot& slot = read.kept[i] = read.pool->slot(uint64_t{step.first} + i);
         Read::Entry& entry = read.entries.emplace_back(judge(slot, known));
         const bool written = slot.state == State::written && timeline_.is_released(slot.written_at);
         const bool ours = slot.state == State::written && slot.written_at.queue == work.queue;

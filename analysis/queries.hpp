@@ -48,7 +48,8 @@ struct Pool {
 // One vkGetQueryPoolResults, or one execution of vkCmdCopyQueryPoolResults.
 struct Read {
     struct Entry {
-        Slot slot;
+        // The pool's own for a host read, which is reported at once, and one of `kept` for a copy.
+        const Slot* slot;
         Doubt doubt = Doubt::none;
         bool finished = false;
         bool proven_reset = false;
@@ -61,6 +62,7 @@ struct Read {
     // As the program gave them.
     VkQueryResultFlags flags = 0;
     std::vector<Entry> entries;
+    std::unique_ptr<Slot[]> kept;
     // Released work writes every slot, so waiting for them ends.
     bool guaranteed = true;
     ReadData recorded;

@@ -3,8 +3,9 @@
 namespace vkreplay {
 
 void RecordedResults::received(const Read& read) {
-    for (uint32_t index = 0; index < read.entries.size(); index += result_.slots) {
+    for (uint32_t index = 0; index < read.entries.size(); index += result_.slots * result_.times) {
         read.describe(index, sum_views_, result_);
+        result_.times += repeats_after(read, index);
         read.recorded.extract(result_, index, value_);
         if (result_.shape.type == VK_QUERY_TYPE_TIMESTAMP) {
             scale_timestamp(model.description(read.pool->device), result_.family, value_);

@@ -19,6 +19,9 @@ class RecordedResults : public ModelObserver {
   protected:
     // `index` is the result's first entry in `read`, which is null for an event.
     virtual void found(const Result& result, const Value& recorded, const Read* read, uint32_t index) = 0;
+    // How many of the results after the one at `index` it may stand for too. found() gets them as
+    // Result::times.
+    virtual uint32_t repeats_after(const Read& /*read*/, uint32_t /*index*/) { return 0; }
 
   private:
     bool sum_views_;

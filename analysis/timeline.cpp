@@ -131,8 +131,8 @@ bool Timeline::run_steps(Work& work) {
     }
 }
 
-Labels Timeline::labels(const Work& work) {
-    if (std::exchange(labelled_, work.id) == work.id) return labels_;
+const Labels& Timeline::gather_labels(const Work& work) {
+    labelled_ = work.id;
     std::vector<std::string> all = work.queue_labels;
     const std::vector<std::string>& inner = queues_[work.queue].buffer_labels;
     all.insert(all.end(), inner.begin(), inner.end());

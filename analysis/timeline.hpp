@@ -93,7 +93,7 @@ class Timeline {
     // The step that is being executed on a queue.
     Point now(uint32_t index) const { return {index, queues_[index].position}; }
     // The debug labels around that step.
-    Labels labels(const Work& work);
+    const Labels& labels(const Work& work) { return labelled_ == work.id ? labels_ : gather_labels(work); }
 
     // What the host has seen finish, by fences, timelines and idle waits.
     const Clock& finished() const { return finished_; }
@@ -136,6 +136,7 @@ class Timeline {
         std::map<uint64_t, Clock> signals;
     };
 
+    const Labels& gather_labels(const Work& work);
     uint32_t queue_index(ObjectId id);
     std::shared_ptr<Work> submit(VkQueue queue, std::vector<Batch> batches);
     bool advance(const Batch& batch, const std::shared_ptr<Work>& work);

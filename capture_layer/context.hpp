@@ -5,6 +5,7 @@
 #include "capture_layer/flights.hpp"
 #include "capture_layer/memory/device_writes.hpp"
 #include "format/normalize/object_facts.hpp"
+#include "format/row_plan.hpp"
 
 namespace vkreplay::layer {
 
@@ -21,11 +22,19 @@ struct Instance {
 };
 
 struct Device {
+    // All that most vkCmd* calls need, side by side.
+    struct Shortcut {
+        // Null for a command that takes the long way.
+        std::atomic<const RowPlan*> plan{nullptr};
+        PFN_vkVoidFunction function = nullptr;
+        void (*invoke)(PFN_vkVoidFunction, void*) = nullptr;
+    };
+
     Device(Instance& owner, VkDevice device, PFN_vkGetDeviceProcAddr address, const ApiLevel& api);
 
     std::optional<PoolShape> shape_of(VkQueryPool pool);
     // Makes a vkCmd* command run its hooks from now on.
-    void watch(Cmd command) { hooked[index_of(command)].store(true, std::memory_order_relaxed); }
+    void watch(Cmd command);
 
     Session& session;
     Instance& instance;
@@ -34,6 +43,8 @@ struct Device {
     PFN_vkGetDeviceProcAddr next_address;
     const Dispatch vk;
     std::array<std::atomic<bool>, command_limit> hooked{};
+    // By spelling.
+    std::array<Shortcut, command_limit> shortcuts;
     DeviceAccess access;
     std::vector<VkQueueFlags> family_flags;
     bool is_swiftshader = false;

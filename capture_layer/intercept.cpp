@@ -1,7 +1,7 @@
 #include "capture_layer/intercept.hpp"
 
 #include "capture_layer/hooks.hpp"
-#include "format/row_encoder.hpp"
+#include "format/row_plan.hpp"
 #include "format/text.hpp"
 
 namespace vkreplay::layer {
@@ -183,24 +183,10 @@ CommandBuffer*& recent_place(Thread& thread, VkCommandBuffer handle) {
     return thread.recent[(bits_of(handle) * 0x9E3779B97F4A7C15U) >> 60U];
 }
 
-// For a thread's first call on a command buffer. Null if that is unknown, or nothing is recorded.
-[[gnu::noinline]] CommandBuffer* take_over(Invocation& call, VkCommandBuffer handle) {
-    call.device = Contexts<Device>::find(handle);
-    if (!call.device->session.recording()) return nullptr;
-    CommandBuffer* buffer = nullptr;
-    guarded(call, [&] {
-        Thread& thread = *(call.thread = &Thread::of(call.device->session));
-        buffer = recent_place(thread, handle) = call.device->command_buffers.find(handle);
-        if (buffer == nullptr) return;
-        // The other thread's commands must come first, although neither took a number.
-        if (buffer->thread.exchange(&thread, std::memory_order_relaxed) != &thread)
-            thread.append(journal::fence_command, {});
-    });
-    return buffer;
-}
-
 // For a command with hooks, with a table, or with members that may be ignored.
-[[gnu::noinline]] void record_in_full(Invocation& call) {
+[[gnu::noinline]] void record_in_full(Cmd spelling, void* arguments, Thread& thread, Device& device,
+                                      CommandBuffer* buffer) {
+    Invocation call{spelling, arguments, &thread, &device.instance, &device, buffer};
     const Cmd canonical = describe(call.spelling).canonical;
     journal::ThreadLog& log = call.thread->log;
     encode(call, false, [&](Bytes bytes) {
@@ -215,6 +201,27 @@ CommandBuffer*& recent_place(Thread& thread, VkCommandBuffer handle) {
     }
     if (!call.forwarded) call.forward();
     log.commit(journal::idle);
+}
+
+// For a thread's first call on a command buffer.
+[[gnu::noinline]] void take_over(Cmd spelling, void* arguments) {
+    const auto handle = load<VkCommandBuffer>(arguments);
+    Invocation call{.spelling = spelling, .arguments = arguments, .device = Contexts<Device>::find(handle)};
+    if (!call.device->session.recording()) return call.forward();
+    guarded(call, [&] {
+        Thread& thread = *(call.thread = &Thread::of(call.device->session));
+        call.buffer = recent_place(thread, handle) = call.device->command_buffers.find(handle);
+        // The other thread's commands must come first, although neither took a number.
+        if (call.buffer != nullptr &&
+            call.buffer->thread.exchange(&thread, std::memory_order_relaxed) != &thread) {
+            thread.append(journal::fence_command, {});
+        }
+    });
+    if (call.thread == nullptr) return call.forward();
+    if (call.buffer == nullptr)
+        return record_in_full(spelling, arguments, *call.thread, *call.device, nullptr);
+    const PoolUse use(*call.buffer->pool, *call.thread);
+    record_in_full(spelling, arguments, *call.thread, *call.device, call.buffer);
 }
 
 }  // namespace
@@ -271,32 +278,24 @@ void intercept_recording(Cmd spelling, void* arguments) noexcept {
     CommandBuffer* buffer = thread != nullptr ? recent_place(*thread, handle) : nullptr;
     if (buffer == nullptr || buffer->handle.load(std::memory_order_relaxed) != handle ||
         buffer->thread.load(std::memory_order_relaxed) != thread) [[unlikely]] {
-        Invocation call{spelling, arguments};
-        buffer = take_over(call, handle);
-        if (buffer == nullptr) return call.thread != nullptr ? record_in_full(call) : call.forward();
-        thread = call.thread;
+        return take_over(spelling, arguments);
     }
     Device& device = *buffer->device;
     const PoolUse use(*buffer->pool, *thread);
-    const Command& command = describe(spelling);
-    const Type& type = *command.type;
-    const bool plain = type.row_size != 0 && type.normalize == nullptr &&
-                       !device.hooked[index_of(command.canonical)].load(std::memory_order_relaxed);
-    constexpr size_t largest_plain_row = 4096;
-    const size_t size = plain ? encoded_row_size(type, arguments) : SIZE_MAX;
-    if (size > largest_plain_row) {
-        Invocation call{spelling, arguments, thread, &device.instance, &device, buffer};
-        return record_in_full(call);
-    }
+    const Device::Shortcut& shortcut = device.shortcuts[index_of(spelling)];
+    const RowPlan* plan = shortcut.plan.load(std::memory_order_relaxed);
+    if (plan == nullptr) return record_in_full(spelling, arguments, *thread, device, buffer);
+    constexpr size_t largest_short_row = 4096;
+    const RowSize size(*plan, arguments);
+    if (size.bytes > largest_short_row) return record_in_full(spelling, arguments, *thread, device, buffer);
     journal::ThreadLog& log = thread->log;
     if (!log.in_step()) log.get_in_step();
-    const ObjectIds& ids = device.session.ids;
-    encode_row(type, arguments, log.reserve(spelling, size), [&](VkObjectType object, uint64_t value) {
-        if (value == bits_of(handle) && object == VK_OBJECT_TYPE_COMMAND_BUFFER) return buffer->id;
-        return value != 0 ? ids.find({object, value, device.number}) : ObjectId::null;
-    });
+    pack_row(*plan, size, buffer->id, arguments, log.reserve(spelling, size.bytes),
+             [&](VkObjectType object, uint64_t value) {
+                 return value != 0 ? device.session.ids.find({object, value, device.number}) : ObjectId::null;
+             });
     log.commit(journal::last_record_in_driver);
-    command.invoke(device.vk.spelled(spelling), arguments);
+    shortcut.invoke(shortcut.function, arguments);
     log.commit(journal::idle);
 }
 

@@ -146,6 +146,22 @@ void add_limit_hooks(Hooks& hooks) {
         get.result =
             limit_image(call, *get.pImageFormatInfo, get.pImageFormatProperties->imageFormatProperties);
     });
+    // Their extensions are hidden, but programs such as mpv go by these answers alone.
+    on.add<args::vkGetPhysicalDeviceExternalBufferProperties>(
+        [](Invocation&, auto& get) { get.pExternalBufferProperties->externalMemoryProperties = {}; });
+    on.add<args::vkGetPhysicalDeviceExternalFenceProperties>([](Invocation&, auto& get) {
+        *get.pExternalFenceProperties = {get.pExternalFenceProperties->sType,
+                                         get.pExternalFenceProperties->pNext};
+    });
+    on.add<args::vkGetPhysicalDeviceExternalSemaphoreProperties>([](Invocation&, auto& get) {
+        *get.pExternalSemaphoreProperties = {get.pExternalSemaphoreProperties->sType,
+                                             get.pExternalSemaphoreProperties->pNext};
+    });
+    on.add<args::vkGetPhysicalDeviceImageFormatProperties2>([](Invocation&, auto& get) {
+        const auto* external = find_link<VkPhysicalDeviceExternalImageFormatInfo>(
+            get.pImageFormatInfo, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_IMAGE_FORMAT_INFO);
+        if (external != nullptr && external->handleType != 0) get.result = VK_ERROR_FORMAT_NOT_SUPPORTED;
+    });
     on.add<args::vkGetPhysicalDeviceQueueFamilyProperties>([](Invocation& call, auto& get) {
         for (auto& family : items(get.pQueueFamilyProperties, *get.pQueueFamilyPropertyCount))
             limit_family(call, family);

@@ -165,11 +165,25 @@ Device::Device(Instance& owner, VkDevice device, PFN_vkGetDeviceProcAddr address
          }),
       access{device, &vk},
       memory(number, session.settings.always_compare) {
+    for (size_t i = 0; i < command_limit; ++i) {
+        if (!row_plans()[i].usable || command_table[i].type->normalize != nullptr) continue;
+        shortcuts[i].plan = &row_plans()[i];
+        shortcuts[i].function = vk.spelled(static_cast<Cmd>(i));
+        shortcuts[i].invoke = command_table[i].invoke;
+    }
     for_each_command([&](Cmd command) {
         const Hooks& all = hooks();
         if ((all.before.handles(command) || all.forward.handles(command)) && !all.dormant[index_of(command)])
             watch(command);
     });
+}
+
+void Device::watch(Cmd command) {
+    if (hooked[index_of(command)].exchange(true, std::memory_order_relaxed)) return;
+    for (size_t i = 0; i < command_limit; ++i) {
+        if (command_table[i].canonical == command)
+            shortcuts[i].plan.store(nullptr, std::memory_order_relaxed);
+    }
 }
 
 void add_device_hooks(Hooks& hooks) {

@@ -21,7 +21,10 @@ void keep_only_results(Invocation& call, const args::vkGetQueryPoolResults& argu
     copy->pData = kept;
     const ReadData given{layout, bytes_at(arguments.pData, copy->dataSize), count, arguments.result,
                          call.device->is_swiftshader};
-    for (uint32_t i = 0; i < count; ++i) {
+    const bool all_written =
+        arguments.result == VK_SUCCESS && !layout.has_extra_word() && layout.stride == layout.query_size();
+    if (all_written) std::memcpy(kept, given.bytes.data(), layout.span(count));
+    for (uint32_t i = 0; !all_written && i < count; ++i) {
         const Value::State state = given.state(i, false);
         const bool written = state == Value::State::available || state == Value::State::partial;
         const uint64_t begin = i * layout.stride + (written ? 0 : layout.values_size());

@@ -35,6 +35,7 @@ class Arena {
     }
 
     void reset() {
+        if (next_ == first_.get() && overflow_.empty()) return;
         overflow_.clear();
         next_ = first_.get();
         left_ = first_ ? block_size : 0;

@@ -35,6 +35,19 @@ inline void store_unsigned(void* to, size_t size, uint64_t value) {
     std::memcpy(to, &value, size);
 }
 
+// memcpy, without a call for the sizes that most rows and push constants have.
+inline void copy_bytes(uint8_t* to, const uint8_t* from, size_t size) {
+    if (size >= 16 && size <= 32) {
+        std::memcpy(to, from, 16);
+        std::memcpy(to + size - 16, from + size - 16, 16);
+    } else if (size >= 8 && size < 16) {
+        std::memcpy(to, from, 8);
+        std::memcpy(to + size - 8, from + size - 8, 8);
+    } else if (size != 0) {
+        std::memcpy(to, from, size);
+    }
+}
+
 // An array argument. A null pointer is empty whatever its count says.
 template <class T>
 std::span<T> items(T* pointer, size_t count) {

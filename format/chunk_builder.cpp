@@ -8,32 +8,17 @@ namespace vkreplay {
 
 namespace {
 
-constexpr size_t copy_step = 32;
-
 [[noreturn]] void malformed(Cmd command) {
     throw BadTrace(concat("an entry for command ", command, " is malformed"));
 }
 
 }  // namespace
 
-inline void ChunkBuilder::Buffer::append(const uint8_t* data, size_t size) {
-    if (size_ + size > capacity_) {
-        capacity_ = std::max(2 * capacity_, size_ + size);
-        std::unique_ptr<uint8_t[]> larger(new uint8_t[capacity_]);
-        if (size_ != 0) std::memcpy(larger.get(), storage_.get(), size_);
-        storage_ = std::move(larger);
-    }
-    uint8_t* to = storage_.get() + size_;
-    size_ += size;
-    if (size >= 16 && size <= copy_step) {
-        std::memcpy(to, data, 16);
-        std::memcpy(to + size - 16, data + size - 16, 16);
-    } else if (size >= 8 && size < 16) {
-        std::memcpy(to, data, 8);
-        std::memcpy(to + size - 8, data + size - 8, 8);
-    } else if (size != 0) {
-        std::memcpy(to, data, size);
-    }
+void ChunkBuilder::Buffer::grow(size_t size) {
+    capacity_ = std::max(2 * capacity_, size_ + size);
+    std::unique_ptr<uint8_t[]> larger(new uint8_t[capacity_]);
+    if (size_ != 0) std::memcpy(larger.get(), storage_.get(), size_);
+    storage_ = std::move(larger);
 }
 
 void ChunkBuilder::Buffer::clear() {
@@ -59,10 +44,11 @@ ChunkBuilder::Column& ChunkBuilder::open_column(Cmd command) {
                                  static_cast<uint16_t>(field.stored_alignment()),
                                  {}});
     }
+    column->plain_size = column->sides.empty() && type.row_size != 0 ? type.row_size : SIZE_MAX;
     return *(columns_[index_of(command)] = std::move(column));
 }
 
-void ChunkBuilder::add(Cmd command, ThreadId thread, Bytes encoded) {
+void ChunkBuilder::add_to_column(Cmd command, Bytes encoded) {
     const size_t index = index_of(command);
     Column& column = index < command_limit && columns_[index] ? *columns_[index] : open_column(command);
     if (column.row_size == 0) {
@@ -83,11 +69,6 @@ void ChunkBuilder::add(Cmd command, ThreadId thread, Bytes encoded) {
         }
         column.calls.append(encoded.data(), column.row_size);
     }
-    commands_.push_back(command);
-    if (threads_.empty() || threads_.back().thread != thread) threads_.push_back({thread, 0});
-    ++threads_.back().entries;
-    next_call_ += index >= wire::first_call_id ? 1 : 0;
-    size_ += encoded.size() + sizeof(Cmd);
 }
 
 uint32_t ChunkBuilder::pack(Cmd command, Column& column) {

@@ -18,7 +18,19 @@ class ChunkBuilder {
     ~ChunkBuilder();
 
     // `encoded` is what an Encoder made. Throws BadTrace if it cannot be.
-    void add(Cmd command, ThreadId thread, Bytes encoded);
+    void add(Cmd command, ThreadId thread, Bytes encoded) {
+        Column* column = index_of(command) < command_limit ? columns_[index_of(command)].get() : nullptr;
+        if (column != nullptr && column->plain_size == encoded.size()) {
+            column->calls.append(encoded.data(), encoded.size());
+        } else {
+            add_to_column(command, encoded);
+        }
+        commands_.push_back(command);
+        if (threads_.empty() || threads_.back().thread != thread) threads_.push_back({thread, 0});
+        ++threads_.back().entries;
+        next_call_ += index_of(command) >= wire::first_call_id ? 1 : 0;
+        size_ += encoded.size() + sizeof(Cmd);
+    }
 
     size_t size() const { return size_; }
     CallIndex next_call() const { return next_call_; }
@@ -31,11 +43,17 @@ class ChunkBuilder {
     // rest.
     class Buffer {
       public:
-        void append(const uint8_t* data, size_t size);
+        void append(const uint8_t* data, size_t size) {
+            if (size_ + size > capacity_) grow(size);
+            size_ += size;
+            copy_bytes(storage_.get() + size_ - size, data, size);
+        }
         Bytes bytes() const { return {storage_.get(), size_}; }
         void clear();
 
       private:
+        void grow(size_t size);
+
         std::unique_ptr<uint8_t[]> storage_;
         size_t size_ = 0;
         size_t capacity_ = 0;
@@ -50,6 +68,8 @@ class ChunkBuilder {
 
     struct Column {
         uint32_t row_size = 0;
+        // That of every entry, if they are rows without arrays.
+        size_t plain_size = SIZE_MAX;
         Buffer calls;
         std::vector<Side> sides;
         // For tables: where each one starts in `calls`.
@@ -57,6 +77,7 @@ class ChunkBuilder {
     };
 
     Column& open_column(Cmd command);
+    void add_to_column(Cmd command, Bytes encoded);
     uint32_t pack(Cmd command, Column& column);
 
     std::array<std::unique_ptr<Column>, command_limit> columns_;

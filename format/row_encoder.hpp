@@ -1,5 +1,4 @@
 // Encodes a command that is stored in rows: the row, then each array, padded to four bytes.
-// This is the whole cost of capturing most vkCmd* calls, so it is inlined into its callers.
 #pragma once
 
 #include "format/ids.hpp"
@@ -20,6 +19,23 @@ inline size_t encoded_row_size(const Type& type, const void* arguments) {
     return size;
 }
 
+// Writes one array, and returns where the next goes.
+template <class IdFor>
+uint8_t* encode_side(const Field& field, const void* arguments, uint32_t count, uint8_t* side,
+                     const IdFor& id_for) {
+    if (count == 0) return side;
+    const uint8_t* data = field.data(arguments);
+    const size_t size = count * field.stored_size();
+    store(side + align_up(size, 4) - 4, uint32_t{0});
+    if (field.base == Base::handle) {
+        for (size_t i = 0; i < count; ++i)
+            store(side + 4 * i, id_for(field.object, load<uint64_t>(data + 8 * i)));
+    } else {
+        copy_bytes(side, data, size);
+    }
+    return side + align_up(size, 4);
+}
+
 // `id_for(VkObjectType, uint64_t)` gives each handle's id.
 template <class IdFor>
 void encode_row(const Type& type, const void* arguments, uint8_t* row, const IdFor& id_for) {
@@ -38,16 +54,7 @@ void encode_row(const Type& type, const void* arguments, uint8_t* row, const IdF
         }
         const auto count = static_cast<uint32_t>(side_length(field, arguments));
         store(cell, count);
-        if (count == 0) continue;
-        const size_t size = count * field.stored_size();
-        store(side + align_up(size, 4) - 4, uint32_t{0});
-        if (field.base == Base::handle) {
-            for (size_t i = 0; i < count; ++i)
-                store(side + 4 * i, id_for(field.object, load<uint64_t>(data + 8 * i)));
-        } else {
-            std::memcpy(side, data, size);
-        }
-        side += align_up(size, 4);
+        side = encode_side(field, arguments, count, side, id_for);
     }
 }
 

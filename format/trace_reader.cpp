@@ -1,17 +1,34 @@
 #include "format/trace_reader.hpp"
 
+#include <algorithm>
+
 #include "format/flat_table.hpp"
 #include "format/journal/recovery.hpp"
 #include "format/text.hpp"
 
 namespace vkreplay {
 
-const void* Call::arguments() const {
-    if (arguments_ == nullptr) {
-        arena_.reset();
-        arguments_ = decode(arena_, nullptr);
+namespace {
+
+// Out of line, to keep the loop that reads calls small.
+[[noreturn, gnu::noinline]] void refuse_command(CallIndex call, size_t id) {
+    throw BadTrace(concat("call ", call, " has the command id ", id, ", for which its chunk has no column"));
+}
+
+[[noreturn, gnu::noinline]] void refuse_column(const char* fault, std::string_view command) {
+    throw BadTrace(concat(fault, command));
+}
+
+}  // namespace
+
+const void* Call::decode_arguments() const {
+    arena_.reset();
+    const auto as_id = [](ObjectId id, VkObjectType) { return std::optional(static_cast<uint64_t>(id)); };
+    if (plan_ != nullptr &&
+        unpack_row(*plan_, stored_, load<uint32_t>(stored_.cell), row_arguments_.data(), arena_, as_id)) {
+        return arguments_ = row_arguments_.data();
     }
-    return arguments_;
+    return arguments_ = decode(arena_, nullptr);
 }
 
 void* Call::decode(Arena& arena, Translator* translator) const {
@@ -55,6 +72,7 @@ void TraceReader::load_column(size_t id, const FlatTable& stored) {
         return;
     }
     column.canonical = command_table[id].canonical;
+    if (row_plans()[id].usable) column.plan = &row_plans()[id];
     column.selected = selected_[index_of(column.canonical)] || column.canonical == Cmd::End;
     column.stride = type->row_size != 0 ? type->row_size : 4;
     const FlatTable::Vector calls = stored.vector(wire::column_calls, column.stride);
@@ -91,7 +109,28 @@ bool TraceReader::load_chunk() {
     for (size_t id = 0; id < columns_.size(); ++id) {
         if (const auto column = chunk.table(wire::chunk_columns + id)) load_column(id, *column);
     }
+    if (std::none_of(columns_.begin(), columns_.end(), [](const Column& column) { return column.selected; }))
+        skip_chunk();
     return true;
+}
+
+void TraceReader::skip_chunk() {
+    uint64_t calls = 0;
+    for (size_t i = 0; i < commands_.size(); i += sizeof(Cmd))
+        calls += load<uint16_t>(&commands_[i]) >= wire::first_call_id ? 1 : 0;
+    next_index_ += calls;
+    complete_ = complete_ && commands_.empty();
+    commands_ = {};
+}
+
+void TraceReader::start_thread_run() {
+    while (run_left_ == 0) {
+        if (thread_runs_.empty()) throw BadTrace("a chunk names no thread for some of its calls");
+        const auto run = load<wire::ThreadRun>(thread_runs_.data());
+        thread_runs_ = thread_runs_.subspan(sizeof run);
+        call_.thread = run.thread;
+        run_left_ = run.entries;
+    }
 }
 
 inline void TraceReader::step(Column& column, Cmd spelling) {
@@ -99,15 +138,16 @@ inline void TraceReader::step(Column& column, Cmd spelling) {
     call_.command = column.canonical;
     call_.name_ = column.name;
     call_.arguments_ = nullptr;
+    call_.plan_ = column.plan;
     if (column.stride == 0) return;
-    if (column.next == column.end) throw BadTrace(concat("a chunk has too few rows for ", column.name));
+    if (column.next == column.end) refuse_column("a chunk has too few rows for ", column.name);
     const uint8_t* row = call_.stored_.cell = column.next;
     column.next += column.stride;
     for (size_t i = 0; i < column.side_count; ++i) {
         Side& side = column.sides[i];
         const size_t size = size_t{load<uint32_t>(row + side.count_offset)} * side.element_size;
         if (size > static_cast<size_t>(side.end - side.next)) {
-            throw BadTrace(concat("an array of ", column.name, " is shorter than its count"));
+            refuse_column("an array is shorter than its count in ", column.name);
         }
         call_.stored_.sides[i] = side.next;
         side.next += size;
@@ -119,19 +159,12 @@ const Call* TraceReader::next() {
         while (commands_.empty()) {
             if (!load_chunk()) return nullptr;
         }
-        while (run_left_ == 0) {
-            if (thread_runs_.empty()) throw BadTrace("a chunk names no thread for some of its calls");
-            const auto run = load<wire::ThreadRun>(thread_runs_.data());
-            thread_runs_ = thread_runs_.subspan(sizeof run);
-            call_.thread = run.thread;
-            run_left_ = run.entries;
-        }
+        if (run_left_ == 0) start_thread_run();
         --run_left_;
         const size_t id = load<uint16_t>(commands_.data());
         commands_ = commands_.subspan(sizeof(Cmd));
         if (id >= columns_.size() || columns_[id].name.empty()) {
-            throw BadTrace(concat("call ", next_index_, " has the command id ", id,
-                                  ", for which its chunk has no column"));
+            refuse_command(next_index_, id);
         }
         call_.index = next_index_;
         next_index_ += id >= wire::first_call_id ? 1 : 0;

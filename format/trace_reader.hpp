@@ -4,7 +4,7 @@
 #include <bitset>
 
 #include "format/chunk_source.hpp"
-#include "format/decoder.hpp"
+#include "format/row_plan.hpp"
 #include "generated/args.hpp"
 
 namespace vkreplay {
@@ -28,7 +28,7 @@ class Call {
     const Command& info() const { return describe(command); }
 
     // With ids in place of handles.
-    const void* arguments() const;
+    const void* arguments() const { return arguments_ != nullptr ? arguments_ : decode_arguments(); }
     template <class Args>
     const Args& as() const {
         return *static_cast<const Args*>(arguments());
@@ -43,12 +43,17 @@ class Call {
 
     // The first argument: the command buffer of a vkCmd* call, for one. Cheaper than decoding.
     ObjectId dispatcher() const;
+    const StoredCall& stored() const { return stored_; }
 
   private:
     friend class TraceReader;
 
+    const void* decode_arguments() const;
+
     std::string_view name_;
     StoredCall stored_;
+    const RowPlan* plan_ = nullptr;
+    alignas(8) mutable std::array<uint8_t, RowPlan::largest_arguments> row_arguments_{};
     mutable Arena arena_;
     mutable const void* arguments_ = nullptr;
     mutable uint64_t budget_ = 0;
@@ -88,10 +93,13 @@ class TraceReader {
         const uint8_t* next = nullptr;
         const uint8_t* end = nullptr;
         std::string_view name;
+        const RowPlan* plan = nullptr;
         std::array<Side, wire::max_side_columns> sides{};
     };
 
     bool load_chunk();
+    void skip_chunk();
+    void start_thread_run();
     void load_column(size_t id, const class FlatTable& stored);
     void step(Column& column, Cmd spelling);
 

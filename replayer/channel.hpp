@@ -26,6 +26,8 @@ struct ReplayRequest {
     // Report what the copies of those queries deliver; and, when probing, put these bytes in their place.
     bool report_copies = false;
     const CopiedBytes* copies = nullptr;
+    // Report a run of results that agree as one: see Result::times.
+    bool fold_agreeing = false;
     bool frames = false;
     // Stop after reporting the colour target of the pass that holds or follows this call, in this submit.
     CallIndex picture_call = no_call;

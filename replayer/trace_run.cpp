@@ -84,6 +84,7 @@ std::optional<ReplayRequest> TraceRun::next_request() {
     stage_ = Stage::plain;
     comparison_.emplace(options_.policy);
     request.report_copies = probe_ != ProbeLevel::none;
+    request.fold_agreeing = !options_.baseline && !options_.save_baseline && options_.repeat <= 1;
     request.frames = options_.frame && round_ == 0;
     return request;
 }
@@ -159,7 +160,7 @@ void TraceRun::compare_with_baseline(Result result, const Value& replayed, size_
     comparison_->add(result, saved, replayed);
 }
 
-void TraceRun::require_whole_baseline_used() const {
+void TraceRun::require_whole_baseline_used() {
     const bool probed_statistics = std::any_of(seen_.begin(), seen_.end(), [](const auto& it) {
         return it.first.source == Source::probe && it.first.type == VK_QUERY_TYPE_PIPELINE_STATISTICS;
     });
@@ -172,6 +173,9 @@ void TraceRun::require_whole_baseline_used() const {
                                                  !probed_statistics && !comparison_->same_device;
         if (!device_lacks_type)
             refuse_baseline(concat("has a result \"", key.text(), "\" that the replay does not give"));
+        if (key.source == Source::probe)
+            warning(
+                "the baseline's statistics probes are not compared, since this device has no such queries");
     }
 }
 

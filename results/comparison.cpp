@@ -45,19 +45,19 @@ Tally& Comparison::tally(const Result& result) {
 }
 
 void Comparison::skip(const Result& result, Doubt doubt) {
-    ++tally(result).not_comparable;
-    ++summary_.reasons[static_cast<size_t>(doubt)];
+    tally(result).not_comparable += result.times;
+    summary_.reasons[static_cast<size_t>(doubt)] += result.times;
 }
 
 void Comparison::count(const Result& result, const Rule& rule) {
-    ++tally(result).compared;
+    tally(result).compared += result.times;
     const Source source = result.source == Source::event ? Source::event : Source::host;
     for (Applied& applied : applied_) {
         if (applied.source != source || applied.type != result.shape.type || applied.rule != rule) continue;
-        ++applied.count;
+        applied.count += result.times;
         return;
     }
-    applied_.push_back({source, result.shape.type, rule, 1});
+    applied_.push_back({source, result.shape.type, rule, result.times});
 }
 
 void Comparison::mismatch(const Result& result, const Value& recorded, const Value& replayed,

@@ -60,7 +60,10 @@ std::string Result::type_name() const {
 
 Value::State ReadData::state(uint32_t index, bool finished) const {
     using State = Value::State;
-    if (index >= layout.fitting(queries, bytes.size()) || result < 0) return State::unavailable;
+    uint64_t end = 0;
+    const bool fits = !__builtin_mul_overflow(index, layout.stride, &end) &&
+                      !__builtin_add_overflow(end, layout.query_size(), &end) && end <= bytes.size();
+    if (index >= queries || !fits || result < 0) return State::unavailable;
     const State unfinished = layout.has(VK_QUERY_RESULT_PARTIAL_BIT) ? State::partial : State::unavailable;
     if (layout.has_extra_word()) {
         const int64_t word = layout.extra(bytes.data() + index * layout.stride);

@@ -75,6 +75,8 @@ struct ResultFacts {
     uint32_t query = 0;
     // More than one for a multiview query, whose slots are summed.
     uint32_t slots = 1;
+    // More than one if it also stands for the following queries, which agree just as it does.
+    uint32_t times = 1;
     Doubt doubt = Doubt::none;
     bool precise = false;
     // The program had seen the write finish, so even a partial read is final.

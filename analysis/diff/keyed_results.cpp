@@ -42,7 +42,7 @@ class ResultKeyer final : public RecordedResults {
             const bool several =
                 result.history.begin == no_call && result.shape.type != VK_QUERY_TYPE_TIMESTAMP;
             visit_({result, value, position,
-                    mixed(shape, several ? result.query : read->entries[index].slot.view)});
+                    mixed(shape, several ? result.query : read->entries[index].slot->view)});
         } else {
             visit_({result, value, std::nullopt, mixed(mixed(name(), shape), result.query)});
         }

@@ -21,14 +21,6 @@ uint64_t key_in(Bytes record) {
 
 }  // namespace
 
-Bytes record_at(const Segment& segment, uint64_t position, uint64_t end, Cmd& command) {
-    if (position + sizeof(Record) > end) throw BadTrace("the journal is corrupt");
-    const auto record = load<Record>(segment.records() + position);
-    if (position + sizeof(Record) + record.size > end) throw BadTrace("the journal is corrupt");
-    command = record.command;
-    return {segment.records() + position + sizeof(Record), record.size};
-}
-
 void Merger::add(Segment* segment, uint64_t consumed) {
     Cursor cursor{segment};
     while (cursor.position < consumed) {

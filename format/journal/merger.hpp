@@ -4,6 +4,7 @@
 #include <deque>
 #include <map>
 
+#include "format/errors.hpp"
 #include "format/journal/layout.hpp"
 
 namespace vkreplay::journal {
@@ -50,6 +51,12 @@ class Merger {
 };
 
 // The record at `position`, checked against `end`. Throws BadTrace.
-Bytes record_at(const Segment& segment, uint64_t position, uint64_t end, Cmd& command);
+inline Bytes record_at(const Segment& segment, uint64_t position, uint64_t end, Cmd& command) {
+    if (position + sizeof(Record) > end) throw BadTrace("the journal is corrupt");
+    const auto record = load<Record>(segment.records() + position);
+    if (position + sizeof(Record) + record.size > end) throw BadTrace("the journal is corrupt");
+    command = record.command;
+    return {segment.records() + position + sizeof(Record), record.size};
+}
 
 }  // namespace vkreplay::journal

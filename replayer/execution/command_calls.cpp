@@ -107,6 +107,7 @@ void add_command_hooks(ReplayHooks& hooks) {
     });
     hooks.before.add<args::vkCmdPushConstants>(
         [](Replay& replay, auto& call) { patch_addresses(replay, call.pValues, call.size); });
+    hooks.dormant[index_of(Cmd::vkCmdPushConstants)] = true;
 #ifdef VK_KHR_maintenance6
     hooks.before.add<args::vkCmdPushConstants2KHR>([](Replay& replay, auto& call) {
         patch_addresses(replay, call.pPushConstantsInfo->pValues, call.pPushConstantsInfo->size);

@@ -12,6 +12,7 @@ void add_device_hooks(ReplayHooks& hooks) {
                                      *recorded.pCreateInfo, replay.request.probe != ProbeLevel::none,
                                      [&replay](const std::string& text) { replay.warn(text); });
         *call.pDevice = device->handle;
+        if (!device->has_precise_occlusion) replay.wake(Cmd::vkCmdBeginQuery);
         // An id that is given twice leaves its first device alive.
         static_cast<void>(replay.devices[id_of(*recorded.pDevice)].release());
         replay.device = (replay.devices[id_of(*recorded.pDevice)] = std::move(device)).get();

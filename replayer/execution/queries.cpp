@@ -65,7 +65,7 @@ void Replay::copying(const Read& read, const Work& work) {
     const auto flight = waiting.find({work.call, work.index});
     if (flight == waiting.end() || read.entries.empty()) return;
     if (read.guaranteed)
-        flight->second.subject = {read.pool->id, false, read.first, read.entries[0].slot.history};
+        flight->second.subject = {read.pool->id, false, read.first, read.entries[0].slot->history};
     const auto type = read.pool->shape.type;
     if (request.report_copies &&
         (type == VK_QUERY_TYPE_OCCLUSION || type == VK_QUERY_TYPE_PIPELINE_STATISTICS)) {
@@ -120,6 +120,36 @@ void Replay::received(const Read& read) {
     events.flush();
 }
 
+// Most results agree, and one message can stand for all that the same rule would find so.
+uint32_t Replay::repeats_after(const Read& read, uint32_t index) {
+    const Slot& first = *read.entries[index].slot;
+    if (!request.fold_agreeing || !replayed_ || read.pool->shape.type == VK_QUERY_TYPE_TIMESTAMP ||
+        replayed_->layout.word != read.recorded.layout.word)
+        return 0;
+    const auto agrees = [&](uint32_t i) {
+        const Read::Entry& entry = read.entries[i];
+        const Slot& slot = *entry.slot;
+        if (entry.doubt != Doubt::none || slot.views != 1 || slot.precise != first.precise ||
+            slot.labels != first.labels || slot.undefined_counters != first.undefined_counters ||
+            read.recorded.state(i, entry.finished) != Value::State::available ||
+            replayed_->state(i, true) != Value::State::available) {
+            return false;
+        }
+        const ResultLayout& layout = read.recorded.layout;
+        for (uint32_t k = 0; k < layout.values; ++k) {
+            const uint64_t value = layout.value(&read.recorded.bytes[i * layout.stride], k);
+            // A full 32-bit count may have overflowed, which has a rule of its own.
+            if (value != layout.value(&replayed_->bytes[i * replayed_->layout.stride], k) ||
+                value == UINT32_MAX)
+                return false;
+        }
+        return true;
+    };
+    uint32_t end = index;
+    while (end < read.entries.size() && agrees(end)) ++end;
+    return end > index ? end - index - 1 : 0;
+}
+
 void Replay::found(const Result& result, const Value& recorded, const Read* read, uint32_t index) {
     if (read == nullptr) return compare_event(result, recorded);
     const Device* owner = objects.find(read->pool->device).device;
@@ -168,6 +198,7 @@ void add_query_hooks(ReplayHooks& hooks) {
         [](Replay& replay, auto&) { replay.buffer().tap.copies.emplace_back(); });
     hooks.before.add<args::vkCmdBeginQuery, args::vkCmdBeginQueryIndexedEXT>(
         [](Replay& replay, auto& call) { begin_query(replay, call); });
+    hooks.dormant[index_of(Cmd::vkCmdBeginQuery)] = true;
     hooks.instead.add<args::vkCmdBeginQueryIndexedEXT>([](Replay& replay, auto& call) {
         if (call.index != 0 || replay.device->vk.usable(call.id) != nullptr) return replay.invoke();
         replay.device->vk(args::vkCmdBeginQuery{call.commandBuffer, call.queryPool, call.query, call.flags});

@@ -71,7 +71,33 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
             hooks.before.handles(command) || hooks.instead.handles(command) || hooks.after.handles(command);
         if (is_replayed(command) || hooks.instead.handles(command))
             routes_[index_of(command)] = hooked ? Route::hooked : Route::plain;
+        const RowPlan& plan = row_plans()[index_of(command)];
+        const bool ordinary =
+            request.probe == ProbeLevel::none && request.picture_call == no_call && !support.lacks_anything();
+        if (ordinary && is_replayed(command) && plan.usable && !plan.translated &&
+            (!hooked || hooks.dormant[index_of(command)])) {
+            shortcuts_[index_of(command)] = &plan;
+        }
     });
+}
+
+inline bool Replay::take_shortcut(const RowPlan& plan) {
+    const ObjectTable::Entry& buffer = objects.find(load<ObjectId>(call->stored().cell));
+    if (buffer.type != VK_OBJECT_TYPE_COMMAND_BUFFER || buffer.handle == 0) return false;
+    const auto handle_for = [&](ObjectId id, VkObjectType type) -> std::optional<uint64_t> {
+        const ObjectTable::Entry& entry = objects.find(id);
+        const bool live = entry.type == type && entry.handle != 0 && entry.device == buffer.device;
+        return live || id == ObjectId::null ? std::optional(entry.handle) : std::nullopt;
+    };
+    const PFN_vkVoidFunction function = buffer.device->vk.usable(call->command);
+    alignas(8) std::array<uint8_t, RowPlan::largest_arguments> arguments;
+    row_arena_.reset();
+    if (function == nullptr ||
+        !unpack_row(plan, call->stored(), buffer.handle, arguments.data(), row_arena_, handle_for))
+        return false;
+    model.apply(*call);
+    call->info().invoke(function, arguments.data());
+    return true;
 }
 
 void Replay::run() {
@@ -79,7 +105,8 @@ void Replay::run() {
     while (!pictures.done() && (call = reader.next()) != nullptr) {
         progress.call.store(call->index, std::memory_order_relaxed);
         progress.advance();
-        if (call->command != Cmd::none) execute();
+        const RowPlan* plan = shortcuts_[index_of(call->command)];
+        if ((plan == nullptr || !take_shortcut(*plan)) && call->command != Cmd::none) execute();
     }
     if (reader.calls() != 0) progress.call = std::min(progress.call.load(), reader.calls() - 1);
     model.finish();

@@ -59,6 +59,8 @@ struct ReplayHooks {
     Handlers<Replay> after;
     // For a call that is left out because it names an object that is.
     Handlers<Replay> skipped;
+    // Commands whose hooks have nothing to do until Replay::wake() says so.
+    std::array<bool, command_limit> dormant{};
 };
 
 class Replay final : public RecordedResults, Translator {
@@ -76,6 +78,7 @@ class Replay final : public RecordedResults, Translator {
     }
     // That which the current vkCmd* call records to.
     CommandBuffer& buffer() { return buffers.at(call->dispatcher()); }
+    void wake(Cmd command) { shortcuts_[index_of(command)] = nullptr; }
     // Once for each text.
     void warn(const std::string& text);
     // Waits for a batch that was submitted.
@@ -111,6 +114,7 @@ class Replay final : public RecordedResults, Translator {
 
   private:
     void execute();
+    bool take_shortcut(const RowPlan& plan);
     void decode_and_execute();
 
     uint64_t handle(ObjectId id, VkObjectType type, const Field& field) override;
@@ -128,6 +132,7 @@ class Replay final : public RecordedResults, Translator {
     void watch_read();
     void repeat_unfinished_read(const args::vkGetQueryPoolResults& asked, const Pool& pool);
     void compare_event(const Result& result, const Value& recorded);
+    uint32_t repeats_after(const Read& read, uint32_t index) override;
     void read_on_host(const Read& read, const ObjectTable::Entry& pool);
 
     struct Output {
@@ -138,6 +143,9 @@ class Replay final : public RecordedResults, Translator {
 
     enum class Route : uint8_t { unseen, plain, hooked };
     std::array<Route, command_limit> routes_{};
+    // For the vkCmd* commands that need nothing but their handles changed.
+    std::array<const RowPlan*, command_limit> shortcuts_{};
+    Arena row_arena_;
     void* arguments_ = nullptr;
     std::vector<Output> outputs_;
     std::vector<ObjectId> destroyed_;

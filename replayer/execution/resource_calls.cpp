@@ -29,6 +29,7 @@ void bind_image(Replay& replay, const VkBindImageMemoryInfo& info) {
 }
 
 void add_address(Replay& replay, ObjectId object, uint64_t size, uint64_t recorded, uint64_t actual) {
+    replay.wake(Cmd::vkCmdPushConstants);
     if (replay.device->addresses.add(object, recorded, size, actual))
         replay.device->memory.refresh_addresses();
 }
