@@ -1,6 +1,7 @@
 // Everything that one replay, or one comparison of two traces, has to say.
 #pragma once
 
+#include "format/device_description.hpp"
 #include "results/comparison.hpp"
 
 namespace vkreplay {
@@ -31,7 +32,7 @@ struct DeviceIdentity {
     }
 };
 
-DeviceIdentity identity_of(const class DeviceDescription& device);
+DeviceIdentity identity_of(const DeviceDescription& device);
 
 // Something that a trace uses and a device lacks.
 struct Missing {

@@ -107,10 +107,10 @@ void query_copy_feeds_draw() {
     expect({stage.count_indirect_now(arguments)}, {2000});
 }
 
-Scene written(const char* name, Words values, const char* fault, void (*run)()) {
+Scene written(const char* name, const Words& values, const char* fault, void (*run)()) {
     return {.name = name,
             .compared = values.size(),
-            .values = std::move(values),
+            .values = values,
             .fault = fault,
             .tracks_writes = true,
             .run = run};

@@ -195,12 +195,12 @@ void linear_image() {
     expect({stage.measure_now(draw)}, {55});
 }
 
-Scene placed(const char* name, Words values, void (*run)(), const char* fault = nullptr,
+Scene placed(const char* name, const Words& values, void (*run)(), const char* fault = nullptr,
              unsigned drivers = kPortable) {
     return {.name = name,
             .drivers = drivers,
             .compared = values.size(),
-            .values = std::move(values),
+            .values = values,
             .fault = fault,
             .tracks_writes = true,
             .run = run};

@@ -111,6 +111,7 @@ class Run final : public Subcommand {
         for (const std::string& pattern : is_suite() ? expected.unused(traces_) : std::vector<std::string>())
             warn(concat(expected_failures_, " lists ", pattern, ", which is none of the traces"));
         std::vector<std::string> paths;
+        paths.reserve(share.size());
         for (const SuiteTrace& trace : share) paths.push_back(trace.path);
         ProgressBar bar;
         size_t finished = 0;
