@@ -38,7 +38,7 @@ class TraceRun final : public ReplayEvents {
     void load_baseline();
     // A baseline must hold exactly the results that the replay gives. These throw if it does not.
     void compare_with_baseline(Result result, const Value& replayed, size_t occurrence);
-    void require_whole_baseline_used() const;
+    void require_whole_baseline_used();
     [[noreturn]] void refuse_baseline(const std::string& problem) const;
     void compare_with_first_round(const Result& result, const Value& replayed, size_t occurrence);
     void end_round();
