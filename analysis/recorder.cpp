@@ -138,9 +138,12 @@ struct RecordingHandlers {
             const auto found = self.buffers_.find(id_of(call.commandBuffer));
             if (found == self.buffers_.end()) return;
             CommandBuffer& buffer = found->second;
+            // Most command buffers are recorded much as they were before.
+            const size_t expected = buffer.recording ? buffer.recording->steps.size() : 0;
             reset(buffer);
             buffer.open = true;
             buffer.recording = std::make_shared<Recording>(Recording{found->first});
+            buffer.recording->steps.reserve(expected);
             const VkCommandBufferInheritanceInfo* inherited = call.pBeginInfo->pInheritanceInfo;
             const bool continues =
                 (call.pBeginInfo->flags & VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT) != 0;

@@ -63,10 +63,24 @@ void TraceWriter::compress(Bytes bytes, int directive) {
     }
 }
 
+// Only zstd's long-distance matcher finds data that is uploaded again, but it would double the cost of
+// compressing calls. Switching starts a new frame, so it goes off only once the window has moved on anyway.
+void TraceWriter::choose_matcher(size_t chunk_size) {
+    constexpr size_t bulk_bytes_per_call = 1024;
+    const bool bulk =
+        chunk_size >= chunk_target && chunk_size / bulk_bytes_per_call > next_call() - checkpoint_.next_call;
+    const bool was_on = long_matching_ != 0;
+    long_matching_ = bulk ? size_t{1} << window_log : long_matching_ - std::min(long_matching_, chunk_size);
+    if (was_on == (long_matching_ != 0)) return;
+    if (checkpoint_.frame_open != 0) compress({}, ZSTD_e_end);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, was_on ? 0 : 1);
+}
+
 void TraceWriter::write_chunk() {
     if (chunk_.size() == 0) return;
     const Bytes chunk = chunk_.finish();
     const uint64_t checksum = wire::checksum(chunk.data(), chunk.size());
+    choose_matcher(chunk.size());
     compress(chunk, ZSTD_e_continue);
     compress(bytes_at(&checksum, sizeof checksum), ZSTD_e_flush);
     // Readers refuse what compresses too well. Three zero bytes are an empty zstd block.

@@ -45,6 +45,7 @@ class TraceWriter {
   private:
     static constexpr size_t chunk_target = size_t{1} << 20;
 
+    void choose_matcher(size_t chunk_size);
     void compress(Bytes bytes, int directive);
 
     const File& file_;
@@ -55,6 +56,8 @@ class TraceWriter {
     std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> zstd_;
     std::vector<uint8_t> compressed_;
     size_t compressed_size_ = 0;
+    // For how many more bytes without bulk data the long-distance matcher stays on.
+    size_t long_matching_ = 0;
 };
 
 }  // namespace vkreplay
