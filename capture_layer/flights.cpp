@@ -18,6 +18,13 @@ constexpr uint64_t fence_slice_nanoseconds = 2'000'000;
 }  // namespace
 
 Flights::~Flights() {
+    // Our fence may follow the one that the program waited for.
+    constexpr uint64_t one_second = 1'000'000'000;
+    for (const auto& flight : flights_) {
+        if (!flight->running || !flight->fence->submitted) continue;
+        device_.vk(
+            args::vkWaitForFences{device_.access.handle, 1, &flight->fence->handle, VK_TRUE, one_second});
+    }
     flights_.clear();
     scheduler = {};
     for (VkFence fence : idle_fences_)
