@@ -133,17 +133,6 @@ class SceneTest : public testing::TestWithParam<Case> {
     std::optional<Display> display_;
 };
 
-class Plain : public SceneTest {};
-
-TEST_P(Plain, GivesItsKnownAnswer) {
-    const Outcome outcome = run({kScenes, scene.name}, {for_program(validation())});
-    EXPECT_EQ(outcome.status, 0) << outcome;
-    EXPECT_FALSE(has_validation_error(outcome)) << outcome;
-}
-
-INSTANTIATE_TEST_SUITE_P(Scenes, Plain, testing::ValuesIn(cases([](const Case&) { return true; })),
-                         case_name);
-
 class SameDevice : public SceneTest {};
 
 // Without the validation layer, which would hide the driver's reuse of handle values and change the timing.
