@@ -113,11 +113,10 @@ TEST_F(Programs, UnlimitedZinkTraceGetsAnAnswerFromSwiftShader) {
     EXPECT_TRUE(report.status == 0 || names_what_is_missing) << report;
 }
 
-TEST_F(Programs, ZinkTraceCrossesToAndFromThePosingLayer) {
-    for (const auto& [from, to] : {std::pair{kLavapipe, kPosingOnLavapipe}, {kPosingOnLavapipe, kLavapipe}}) {
-        ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command("occlusion_query"), windowed(from)));
-        expect_match(to);
-    }
+// Only this way round: without a real GPU, Zink takes nothing but a software device.
+TEST_F(Programs, ZinkTraceReplaysOnThePosingLayer) {
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command("occlusion_query"), windowed(kLavapipe)));
+    expect_match(kPosingOnLavapipe);
 }
 
 std::string test_name(const testing::TestParamInfo<const char*>& info) {

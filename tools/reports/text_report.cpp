@@ -192,6 +192,8 @@ std::string verdict_text(const TraceReport& report) {
         return concat(counted(report.slowdowns.size(), "duration"), " over the limit of --max-slowdown");
     if (summary.compared() != 0) return counted(summary.compared(), "result agrees", "results agree");
     if (only_saved_baseline(report)) return "there is nothing to compare with until the baseline is used";
+    if (summary.queries.not_comparable + summary.events.not_comparable != 0)
+        return "no result could be compared";
     return "nothing could be compared; --probe and --baseline guard a program that has no queries";
 }
 
