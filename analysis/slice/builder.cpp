@@ -75,6 +75,7 @@ Builder::Builder(Graph& target) : graph(target), model(*this, Recorder::least) {
 void Builder::apply(const Call& next) {
     call = &next;
     node = graph.add(kind_of(next));
+    graph.spend(2);
     graph.entries.push_back(node);
     if (!next.is_note()) graph.calls.push_back(node);
     if (next.command == Cmd::none) {
@@ -185,10 +186,10 @@ void Builder::finish() {
         for (const auto& [barrier, earlier] : recording->rewritable)
             graph.link(barrier, Link::needs, earlier);
         if (!recording->rewritable.empty()) {
-            for (const Deed& deed : recording->deeds) {
+            for (const Graph::Joint& joint : recording->joints) {
                 graph.earlier_transitions.erase(
-                    graph.earlier_transitions.lower_bound({deed.command, ObjectId::null}),
-                    graph.earlier_transitions.upper_bound({deed.command, ObjectId::unknown}));
+                    graph.earlier_transitions.lower_bound({joint.command, ObjectId::null}),
+                    graph.earlier_transitions.upper_bound({joint.command, ObjectId::unknown}));
             }
         }
         graph.joints.insert(graph.joints.end(), recording->joints.begin(), recording->joints.end());

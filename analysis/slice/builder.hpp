@@ -172,10 +172,14 @@ class Builder final : public ModelObserver {
     void finish();
 
     // A blank one if the trace never made it.
-    Object& object(ObjectId id) { return objects[id]; }
+    Object& object(ObjectId id) {
+        const auto [place, added] = objects.try_emplace(id);
+        if (added) graph.spend(sizeof(Object) / 16);
+        return place->second;
+    }
     template <class Handle>
     Object& object(Handle* handle) {
-        return objects[id_of(handle)];
+        return object(id_of(handle));
     }
     void set_kind(Kind kind) { graph.kinds[node] = kind; }
     // The buffers, images and descriptor sets in a struct or a call, used as their field's name suggests.

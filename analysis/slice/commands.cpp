@@ -99,6 +99,7 @@ class CommandLinker {
             action();
         }
         if (!it_.labels.empty() && !barrier) graph_.link(node_, Link::brings, it_.labels.back());
+        graph_.spend(sizeof(Deed) / 16 + 3 * (deed_.accesses.size() + deed_.transitions.size()));
         it_.deeds.push_back(std::move(deed_));
     }
 
@@ -384,39 +385,6 @@ void Builder::record() {
     if (found != recordings.end() && !found->second->ended) return CommandLinker(*this, *found->second).run();
     set_kind(Kind::action);
     link_handles();
-}
-
-void add_recording_handlers(Handlers<Builder>& on) {
-    on.add<args::vkAllocateCommandBuffers>([](Builder& self, auto& call) {
-        for (VkCommandBuffer buffer : items(call.pCommandBuffers, call.pAllocateInfo->commandBufferCount))
-            self.object(buffer).parent = id_of(call.pAllocateInfo->commandPool);
-    });
-    on.add<args::vkBeginCommandBuffer>([](Builder& self, auto& call) {
-        self.set_kind(Kind::support);
-        Object& buffer = self.object(call.commandBuffer);
-        buffer.awaiting_reset = {self.node};
-        self.object(buffer.parent).awaiting_reset.push_back(self.node);
-        (self.recordings[id_of(call.commandBuffer)] = std::make_shared<Recorded>())->begin = self.node;
-    });
-    on.add<args::vkEndCommandBuffer>([](Builder& self, auto& call) {
-        const auto found = self.recordings.find(id_of(call.commandBuffer));
-        if (found == self.recordings.end()) return;
-        Recorded& recording = *found->second;
-        self.set_kind(Kind::support);
-        self.graph.link(recording.begin, Link::needs, self.node);
-        self.graph.link(self.node, Link::needs, recording.begin);
-        recording.ended = true;
-        recording.states.clear();
-        recording.actions = {};
-    });
-    on.add<args::vkResetCommandBuffer>([](Builder& self, auto& call) {
-        self.set_kind(Kind::support);
-        self.reset(self.object(call.commandBuffer));
-    });
-    on.add<args::vkResetCommandPool>([](Builder& self, auto& call) {
-        self.set_kind(Kind::support);
-        self.reset(self.object(call.commandPool));
-    });
 }
 
 }  // namespace vkreplay::slice

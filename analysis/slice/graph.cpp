@@ -10,8 +10,10 @@ namespace vkreplay::slice {
 
 namespace {
 
+// A step stands for at most about 16 bytes.
 constexpr uint64_t free_steps = 32'000'000;
-constexpr uint64_t steps_an_entry = 32;
+constexpr uint64_t steps_an_entry = 64;
+constexpr uint64_t most_steps = 256'000'000;
 
 // For each node, those that need it.
 class Dependants {
@@ -160,7 +162,7 @@ void Graph::link(Node from, Link link, Node to) {
 
 void Graph::spend(uint64_t steps) {
     spent_ += steps;
-    if (spent_ > std::min<uint64_t>(free_steps + steps_an_entry * entries.size(), no_node - 1))
+    if (spent_ > std::min<uint64_t>(free_steps + steps_an_entry * entries.size(), most_steps))
         throw BadTrace("the trace has too many dependencies to be sliced; capture a shorter run");
 }
 

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "analysis/slice/writer.hpp"
+#include "results/baseline.hpp"
 
 namespace vkreplay::reduce {
 
@@ -95,15 +96,17 @@ class Search {
     }
 
     // Makes the candidate the best trace if it shows the symptom, and is smaller or `edits` prepare for that.
-    bool attempt(const NodeSet& kept, const slice::Edits& edits = {}) {
+    bool attempt(const slice::Selection& candidate, const slice::Edits& edits = {}) {
+        const NodeSet& kept = candidate.kept;
         slice::Draft draft(output_);
         const slice::Written written = slice::write_slice(base_, graph_, kept, edits, draft.file());
         const bool smaller =
             std::pair(written.calls, written.host_bytes) < std::pair(best_.after.calls, host_bytes_);
         if (!smaller && edits.narrowed.empty() && !edits.split_writes) return false;
+        if (!tried_.insert(file_checksum(draft.path())).second) return false;
         Symptom wanted = symptom_;
         wanted.call = written.places[symptom_.call];
-        const std::optional<Symptom> shown = judge_.confirm(draft.path(), wanted);
+        const std::optional<Symptom> shown = judge_.confirm(draft.path(), wanted, candidate.proven);
         if (!shown) return false;
         draft.commit();
         best_.symptom = *shown;
@@ -177,8 +180,8 @@ class Search {
         rebase();
         for (Reach reach = Reach::symptom; reach < reach_ && go_on();
              reach = Reach(static_cast<int>(reach) + 1)) {
-            const NodeSet kept = slice::select(graph_, seeds(reach)).kept;
-            if (has_no_effect(kept) || attempt(kept)) reach_ = reach;
+            const slice::Selection selection = slice::select(graph_, seeds(reach));
+            if (has_no_effect(selection.kept) || attempt(selection)) reach_ = reach;
         }
         rebase();
     }
@@ -194,6 +197,7 @@ class Search {
     void narrow() {
         if (!go_on()) return;
         slice::Edits edits{.split_writes = true};
+        bool proven = true;
         if (symptom_.difference && symptom_.difference->result.source != Source::event) {
             const Result& result = symptom_.difference->result;
             const auto feeds = [&](const auto& entry) {
@@ -201,14 +205,15 @@ class Search {
                     return copy.command == graph_.calls[symptom_.call] && copy.feeds_work;
                 });
             };
-            if (options_.reference.given() || std::none_of(graph_.copies.begin(), graph_.copies.end(), feeds))
+            proven = std::none_of(graph_.copies.begin(), graph_.copies.end(), feeds);
+            if (proven || options_.reference.given())
                 edits.narrowed[symptom_.call] = Range::sized(result.query, result.slots);
         }
-        if (!attempt(NodeSet(kept_), edits) && !edits.narrowed.empty())
-            attempt(NodeSet(kept_), {.split_writes = true});
+        if (!attempt({kept_, true, proven}, edits) && !edits.narrowed.empty())
+            attempt({kept_}, {.split_writes = true});
         if (!go_on()) return;
         rebase();
-        attempt(slice::select(graph_, seeds(reach_)).kept);
+        attempt(slice::select(graph_, seeds(reach_)));
     }
 
     std::vector<Unit> units_of(const Stage& stage, bool by_frame) const {
@@ -248,7 +253,7 @@ class Search {
                 if (!selection.valid || !std::all_of(needed.begin(), needed.end(), is_kept)) continue;
                 if (!selection.proven && !options_.reference.given()) {
                     ++best_.unverifiable;
-                } else if (attempt(selection.kept)) {
+                } else if (attempt(selection)) {
                     banned = std::move(more);
                 }
             }
@@ -261,6 +266,8 @@ class Search {
     Reduction best_;
     uint64_t host_bytes_ = 0;
     uint64_t improvements_ = 0;
+    // Checksums of candidates, many of which come up again in a later stage or round.
+    std::set<uint64_t> tried_;
 
     // The trace that is being sliced, with its symptom, and the part of it that the best trace has.
     std::string base_;

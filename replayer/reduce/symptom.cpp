@@ -97,10 +97,12 @@ Judge::Judge(RunOptions options, Reference reference, std::string vuid, std::fun
       vuid_(std::move(vuid)),
       go_on_(std::move(go_on)) {}
 
-std::optional<TraceReport> Judge::replay(const std::string& path, bool on_reference) {
+std::optional<TraceReport> Judge::replay(const std::string& path, bool on_reference, bool exactly) {
     RunOptions options = options_;
+    options.policy.strict = options.policy.strict || exactly;
     if (on_reference && !reference_.device.empty()) options.device = reference_.device;
     const EnvironmentChange change(on_reference ? reference_.environment : std::span<const std::string>());
+    options.timeout = std::min(options.timeout, patience_[on_reference ? 1 : 0]);
     ++replays_;
     std::vector<TraceReport> reports =
         run_traces({path}, options, {[&](double, const std::string&) { return go_on_(); }});
@@ -123,6 +125,8 @@ Symptom Judge::diagnose(const std::string& path) {
         if (!report)
             throw Refusal(Verdict::no_results,
                           "stopped before the first replay ended, so nothing was written");
+        // A part of the trace that takes far longer than the whole has run away.
+        if (report->verdict != Verdict::hang) patience_[on_reference ? 1 : 0] = 1 + 3 * report->seconds;
         return std::move(*report);
     };
     if (!symptom) {
@@ -147,23 +151,23 @@ Symptom Judge::diagnose(const std::string& path) {
     return *symptom;
 }
 
-std::optional<Symptom> Judge::confirm(const std::string& path, const Symptom& wanted) {
+std::optional<Symptom> Judge::confirm(const std::string& path, const Symptom& wanted, bool proven) {
     std::optional<Symptom> shown;
     for (const checker::Finding& finding : checker::check_trace(path).findings) {
         if (finding.severity == checker::Severity::error && !known_errors_.contains(finding.rule->vuid))
             return std::nullopt;
         if (!shown && !vuid_.empty() && finding.rule->answers_to(vuid_)) shown = symptom_of(finding);
     }
-    if (vuid_.empty()) {
-        if (const std::optional<TraceReport> report = replay(path, false))
-            shown = find_again(*report, wanted);
+    if (!vuid_.empty() && !shown) return std::nullopt;
+    // First, so that work which has lost its inputs, and may never end, stays off the faulty device.
+    if (reference_.given()) {
+        const std::optional<TraceReport> report = replay(path, true, !proven);
+        if (!report || !(wanted.difference ? report->verdict == Verdict::match : is_healthy(*report)))
+            return std::nullopt;
     }
-    if (!shown || !reference_.given()) return shown;
-    const std::optional<TraceReport> report = replay(path, true);
-    // The very result that differs must have been compared, and found right.
-    const bool verified =
-        report && (wanted.difference ? report->verdict == Verdict::match : is_healthy(*report));
-    return verified ? shown : std::nullopt;
+    if (!vuid_.empty()) return shown;
+    const std::optional<TraceReport> report = replay(path, false);
+    return report ? find_again(*report, wanted) : std::nullopt;
 }
 
 }  // namespace vkreplay::reduce

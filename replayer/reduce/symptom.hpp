@@ -1,6 +1,7 @@
 // The way in which a trace fails, and the test of whether a smaller one still does.
 #pragma once
 
+#include <cmath>
 #include <set>
 
 #include "replayer/run.hpp"
@@ -43,20 +44,23 @@ class Judge {
     // Throws Refusal if the trace does not fail, or fails on the reference too, and BadTrace.
     Symptom diagnose(const std::string& path);
     // The symptom as this trace shows it. Nothing if it does not, has errors that the first one had not, or
-    // fails on the reference. `wanted` has the call's index in this trace.
-    std::optional<Symptom> confirm(const std::string& path, const Symptom& wanted);
+    // fails on the reference. `wanted` has the call's index in this trace. Unless its values are `proven` to
+    // be true, the reference must give them exactly.
+    std::optional<Symptom> confirm(const std::string& path, const Symptom& wanted, bool proven);
 
     uint64_t replays() const { return replays_; }
 
   private:
     // Nothing if it was abandoned.
-    std::optional<TraceReport> replay(const std::string& path, bool on_reference);
+    std::optional<TraceReport> replay(const std::string& path, bool on_reference, bool exactly = false);
 
     RunOptions options_;
     Reference reference_;
     std::string vuid_;
     std::function<bool()> go_on_;
     std::set<std::string> known_errors_;
+    // Limits on the timeout, in seconds, for the faulty device and for the reference.
+    std::array<double, 2> patience_{HUGE_VAL, HUGE_VAL};
     uint64_t replays_ = 0;
 };
 
