@@ -1,6 +1,9 @@
 // What a report says when the replay's driver is wrong, lacks something, hangs, crashes or loses the device.
 #include <gtest/gtest.h>
 
+#include <fstream>
+#include <set>
+
 #include "tests/end_to_end/support/tools.hpp"
 
 namespace {
@@ -124,6 +127,23 @@ TEST(Portability, MissingQueryTypeLeavesTheRestComparable) {
     EXPECT_EQ(report.trace().at("queries"),
               (Json{{"compared", 1}, {"mismatched", 0}, {"not_comparable", 1}}));
     EXPECT_FALSE(has_validation_error(report)) << report;
+}
+
+// The capture layer, limited to a profile, makes the replay's device pass for an older one.
+TEST(Portability, CoreCommandsGoByTheirExtensionNamesOnAnOlderDevice) {
+    const TempFolder folder;
+    ASSERT_EQ(run({"vulkaninfo", "--json", "-o", folder / "device.json"}, {on(kLavapipe)}).status, 0);
+    Json profile = Json::parse(std::ifstream(folder / "device.json"));
+    profile.at("profiles").front().at("api-version") = "1.2.0";
+    const std::string trace = capture_scene(folder, "device_events2", on(kLavapipe));
+    const Outcome outcome = capture(folder / "replay.vkcap", {kVkreplay, trace}, on(kLavapipe, kValidation),
+                                    {"--limit-to", folder.write("older.json", profile.dump())});
+    EXPECT_EQ(outcome.status, 0) << outcome;
+    EXPECT_FALSE(has_validation_error(outcome)) << outcome;
+    std::set<std::string> commands;
+    for (const Json& call : dump(folder / "replay.vkcap")) commands.insert(call.at("command"));
+    EXPECT_TRUE(commands.contains("vkCmdSetEvent2KHR"));
+    EXPECT_FALSE(commands.contains("vkCmdSetEvent2"));
 }
 
 TEST(Portability, StrictComparesStatisticsAcrossDevices) {
