@@ -108,9 +108,9 @@ void Session::open_trace() {
                     report(concat("cannot go on writing ", path_, " (", reason,
                                   "); it holds the calls so far, and the program keeps running"));
                 });
-        } catch (...) {
+        } catch (const std::exception& error) {
             if (!existed) ::unlink(path_.c_str());
-            throw;
+            throw std::runtime_error(concat(path_, ": ", error.what()));
         }
         return;
     }

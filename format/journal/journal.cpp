@@ -15,6 +15,8 @@ constexpr size_t segment_size = 128 << 10;
 constexpr size_t backlog_limit = 8 << 20;
 // Waking the compressor costs more than a small segment's worth of work.
 constexpr size_t segments_per_wake = 4;
+// A chunk that does not fit on the disk is written again in about this many, to keep those that do.
+constexpr uint64_t salvage_chunks = 64;
 constexpr auto idle_flush = std::chrono::seconds(2);
 
 // Real blocks, so that a full disk is an error here and not SIGBUS on a later store.
@@ -24,6 +26,18 @@ Mapping extend(const File& file, uint64_t offset, size_t size) {
     Mapping mapping(file, offset, size);
     ::madvise(mapping.data(), size, MADV_DONTFORK);
     return mapping;
+}
+
+// Moves a segment that no thread writes to from the file to plain memory, at the same address.
+void give_back_blocks(Segment* segment) {
+    const size_t size = segment->size;
+    void* copy = ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (copy == MAP_FAILED) return;
+    std::memcpy(copy, segment, size);
+    ::madvise(segment, size, MADV_REMOVE);
+    if (::mremap(copy, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, segment) != MAP_FAILED) return;
+    std::memcpy(static_cast<void*>(segment), copy, size);
+    ::munmap(copy, size);
 }
 
 }  // namespace
@@ -70,7 +84,7 @@ Segment* Journal::allocate(size_t size) {
     size = std::max(segment_size, std::bit_ceil(size + sizeof(Segment)));
     if (const auto found = free_.find(size); found != free_.end()) return free_.extract(found).mapped();
     try {
-        if (!finished_) {
+        if (!finished_ && !failed_) {
             mappings_.push_back(extend(file_, file_size_, size));
             file_size_ += size;
         } else {
@@ -136,6 +150,7 @@ void Journal::commit_chunk() {
     merger_.note_progress(epoch % 2);
     header.checkpoints[epoch % 2] = writer_->checkpoint();
     header.epoch = epoch;
+    committed_number_ = merger_.merged_number();
     release(merger_.take_finished());
 }
 
@@ -167,12 +182,54 @@ void Journal::drain(bool write_partial_chunk) {
     }
 }
 
+TraceWriter::Checkpoint Journal::salvage(const std::vector<Segment*>& sealed) {
+    const auto& header = *reinterpret_cast<const Header*>(header_.data());
+    const size_t slot = header.epoch % 2;
+    // Read first, as in drain().
+    const uint64_t last = counter.load(std::memory_order_acquire);
+    std::map<uint64_t, Segment*> in_use;
+    {
+        const std::lock_guard lock(mutex_);
+        // An extension that failed half way holds blocks too.
+        static_cast<void>(::ftruncate(file_.descriptor(), static_cast<off_t>(file_size_)) == 0);
+        for (Segment* segment : sealed) give_back_blocks(segment);
+        for (Segment* segment : sealed_) give_back_blocks(segment);
+        for (const auto& [size, segment] : free_) give_back_blocks(segment);
+        for (const Mapping& mapping : mappings_) {
+            auto* segment = reinterpret_cast<Segment*>(mapping.data());
+            if (segment->serial != 0) in_use[segment->serial] = segment;
+        }
+    }
+    TraceWriter::Checkpoint reached = header.checkpoints[slot];
+    try {
+        Merger merger;
+        for (const auto& [serial, segment] : in_use) merger.add(segment, segment->consumed[slot]);
+        TraceWriter writer(trace_, reached);
+        const auto write_up_to = [&](uint64_t number, bool skip_gaps) {
+            for (bool more = true; more; reached = writer.checkpoint()) {
+                more = merger.merge(writer, number, skip_gaps);
+                writer.write_chunk();
+            }
+        };
+        // To a new merger, the numbers that are in the trace already look like a gap.
+        write_up_to(std::min(committed_number_ + 1, merger_.merged_number()), true);
+        const uint64_t step = (last - committed_number_) / salvage_chunks + 1;
+        for (uint64_t number = committed_number_; number < last; number += step)
+            write_up_to(std::min(number + step, last), false);
+    } catch (const std::exception&) {
+        // The disk is full again, and `reached` is all that fits.
+        return reached;
+    }
+    return reached;
+}
+
 void Journal::fail(const std::string& reason) {
     if (!failed_.exchange(true)) on_failure_(reason);
-    const TraceWriter::Checkpoint checkpoint = writer_->checkpoint();
     writer_.reset();
     ::unlink(path_.c_str());
-    release(merger_.take_sealed());
+    const std::vector<Segment*> sealed = merger_.take_sealed();
+    const TraceWriter::Checkpoint checkpoint = salvage(sealed);
+    release(sealed);
     try {
         TraceWriter(trace_, checkpoint).finish(false);
     } catch (const std::exception&) {

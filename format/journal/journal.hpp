@@ -40,6 +40,8 @@ class Journal {
     // Needs `writing_`.
     void drain(bool write_partial_chunk);
     void commit_chunk();
+    // After a failed write: frees the journal's space, and fills it with as much of the lost chunk as fits.
+    TraceWriter::Checkpoint salvage(const std::vector<Segment*>& sealed);
     void fail(const std::string& reason);
     void release(const std::vector<Segment*>& segments);
 
@@ -54,6 +56,7 @@ class Journal {
     std::mutex writing_;
     std::optional<TraceWriter> writer_;
     Merger merger_;
+    uint64_t committed_number_ = 0;
 
     // Guards the rest, and is never held while writing the trace.
     std::mutex mutex_;
