@@ -14,7 +14,8 @@ int main(int count, char** words) {
         {"chatters", {chatters, 0}},
         {"has_secrets", {has_secrets, 0}},
         {"many_queries", {many_queries, 1}},
-        {"chain", {chain, 0}}};
+        {"chain", {chain, 0}},
+        {"name_layer", {name_layer, 3}}};
     const std::vector<std::string> arguments(words + 1, words + count);
     const auto part = arguments.empty() ? parts.end() : parts.find(arguments[0]);
     if (part == parts.end() || arguments.size() <= part->second.second) {

@@ -20,6 +20,8 @@ void chatters(Arguments arguments);
 
 // Leaves a canary in each kind of memory that a trace must not take in, and one in a debug name.
 void has_secrets(Arguments arguments);
+// TRACE COPY LAYER: copies a trace, making its instance and its device ask for the layer.
+void name_layer(Arguments arguments);
 
 // HOW: 500 submissions of one query each, read one by one (each), at the end (once), or by one copy (copy).
 void many_queries(Arguments arguments);

@@ -1,6 +1,9 @@
-#include <cstring>
+#include <fcntl.h>
+
 #include <memory>
 
+#include "format/trace_reader.hpp"
+#include "format/trace_writer.hpp"
 #include "tests/casualty/parts.hpp"
 #include "tests/scenes/stage.hpp"
 
@@ -98,6 +101,24 @@ void has_secrets(Arguments /*arguments*/) {
         soil_heap_and_stack();
         part(stage);
     }
+}
+
+void name_layer(Arguments arguments) {
+    using namespace vkreplay;
+    const char* layer = arguments[2].c_str();
+    const auto enable = [&]<class Info>(const Info* info) {
+        const_cast<Info*>(info)->enabledLayerCount = 1;
+        const_cast<Info*>(info)->ppEnabledLayerNames = &layer;
+    };
+    TraceReader reader(arguments[0]);
+    const File file = File::open(arguments[1], O_RDWR | O_CREAT);
+    TraceWriter writer(file, uint64_t{1});
+    while (const Call* call = reader.next()) {
+        if (call->command == Cmd::vkCreateInstance) enable(call->as<args::vkCreateInstance>().pCreateInfo);
+        if (call->command == Cmd::vkCreateDevice) enable(call->as<args::vkCreateDevice>().pCreateInfo);
+        writer.write(call->spelling, call->thread, call->arguments());
+    }
+    writer.finish(true);
 }
 
 }  // namespace casualty
