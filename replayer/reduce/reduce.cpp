@@ -55,13 +55,11 @@ class Search {
         for (bool shrinking = true; shrinking && go_on();) {
             const uint64_t before = improvements_;
             tighten();
-            for (size_t i = 0; i < search_stages.size() && go_on(); ++i) {
-                stage_ = search_stages[i].name;
-                done_ = static_cast<double>(i) / search_stages.size();
-                remove_units(search_stages[i], i == 0);
-            }
+            for (size_t i = 0; i + 1 < search_stages.size(); ++i) run_stage(i);
             shrinking = improvements_ != before;
         }
+        // Only once, since it takes the most replays and frees nothing else.
+        run_stage(search_stages.size() - 1);
         best_.exhausted = go_on();
         return best_;
     }
@@ -71,6 +69,12 @@ class Search {
         best_.replays = judge_.replays();
         stopped_ = stopped_ || (options_.progress && !options_.progress(best_, stage_, done_));
         return !stopped_;
+    }
+
+    void run_stage(size_t index) {
+        stage_ = search_stages[index].name;
+        done_ = static_cast<double>(index) / search_stages.size();
+        if (go_on()) remove_units(search_stages[index], index == 0);
     }
 
     // Writes what is kept of the base to the output.

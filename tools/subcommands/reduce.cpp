@@ -90,11 +90,12 @@ class Reduce final : public Subcommand {
 
     // A log gets a line for each better trace, but at most one a second.
     void show(const reduce::Reduction& so_far, std::string_view stage, double done) {
-        const std::string text = concat(stage, ": ", counted(so_far.after.calls, "call"), " after ",
-                                        counted(so_far.replays, "replay"));
+        const std::string text =
+            concat(stage, ": ", counted(so_far.after.calls, "call"), ", ", size_text(so_far.after.file_size),
+                   " after ", counted(so_far.replays, "replay"));
         if (::isatty(STDERR_FILENO) != 0) return bar_.show(done, text);
-        if (so_far.after.calls == logged_calls_ || seconds() < logged_at_ + 1) return;
-        logged_calls_ = so_far.after.calls;
+        if (so_far.after.file_size == logged_size_ || seconds() < logged_at_ + 1) return;
+        logged_size_ = so_far.after.file_size;
         logged_at_ = seconds();
         complain(text);
     }
@@ -136,7 +137,7 @@ class Reduce final : public Subcommand {
     double budget_ = 600;
     ProgressBar bar_;
     Clock::time_point started_ = Clock::now();
-    CallIndex logged_calls_ = no_call;
+    uint64_t logged_size_ = 0;
     double logged_at_ = 0;
 };
 
