@@ -62,7 +62,11 @@ struct SyncHandlers {
     static std::shared_ptr<Work> work_of(Timeline& self, VkFence handle) {
         const auto found = self.fences_.find(id_of(handle));
         if (found == self.fences_.end()) return nullptr;
-        return found->second.reset_call >= self.entered_ ? found->second.before_reset : found->second.work;
+        const Timeline::Fence& fence = found->second;
+        if (fence.reset_call < self.entered_) return fence.work;
+        // The wait overlapped a reset, so it proves only the earlier work. It may have been for the later.
+        if (fence.work && fence.work->released) self.retire(Point{fence.work->queue, fence.work->begin});
+        return fence.before_reset;
     }
 
     // The host knows that one of these is done. If it cannot know which, a replay still has to wait for them.

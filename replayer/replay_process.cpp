@@ -106,7 +106,8 @@ bool ReplayProcess::step() {
     }
     if (!open) ::usleep(1000);
     const uint64_t beat = progress().beat.load(std::memory_order_relaxed);
-    if (std::exchange(beat_, beat) != beat) advanced_ = Clock::now();
+    // Until the calls are counted, the child only reads the trace, and passes over most of it in silence.
+    if (std::exchange(beat_, beat) != beat || progress().calls == 0) advanced_ = Clock::now();
     if (Clock::now() - advanced_ < timeout_) return false;
     stop();
     std::ostringstream seconds;

@@ -184,7 +184,7 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
                 {"command", name + " (newer than this build of vkreplay)", call.index, name});
         }
     }
-    progress.calls = reader.calls();
+    progress.calls = std::max<CallIndex>(reader.calls(), 1);
     if (!reader.complete()) warnings.insert(reader.warning());
     if (surveyor.has_copies || request.probe != ProbeLevel::none) survey_execution(request, progress, *this);
     if (surveyor.has_outcome_notes) survey_outcomes(request, progress, *this);

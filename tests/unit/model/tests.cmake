@@ -1,0 +1,1 @@
+add_unit_tests(model vkreplay_analysis unit_support)
