@@ -7,7 +7,7 @@ endfunction()
 
 add_fuzzer(reader vkreplay_format)
 add_fuzzer(decoder vkreplay_tools_common)
-add_fuzzer(checker vkreplay_check vkreplay_diff)
+add_fuzzer(checker vkreplay_check vkreplay_diff vkreplay_slice)
 
 add_executable(fuzz_seeds seeds.cpp ../unit/format/random_calls.cpp)
 target_link_libraries(fuzz_seeds PRIVATE vkreplay_format)
