@@ -29,7 +29,7 @@ RowPlan plan_for(const Command& command) {
             plan.handles[plan.handle_count++] = move;
         } else if (field.shape == Shape::value && field.base == Base::scalar && field.scalar_size() >= 4 &&
                    plan.word_count + 2U <= plan.words.size()) {
-            for (uint8_t byte = 0; byte < field.scalar_size(); byte += 4) {
+            for (size_t byte = 0; byte < field.scalar_size(); byte += 4) {
                 plan.words[plan.word_count++] = {static_cast<uint8_t>(move.argument + byte),
                                                  static_cast<uint8_t>(move.cell + byte)};
             }
