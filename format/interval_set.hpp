@@ -32,6 +32,8 @@ struct Range {
 class IntervalSet {
   public:
     bool empty() const { return ranges_.empty(); }
+    // How many separate ranges.
+    size_t count() const { return ranges_.size(); }
 
     void add(Range range) {
         if (range.empty()) return;

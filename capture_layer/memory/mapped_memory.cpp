@@ -88,6 +88,7 @@ void MappedMemory::unmap(Allocation& allocation) {
     if (!allocation.watched_.empty()) watch_.stop(addresses(allocation.base_, allocation.watched_));
     if (!allocation.mapped_.empty()) std::erase(mapped_, &allocation);
     allocation.mapped_ = allocation.watched_ = {};
+    allocation.hot_pages_ = {};
 }
 
 void MappedMemory::gather_suspects(Allocation& allocation) {
@@ -96,7 +97,13 @@ void MappedMemory::gather_suspects(Allocation& allocation) {
     allocation.suspect_.add({allocation.mapped_.begin, watched.begin});
     allocation.suspect_.add({watched.end, allocation.mapped_.end});
     scratch_.clear();
-    watch_.take_written(addresses(allocation.base_, watched), scratch_);
+    const auto scan = [&](Range pages, std::vector<Range>& written) { watch_.take_written(pages, written); };
+    // Reading uncached memory costs more than any fault.
+    if (allocation.cached()) {
+        allocation.hot_pages_.look(addresses(allocation.base_, watched), scan, scratch_);
+    } else {
+        scan(addresses(allocation.base_, watched), scratch_);
+    }
     const auto base = reinterpret_cast<uint64_t>(allocation.base_);
     for (const Range pages : scratch_) allocation.suspect_.add({pages.begin - base, pages.end - base});
 }
@@ -116,10 +123,10 @@ void MappedMemory::record_writes(Thread& thread, Allocation& allocation, Range r
     for (const MemoryWrite& write : busy) {
         if (write.allocation.get() == &allocation) running.add(write.range);
     }
-    const bool cached = (allocation.flags_ & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0;
     scratch_.clear();
     const auto compare = [&](Range part, Grain grain) {
-        update_shadow(allocation.shadow_.data(), allocation.base_, part, grain, cached, scratch_);
+        update_shadow(allocation.shadow_.data(), allocation.base_, part, grain, allocation.cached(),
+                      scratch_);
     };
     allocation.suspect_.for_each_in(range, [&](Range suspect) {
         allocation.ignored_.for_each_gap(suspect, [&](Range wanted) {

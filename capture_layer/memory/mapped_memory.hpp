@@ -10,6 +10,7 @@
 #include <unordered_map>
 #include <unordered_set>
 
+#include "capture_layer/memory/hot_pages.hpp"
 #include "capture_layer/memory/write_watch.hpp"
 
 namespace vkreplay::layer {
@@ -39,6 +40,7 @@ class Allocation {
     friend class MappedMemory;
 
     bool coherent() const { return (flags_ & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0; }
+    bool cached() const { return (flags_ & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0; }
     void copy_unseen(Range range, bool for_good);
 
     VkDeviceMemory handle_;
@@ -49,6 +51,7 @@ class Allocation {
     uint8_t* base_ = nullptr;
     // The part of `mapped_` whose written pages the kernel reports.
     Range watched_;
+    HotPages hot_pages_;
     Mapping shadow_;
     IntervalSet ignored_;
     // May differ from the shadow although the kernel does not say so.

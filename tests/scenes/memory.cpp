@@ -86,6 +86,24 @@ void mapped_in_parts() {
     expect({stage.count_indirect_now(buffer, 5008), stage.count_indirect_now(buffer, 10016)}, {100, 200});
 }
 
+Words rewritten_counts() {
+    Words counts(270);
+    for (size_t frame = 0; frame < counts.size(); ++frame) counts[frame] = 100 * (1 + frame % 5);
+    return counts;
+}
+
+/// The layer stops watching pages that every frame rewrites, and later starts again.
+void rewritten_every_frame() {
+    const Stage stage;
+    const Buffer ring(stage, 1 << 20);
+    uint32_t frame = 0;
+    for (const uint64_t count : rewritten_counts()) {
+        const VkDeviceSize offset = VkDeviceSize{65536} * (1 + frame++ % 3);
+        ring.at<Draw>(offset) = instances(count / 100);
+        expect({stage.count_indirect_now(ring, offset)}, {count});
+    }
+}
+
 void staged_upload() {
     const Stage stage;
     const Buffer arguments(stage, sizeof(Draw), kit::kDeviceLocal);
@@ -212,6 +230,7 @@ const Register memory_scenes{
     placed("write_before_bind", {300}, write_before_bind),
     placed("contents_outlive_their_buffer", {200, 200}, contents_outlive_their_buffer),
     placed("mapped_in_parts", {100, 200}, mapped_in_parts),
+    placed("rewritten_every_frame", rewritten_counts(), rewritten_every_frame),
     placed("staged_upload", {400, 200}, staged_upload, "FAULTY_LOSE=copy:2"),
     placed("non_coherent_memory", {200, 500}, non_coherent_memory, "FAULTY_LOSE=copy:1", kPortable | kPosing),
     placed("unflushed_write_is_unseen", {200}, unflushed_write_is_unseen, nullptr, kPosing),
