@@ -22,6 +22,8 @@ target_include_directories(vkreplay_format PUBLIC "${PROJECT_SOURCE_DIR}" "${PRO
 target_include_directories(vkreplay_format SYSTEM PRIVATE "${FLATBUFFERS_INCLUDE_DIR}" "${XXHASH_INCLUDE_DIR}"
                                                           "${ZSTD_INCLUDE_DIR}" "${SPIRV_INCLUDE_DIR}")
 target_link_libraries(vkreplay_format PUBLIC Vulkan::Headers Threads::Threads nlohmann_json::nlohmann_json PRIVATE "${ZSTD_LIBRARY}")
+# For zstd's allocator hooks.
+target_compile_definitions(vkreplay_format PRIVATE ZSTD_STATIC_LINKING_ONLY)
 # The tables describe members that newer headers deprecate, too.
 set_source_files_properties("${generated}/reflection_tables.cpp" PROPERTIES COMPILE_OPTIONS -Wno-deprecated-declarations)
 

@@ -1,5 +1,7 @@
 #include "format/chunk_builder.hpp"
 
+#include <cstdlib>
+
 #include "format/errors.hpp"
 #include "format/flat_builder.hpp"
 #include "format/text.hpp"
@@ -12,23 +14,27 @@ namespace {
     throw BadTrace(concat("an entry for command ", command, " is malformed"));
 }
 
+class ChunkAllocator final : public flatbuffers::Allocator {
+  public:
+    uint8_t* allocate(size_t size) override {
+        void* memory = allocate_buffer(size);
+        if (memory == nullptr) throw std::bad_alloc();
+        return static_cast<uint8_t*>(memory);
+    }
+    void deallocate(uint8_t* memory, size_t /*size*/) override { std::free(memory); }
+};
+
+std::unique_ptr<FlatBuilder> make_chunk_packer() {
+    // Room for a full chunk, so that it is never moved.
+    constexpr size_t first_size = 2 << 20;
+    static ChunkAllocator allocator;
+    return std::make_unique<FlatBuilder>(first_size, &allocator);
+}
+
 }  // namespace
 
-void ChunkBuilder::Buffer::grow(size_t size) {
-    capacity_ = std::max(2 * capacity_, size_ + size);
-    std::unique_ptr<uint8_t[]> larger(new uint8_t[capacity_]);
-    if (size_ != 0) std::memcpy(larger.get(), storage_.get(), size_);
-    storage_ = std::move(larger);
-}
-
-void ChunkBuilder::Buffer::clear() {
-    // Otherwise every column would keep the largest size that it ever had.
-    if (capacity_ > 4 * size_ + 4096) *this = {};
-    size_ = 0;
-}
-
 ChunkBuilder::ChunkBuilder(CallIndex next_call)
-    : builder_(std::make_unique<FlatBuilder>()), first_call_(next_call), next_call_(next_call) {}
+    : builder_(make_chunk_packer()), first_call_(next_call), next_call_(next_call) {}
 
 ChunkBuilder::~ChunkBuilder() = default;
 
@@ -55,7 +61,7 @@ void ChunkBuilder::add_to_column(Cmd command, Bytes encoded) {
         if (encoded.empty() || encoded.size() % 8 != 0) malformed(command);
         const auto root = load<uint32_t>(encoded.data());
         if (root >= encoded.size()) malformed(command);
-        column.roots.push_back(static_cast<uint32_t>(column.calls.bytes().size()) + root);
+        column.roots.push_back(static_cast<uint32_t>(column.calls.size()) + root);
         column.calls.append(encoded.data(), encoded.size());
     } else {
         if (encoded.size() < column.row_size) malformed(command);

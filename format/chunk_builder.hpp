@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "format/byte_buffer.hpp"
 #include "format/ids.hpp"
 #include "format/reflection.hpp"
 #include "format/wire.hpp"
@@ -39,38 +40,18 @@ class ChunkBuilder {
     Bytes finish();
 
   private:
-    // Appends without the zero-filling and the exact-size copies of std::vector, which cost more than the
-    // rest.
-    class Buffer {
-      public:
-        void append(const uint8_t* data, size_t size) {
-            if (size_ + size > capacity_) grow(size);
-            size_ += size;
-            copy_bytes(storage_.get() + size_ - size, data, size);
-        }
-        Bytes bytes() const { return {storage_.get(), size_}; }
-        void clear();
-
-      private:
-        void grow(size_t size);
-
-        std::unique_ptr<uint8_t[]> storage_;
-        size_t size_ = 0;
-        size_t capacity_ = 0;
-    };
-
     struct Side {
         uint16_t count_offset;
         uint16_t element_size;
         uint16_t alignment;
-        Buffer elements;
+        ByteBuffer elements;
     };
 
     struct Column {
         uint32_t row_size = 0;
         // That of every entry, if they are rows without arrays.
         size_t plain_size = SIZE_MAX;
-        Buffer calls;
+        ByteBuffer calls;
         std::vector<Side> sides;
         // For tables: where each one starts in `calls`.
         std::vector<uint32_t> roots;

@@ -33,9 +33,7 @@ wire::FileHeader read_header(const File& file) {
 }
 
 ChunkSource::ChunkSource(const std::string& path)
-    : file_(File::open(path, O_RDONLY | O_NONBLOCK)),
-      zstd_(nullptr, ZSTD_freeDCtx),
-      input_(ZSTD_DStreamInSize()) {
+    : file_(File::open(path, O_RDONLY | O_NONBLOCK)), input_(ZSTD_DStreamInSize()) {
     struct stat status {};
     if (!file_ || ::fstat(file_.descriptor(), &status) != 0)
         throw BadTrace(std::generic_category().message(errno));
@@ -43,14 +41,12 @@ ChunkSource::ChunkSource(const std::string& path)
         throw BadTrace(S_ISDIR(status.st_mode) ? "a folder, not a trace" : "not a regular file");
     file_size_ = static_cast<uint64_t>(status.st_size);
     header_ = read_header(file_);
-    zstd_.reset(ZSTD_createDCtx());
-    if (!zstd_) throw std::bad_alloc();
     ZSTD_DCtx_setParameter(zstd_.get(), ZSTD_d_windowLogMax, wire::max_window_log);
 }
 
-bool ChunkSource::decompress(size_t output_end, size_t input_size) {
+bool ChunkSource::decompress(uint8_t* chunk, size_t output_end, size_t input_size) {
     if (!damage_.empty()) return false;
-    ZSTD_outBuffer output{chunk_.data(), output_end, filled_};
+    ZSTD_outBuffer output{chunk, output_end, filled_};
     ZSTD_inBuffer input{unread_.data(), input_size, 0};
     const size_t hint = ZSTD_decompressStream(zstd_.get(), &output, &input);
     if (ZSTD_isError(hint) != 0) {
@@ -64,13 +60,14 @@ bool ChunkSource::decompress(size_t output_end, size_t input_size) {
     return true;
 }
 
-bool ChunkSource::fill(size_t size) {
+bool ChunkSource::fill(ByteBuffer& chunk, size_t size) {
     while (filled_ < size) {
         // The buffer grows with the bytes that arrive, not with the size that the file claims.
-        if (filled_ == chunk_.size()) chunk_.resize(std::min(size, 2 * filled_ + (size_t{1} << 20)));
+        if (filled_ == chunk.size()) chunk.extend(std::min(size - filled_, filled_ + (size_t{1} << 20)));
         // zstd reads ahead, and an error there would lose the intact bytes that the same call produced.
         // So each call either gives output or takes input.
-        if (decompress(std::min(size, chunk_.size()), 0) || decompress(filled_, unread_.size())) continue;
+        if (decompress(chunk.data(), chunk.size(), 0) || decompress(chunk.data(), filled_, unread_.size()))
+            continue;
         if (!damage_.empty()) return false;
         unread_ = {input_.data(), file_.read(input_)};
         file_position_ += unread_.size();
@@ -83,26 +80,27 @@ bool ChunkSource::fill(size_t size) {
     return true;
 }
 
-Bytes ChunkSource::next() {
+size_t ChunkSource::next(ByteBuffer& chunk) {
+    chunk.clear();
     filled_ = 0;
-    if (!zstd_ || !damage_.empty() || !fill(4)) return {};
-    const size_t size = size_t{load<uint32_t>(chunk_.data())} + 4;
+    if (!zstd_ || !damage_.empty() || !fill(chunk, 4)) return 0;
+    const size_t size = size_t{load<uint32_t>(chunk.data())} + 4;
     if (size < 8 || size > wire::max_chunk_size) {
         damage_ = concat("a chunk claims ", size, " bytes, and the limit is ", wire::max_chunk_size);
-        return {};
+        return 0;
     }
     if (unpacked_size_ + size >
         wire::unpack_floor + wire::max_unpack_ratio * std::max(file_size_, file_position_)) {
         damage_ = concat("it unpacks to more than the limit of ", wire::max_unpack_ratio, " times its size");
-        return {};
+        return 0;
     }
-    if (!fill(size + sizeof(uint64_t))) return {};
-    if (load<uint64_t>(chunk_.data() + size) != wire::checksum(chunk_.data(), size)) {
+    if (!fill(chunk, size + sizeof(uint64_t))) return 0;
+    if (load<uint64_t>(chunk.data() + size) != wire::checksum(chunk.data(), size)) {
         damage_ = "a chunk fails its checksum";
-        return {};
+        return 0;
     }
     unpacked_size_ += filled_;
-    return {chunk_.data(), size};
+    return size;
 }
 
 }  // namespace vkreplay

@@ -9,6 +9,8 @@ namespace vkreplay {
 
 class FlatBuilder : public flatbuffers::FlatBufferBuilder {
   public:
+    using FlatBufferBuilder::FlatBufferBuilder;
+
     // A place in the buffer, counted from its end. Zero means absent.
     using Place = flatbuffers::uoffset_t;
 

@@ -77,8 +77,8 @@ void pack_row(const RowPlan& plan, const RowSize& size, ObjectId buffer, const v
 // VkObjectType)` gives each handle but the command buffer, or nothing. Returns false where the general
 // decoder must take over.
 template <class HandleFor>
-bool unpack_row(const RowPlan& plan, const StoredCall& call, uint64_t buffer, uint8_t* arguments,
-                Arena& arena, const HandleFor& handle_for) {
+[[gnu::always_inline]] inline bool unpack_row(const RowPlan& plan, const StoredCall& call, uint64_t buffer,
+                                              uint8_t* arguments, Arena& arena, const HandleFor& handle_for) {
     const uint8_t* row = call.cell;
     store(arguments, buffer);
     for (size_t i = 0, end = plan.word_count; i < end; ++i) {

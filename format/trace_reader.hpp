@@ -3,7 +3,7 @@
 
 #include <bitset>
 
-#include "format/chunk_source.hpp"
+#include "format/read_ahead.hpp"
 #include "format/row_plan.hpp"
 #include "generated/args.hpp"
 
@@ -75,7 +75,7 @@ class TraceReader {
     bool complete() const { return complete_ && source_.damage().empty(); }
     // Why the trace is not complete, for a user; empty if it is.
     std::string warning() const;
-    const ChunkSource& source() const { return source_; }
+    const ReadAhead& source() const { return source_; }
 
   private:
     struct Side {
@@ -104,7 +104,7 @@ class TraceReader {
     void step(Column& column, Cmd spelling);
 
     std::string recovery_problem_;
-    ChunkSource source_;
+    ReadAhead source_;
     CommandSet selected_;
     std::vector<Column> columns_;
     Bytes commands_;

@@ -21,9 +21,8 @@ TraceWriter::TraceWriter(const File& file, const Checkpoint& from)
       checkpoint_(from),
       written_(from.file_size),
       chunk_(from.next_call),
-      zstd_(ZSTD_createCCtx(), ZSTD_freeCCtx),
+      zstd_(make_compressor()),
       compressed_(ZSTD_CStreamOutSize()) {
-    if (!zstd_) throw std::bad_alloc();
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, compression_level);
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_windowLog, window_log);
     file_.truncate(written_);

@@ -4,8 +4,7 @@
 #include "format/chunk_builder.hpp"
 #include "format/encoder.hpp"
 #include "format/file.hpp"
-
-struct ZSTD_CCtx_s;
+#include "format/zstd_contexts.hpp"
 
 namespace vkreplay {
 
@@ -53,7 +52,7 @@ class TraceWriter {
     uint64_t written_;
     ChunkBuilder chunk_;
     Encoder encoder_;
-    std::unique_ptr<ZSTD_CCtx_s, size_t (*)(ZSTD_CCtx_s*)> zstd_;
+    Compressor zstd_;
     std::vector<uint8_t> compressed_;
     size_t compressed_size_ = 0;
     // For how many more bytes without bulk data the long-distance matcher stays on.

@@ -3,8 +3,9 @@
 #include <fcntl.h>
 
 #include <chrono>
-#include <csignal>
 #include <random>
+
+#include "format/quiet_thread.hpp"
 
 namespace vkreplay::journal {
 
@@ -57,13 +58,7 @@ Journal::Journal(const std::string& path, File trace, std::function<void(const s
         ::unlink(path_.c_str());
         throw;
     }
-    // The program's signals are for the program's threads.
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    thread_ = std::thread([this] { compress_in_background(); });
-    pthread_sigmask(SIG_SETMASK, &before, nullptr);
+    thread_ = quiet_thread([this] { compress_in_background(); });
 }
 
 Journal::~Journal() {
