@@ -201,19 +201,4 @@ const CommandBuffer* Recorder::find(ObjectId id) const {
     return found != buffers_.end() ? &found->second : nullptr;
 }
 
-CommandBuffer* Recorder::open(VkCommandBuffer handle) {
-    if (latest_.first != handle || latest_.second == nullptr) {
-        latest_ = {handle, const_cast<CommandBuffer*>(find(id_of(handle)))};
-    }
-    return latest_.second != nullptr && latest_.second->open ? latest_.second : nullptr;
-}
-
-void Recorder::add(VkCommandBuffer handle, const Step& step) {
-    CommandBuffer* buffer = open(handle);
-    if (buffer == nullptr) return;
-    Step& added = buffer->recording->steps.emplace_back(step);
-    added.command = command_;
-    added.call = call_;
-}
-
 }  // namespace vkreplay

@@ -121,8 +121,19 @@ class Recorder {
     };
 
     // Null unless it is being recorded.
-    CommandBuffer* open(VkCommandBuffer handle);
-    void add(VkCommandBuffer handle, const Step& step);
+    CommandBuffer* open(VkCommandBuffer handle) {
+        if (latest_.first != handle || latest_.second == nullptr)
+            latest_ = {handle, const_cast<CommandBuffer*>(find(id_of(handle)))};
+        return latest_.second != nullptr && latest_.second->open ? latest_.second : nullptr;
+    }
+    [[gnu::always_inline]] void add(VkCommandBuffer handle, const Step& step) {
+        CommandBuffer* buffer = open(handle);
+        if (buffer == nullptr) return;
+        Step& added = buffer->recording->steps.emplace_back();
+        added = step;
+        added.command = command_;
+        added.call = call_;
+    }
 
     Handlers<Recorder> handlers_;
     std::array<bool, command_limit> only_for_statistics_{};

@@ -20,6 +20,10 @@ file(GLOB sources CONFIGURE_DEPENDS vkcapture/*.cpp)
 add_executable(vkcapture ${sources})
 target_link_libraries(vkcapture PRIVATE vkreplay_tools_common vkreplay_analysis)
 add_dependencies(vkcapture capture_layer)
+if(NOT VKREPLAY_SANITIZE AND NOT VKREPLAY_FUZZ)
+  # Loading the C++ library would be half of what the wrapper costs.
+  target_link_options(vkcapture PRIVATE -static-libstdc++ -static-libgcc)
+endif()
 file(RELATIVE_PATH layer_from_bin "/${CMAKE_INSTALL_BINDIR}" "/${layer_folder}")
 target_compile_definitions(vkcapture PRIVATE LAYER_FOLDER="${layer_from_bin}")
 

@@ -82,7 +82,9 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
 }
 
 inline bool Replay::take_shortcut(const RowPlan& plan) {
-    const ObjectTable::Entry& buffer = objects.find(load<ObjectId>(call->stored().cell));
+    const auto buffer_id = load<ObjectId>(call->stored().cell);
+    if (buffer_id != latest_buffer_.first) latest_buffer_ = {buffer_id, objects.find(buffer_id)};
+    const ObjectTable::Entry& buffer = latest_buffer_.second;
     if (buffer.type != VK_OBJECT_TYPE_COMMAND_BUFFER || buffer.handle == 0) return false;
     const auto handle_for = [&](ObjectId id, VkObjectType type) -> std::optional<uint64_t> {
         const ObjectTable::Entry& entry = objects.find(id);
@@ -114,6 +116,7 @@ void Replay::run() {
 }
 
 void Replay::execute() {
+    latest_buffer_ = {};
     if (call->command == Cmd::vkGetQueryPoolResults) return watch_read();
     if (routes_[index_of(call->command)] == Route::unseen) return model.apply(*call);
     if (call->info().kind == CommandKind::observes) {

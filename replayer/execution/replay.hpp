@@ -146,6 +146,8 @@ class Replay final : public RecordedResults, Translator {
     // For the vkCmd* commands that need nothing but their handles changed.
     std::array<const RowPlan*, command_limit> shortcuts_{};
     Arena row_arena_;
+    // The command buffer of the last shortcut, until a call goes the long way and may end it.
+    std::pair<ObjectId, ObjectTable::Entry> latest_buffer_;
     void* arguments_ = nullptr;
     std::vector<Output> outputs_;
     std::vector<ObjectId> destroyed_;
