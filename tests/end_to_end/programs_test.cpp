@@ -29,10 +29,10 @@ class Programs : public testing::Test {
 
     /// Leaves the trace behind. A program that fails without capture must fail the same way under it.
     void expect_same_outcome(const Arguments& command, const Environment& environment, int status = 0) const {
-        const Outcome plain = run(command, {environment});
+        const Outcome plain = past_window_race([&] { return run(command, {environment}); });
         ASSERT_EQ(plain.status, status) << plain;
         ASSERT_FALSE(contains(piglit_result(plain), "skip")) << plain;
-        const Outcome captured = capture(trace, command, environment);
+        const Outcome captured = past_window_race([&] { return capture(trace, command, environment); });
         ASSERT_EQ(captured.status, status) << captured;
         EXPECT_EQ(piglit_result(captured), piglit_result(plain));
     }

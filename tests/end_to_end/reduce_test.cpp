@@ -26,8 +26,9 @@ class Slicing : public testing::Test {
         const Display display;
         const Environment environment = on(kLavapipe) + display.environment() + zink() +
                                         setting("GALLIUM_HUD=samples-passed,primitives-generated");
-        const Outcome outcome =
-            capture(trace, {"glmark2", "-s", "200x150", "-b", "build:nframes=40"}, environment);
+        const Outcome outcome = past_window_race([&] {
+            return capture(trace, {"glmark2", "-s", "200x150", "-b", "build:nframes=40"}, environment);
+        });
         ASSERT_EQ(outcome.status, 0) << outcome;
     }
 

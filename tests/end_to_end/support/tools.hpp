@@ -11,6 +11,17 @@ using Json = nlohmann::json;
 
 Outcome capture(const std::string& trace, const Arguments& program, const Environment& environment,
                 const Arguments& options = {});
+
+/// Zink may still be presenting when glmark2 destroys its window. That ends about one run in 200, with
+/// capture or without, so such a run is made again.
+template <class Run>
+Outcome past_window_race(const Run& attempt) {
+    Outcome outcome = attempt();
+    for (int again = 0; again < 3 && outcome.status != 0 && contains(outcome.err, "X Error"); ++again)
+        outcome = attempt();
+    return outcome;
+}
+
 /// Captures a scene into the folder and returns the trace's path. Throws if the scene fails.
 std::string capture_scene(const TempFolder& folder, const std::string& scene, const Environment& environment);
 
