@@ -131,11 +131,47 @@ void normalize(VkPipelineViewportStateCreateInfo& info, Normalizer& context) {
             info.pScissors);
 }
 
+// Numbers that are ignored do no harm to a replay, but programs leave pieces of their stack in them.
+void normalize(VkPipelineRasterizationStateCreateInfo& info, Normalizer& context) {
+    const bool biased =
+        (info.depthBiasEnable != VK_FALSE || is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BIAS_ENABLE)) &&
+        !is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BIAS);
+    for (float* number : {&info.depthBiasConstantFactor, &info.depthBiasClamp, &info.depthBiasSlopeFactor})
+        keep_if(biased, *number);
+    // The one width that every device has.
+    if (is_dynamic(context, VK_DYNAMIC_STATE_LINE_WIDTH)) info.lineWidth = 1;
+}
+
+void normalize(VkPipelineRasterizationLineStateCreateInfoEXT& info, Normalizer& context) {
+    const bool stippled = (info.stippledLineEnable != VK_FALSE ||
+                           is_dynamic(context, VK_DYNAMIC_STATE_LINE_STIPPLE_ENABLE_EXT)) &&
+                          !is_dynamic(context, VK_DYNAMIC_STATE_LINE_STIPPLE_EXT);
+    keep_if(stippled, info.lineStippleFactor);
+    keep_if(stippled, info.lineStipplePattern);
+}
+
+void normalize(VkPipelineDepthStencilStateCreateInfo& info, Normalizer& context) {
+    const bool bounded = (info.depthBoundsTestEnable != VK_FALSE ||
+                          is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BOUNDS_TEST_ENABLE)) &&
+                         !is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BOUNDS);
+    keep_if(bounded, info.minDepthBounds);
+    keep_if(bounded, info.maxDepthBounds);
+    const bool stencilled =
+        info.stencilTestEnable != VK_FALSE || is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_TEST_ENABLE);
+    for (VkStencilOpState* face : {&info.front, &info.back}) {
+        keep_if(stencilled && !is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_COMPARE_MASK), face->compareMask);
+        keep_if(stencilled && !is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_WRITE_MASK), face->writeMask);
+        keep_if(stencilled && !is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_REFERENCE), face->reference);
+    }
+}
+
 void normalize(VkPipelineMultisampleStateCreateInfo& info, Normalizer& context) {
     keep_if(!is_dynamic(context, VK_DYNAMIC_STATE_SAMPLE_MASK_EXT), info.pSampleMask);
 }
 
 void normalize(VkPipelineColorBlendStateCreateInfo& info, Normalizer& context) {
+    for (float& constant : info.blendConstants)
+        keep_if(!is_dynamic(context, VK_DYNAMIC_STATE_BLEND_CONSTANTS), constant);
     // With advanced blending enabled but not dynamic the array is required, but it then holds nothing that
     // counts.
     keep_if(!is_dynamic(context, VK_DYNAMIC_STATE_COLOR_BLEND_ENABLE_EXT) ||

@@ -15,6 +15,11 @@ void drop_unshared_families(CreateInfo& info, VkSharingMode mode) {
 
 }  // namespace
 
+void normalize(VkSamplerCreateInfo& info, Normalizer& /*context*/) {
+    if (info.anisotropyEnable == VK_FALSE) info.maxAnisotropy = 1;
+    if (info.compareEnable == VK_FALSE) info.compareOp = VK_COMPARE_OP_NEVER;
+}
+
 void normalize(VkBufferCreateInfo& info, Normalizer& /*context*/) {
     drop_unshared_families(info, info.sharingMode);
 }

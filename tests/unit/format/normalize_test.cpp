@@ -90,6 +90,59 @@ class Ignored : public testing::Test {
                                           .basePipelineHandle = garbage};
 };
 
+TEST_F(Ignored, NumbersOfPipelineStateThatIsOffOrDynamic) {
+    VkPipelineRasterizationLineStateCreateInfoEXT line{
+        .sType = VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_LINE_STATE_CREATE_INFO_EXT,
+        .lineStippleFactor = 7,
+        .lineStipplePattern = 7};
+    rasterization = {.pNext = &line, .depthBiasSlopeFactor = 7, .lineWidth = 7};
+    VkPipelineDepthStencilStateCreateInfo depth{.back = {.reference = 7}, .maxDepthBounds = 7};
+    const VkPipelineColorBlendStateCreateInfo blend{.blendConstants = {7}};
+    const VkFormat color = VK_FORMAT_R8_UNORM;
+    const VkPipelineRenderingCreateInfo formats{
+        VK_STRUCTURE_TYPE_PIPELINE_RENDERING_CREATE_INFO, nullptr, 0, 1, &color, VK_FORMAT_D24_UNORM_S8_UINT};
+    pipeline.pNext = &formats;
+    pipeline.pDepthStencilState = &depth;
+    pipeline.pColorBlendState = &blend;
+    using Numbers = std::vector<double>;
+    const auto stored_with = [&](const std::vector<VkDynamicState>& states) {
+        const VkPipelineDynamicStateCreateInfo dynamic{
+            .dynamicStateCount = static_cast<uint32_t>(states.size()), .pDynamicStates = states.data()};
+        pipeline.pDynamicState = &dynamic;
+        const auto& info = stored_pipeline();
+        pipeline.pDynamicState = nullptr;
+        const auto& stipple = *static_cast<const decltype(line)*>(info.pRasterizationState->pNext);
+        return Numbers{1.0 * stipple.lineStippleFactor,
+                       1.0 * stipple.lineStipplePattern,
+                       info.pRasterizationState->depthBiasSlopeFactor,
+                       1.0 * info.pDepthStencilState->back.reference,
+                       info.pDepthStencilState->maxDepthBounds,
+                       info.pRasterizationState->lineWidth,
+                       info.pColorBlendState->blendConstants[0]};
+    };
+    EXPECT_EQ(stored_with({}), (Numbers{0, 0, 0, 0, 0, 7, 7}));
+    EXPECT_EQ(stored_with({VK_DYNAMIC_STATE_LINE_STIPPLE_ENABLE_EXT, VK_DYNAMIC_STATE_DEPTH_BIAS_ENABLE,
+                           VK_DYNAMIC_STATE_STENCIL_TEST_ENABLE, VK_DYNAMIC_STATE_DEPTH_BOUNDS_TEST_ENABLE}),
+              Numbers(7, 7));
+    line.stippledLineEnable = rasterization.depthBiasEnable = depth.stencilTestEnable =
+        depth.depthBoundsTestEnable = VK_TRUE;
+    EXPECT_EQ(stored_with({}), Numbers(7, 7));
+    EXPECT_EQ(stored_with({VK_DYNAMIC_STATE_LINE_STIPPLE_EXT, VK_DYNAMIC_STATE_DEPTH_BIAS,
+                           VK_DYNAMIC_STATE_STENCIL_REFERENCE, VK_DYNAMIC_STATE_DEPTH_BOUNDS,
+                           VK_DYNAMIC_STATE_LINE_WIDTH, VK_DYNAMIC_STATE_BLEND_CONSTANTS}),
+              (Numbers{0, 0, 0, 0, 0, 1, 0}));
+}
+
+TEST_F(Ignored, SamplerSettingsThatAreOff) {
+    for (const VkBool32 on : {VK_FALSE, VK_TRUE}) {
+        const VkSamplerCreateInfo info{
+            .anisotropyEnable = on, .maxAnisotropy = 8, .compareEnable = on, .compareOp = VK_COMPARE_OP_LESS};
+        const auto& sampler = *stored(args::vkCreateSampler{nullptr, &info}).pCreateInfo;
+        EXPECT_EQ(sampler.maxAnisotropy, on ? 8 : 1);
+        EXPECT_EQ(sampler.compareOp, on ? VK_COMPARE_OP_LESS : VK_COMPARE_OP_NEVER);
+    }
+}
+
 TEST_F(Ignored, ArraysOfOtherDescriptorTypes) {
     const VkDescriptorBufferInfo buffer{object<VkBuffer>(9), 16, 32};
     const auto& write = stored_write({.descriptorCount = 1,
