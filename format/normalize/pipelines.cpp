@@ -13,6 +13,10 @@ bool is_dynamic(const Normalizer& context, VkDynamicState state) {
     return std::find(states.begin(), states.end(), state) != states.end();
 }
 
+bool may_be_on(VkBool32 enable, const Normalizer& context, VkDynamicState dynamic_enable) {
+    return enable != VK_FALSE || is_dynamic(context, dynamic_enable);
+}
+
 template <class T>
 void keep_if(bool used, T& member) {
     if (!used) member = {};
@@ -133,9 +137,8 @@ void normalize(VkPipelineViewportStateCreateInfo& info, Normalizer& context) {
 
 // Numbers that are ignored do no harm to a replay, but programs leave pieces of their stack in them.
 void normalize(VkPipelineRasterizationStateCreateInfo& info, Normalizer& context) {
-    const bool biased =
-        (info.depthBiasEnable != VK_FALSE || is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BIAS_ENABLE)) &&
-        !is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BIAS);
+    const bool biased = may_be_on(info.depthBiasEnable, context, VK_DYNAMIC_STATE_DEPTH_BIAS_ENABLE) &&
+                        !is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BIAS);
     for (float* number : {&info.depthBiasConstantFactor, &info.depthBiasClamp, &info.depthBiasSlopeFactor})
         keep_if(biased, *number);
     // The one width that every device has.
@@ -143,21 +146,20 @@ void normalize(VkPipelineRasterizationStateCreateInfo& info, Normalizer& context
 }
 
 void normalize(VkPipelineRasterizationLineStateCreateInfoEXT& info, Normalizer& context) {
-    const bool stippled = (info.stippledLineEnable != VK_FALSE ||
-                           is_dynamic(context, VK_DYNAMIC_STATE_LINE_STIPPLE_ENABLE_EXT)) &&
-                          !is_dynamic(context, VK_DYNAMIC_STATE_LINE_STIPPLE_EXT);
+    const bool stippled =
+        may_be_on(info.stippledLineEnable, context, VK_DYNAMIC_STATE_LINE_STIPPLE_ENABLE_EXT) &&
+        !is_dynamic(context, VK_DYNAMIC_STATE_LINE_STIPPLE_EXT);
     keep_if(stippled, info.lineStippleFactor);
     keep_if(stippled, info.lineStipplePattern);
 }
 
 void normalize(VkPipelineDepthStencilStateCreateInfo& info, Normalizer& context) {
-    const bool bounded = (info.depthBoundsTestEnable != VK_FALSE ||
-                          is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BOUNDS_TEST_ENABLE)) &&
-                         !is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BOUNDS);
+    const bool bounded =
+        may_be_on(info.depthBoundsTestEnable, context, VK_DYNAMIC_STATE_DEPTH_BOUNDS_TEST_ENABLE) &&
+        !is_dynamic(context, VK_DYNAMIC_STATE_DEPTH_BOUNDS);
     keep_if(bounded, info.minDepthBounds);
     keep_if(bounded, info.maxDepthBounds);
-    const bool stencilled =
-        info.stencilTestEnable != VK_FALSE || is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_TEST_ENABLE);
+    const bool stencilled = may_be_on(info.stencilTestEnable, context, VK_DYNAMIC_STATE_STENCIL_TEST_ENABLE);
     for (VkStencilOpState* face : {&info.front, &info.back}) {
         keep_if(stencilled && !is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_COMPARE_MASK), face->compareMask);
         keep_if(stencilled && !is_dynamic(context, VK_DYNAMIC_STATE_STENCIL_WRITE_MASK), face->writeMask);
@@ -192,8 +194,8 @@ void normalize(VkPipelineDiscardRectangleStateCreateInfoEXT& info, Normalizer& c
 }
 
 void normalize(VkPipelineSampleLocationsStateCreateInfoEXT& info, Normalizer& context) {
-    const bool enabled = info.sampleLocationsEnable != VK_FALSE ||
-                         is_dynamic(context, VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_ENABLE_EXT);
+    const bool enabled =
+        may_be_on(info.sampleLocationsEnable, context, VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_ENABLE_EXT);
     keep_if(enabled && !is_dynamic(context, VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_EXT), info.sampleLocationsInfo);
 }
 
@@ -215,8 +217,8 @@ void normalize(VkPipelineViewportSwizzleStateCreateInfoNV& info, Normalizer& con
 }
 
 void normalize(VkPipelineCoverageModulationStateCreateInfoNV& info, Normalizer& context) {
-    const bool enabled = info.coverageModulationTableEnable != VK_FALSE ||
-                         is_dynamic(context, VK_DYNAMIC_STATE_COVERAGE_MODULATION_TABLE_ENABLE_NV);
+    const bool enabled = may_be_on(info.coverageModulationTableEnable, context,
+                                   VK_DYNAMIC_STATE_COVERAGE_MODULATION_TABLE_ENABLE_NV);
     keep_if(enabled && !is_dynamic(context, VK_DYNAMIC_STATE_COVERAGE_MODULATION_TABLE_NV),
             info.pCoverageModulationTable);
 }
