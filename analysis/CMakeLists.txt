@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS model/*.cpp)
 add_library(vkreplay_analysis STATIC ${sources})
 target_link_libraries(vkreplay_analysis PUBLIC vkreplay_results)
 

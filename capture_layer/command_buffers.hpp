@@ -5,7 +5,7 @@
 
 #include "capture_layer/memory/device_writes.hpp"
 #include "capture_layer/session.hpp"
-#include "results/tap.hpp"
+#include "common/results/tap.hpp"
 
 namespace vkreplay::layer {
 

@@ -4,8 +4,8 @@
 #include "capture_layer/command_buffers.hpp"
 #include "capture_layer/flights.hpp"
 #include "capture_layer/memory/device_writes.hpp"
-#include "format/normalize/object_facts.hpp"
-#include "format/row_plan.hpp"
+#include "format/codec/normalize/object_facts.hpp"
+#include "format/codec/row_plan.hpp"
 
 namespace vkreplay::layer {
 

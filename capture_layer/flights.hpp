@@ -5,8 +5,8 @@
 #include <list>
 
 #include "capture_layer/memory/device_writes.hpp"
-#include "results/scheduler.hpp"
-#include "results/tap.hpp"
+#include "common/results/scheduler.hpp"
+#include "common/results/tap.hpp"
 
 namespace vkreplay::layer {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "capture_layer/context.hpp"
-#include "format/handlers.hpp"
+#include "common/vulkan/handlers.hpp"
 
 namespace vkreplay::layer {
 

@@ -1,8 +1,8 @@
 #include "capture_layer/intercept.hpp"
 
 #include "capture_layer/hooks.hpp"
-#include "format/row_plan.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/codec/row_plan.hpp"
 
 namespace vkreplay::layer {
 
@@ -18,9 +18,9 @@ void guarded(Invocation& call, const Work& work) noexcept {
     } catch (const std::exception& error) {
         try {
             if (call.thread != nullptr)
-                call.thread->gap(concat(describe(call.spelling).name, ": ", error.what()));
+                call.thread->gap(fmt::format("{}: {}", describe(call.spelling).name, error.what()));
         } catch (const std::exception&) {
-            report(concat("cannot record ", describe(call.spelling).name, ": ", error.what()));
+            report(fmt::format("cannot record {}: {}", describe(call.spelling).name, error.what()));
         }
     }
 }
@@ -119,7 +119,7 @@ void note_gaps(Invocation& call) {
     guarded(call, [&] {
         // A copy, since writing a note starts the encoder afresh.
         for (const std::string& gap : std::vector(call.thread->encoder.gaps())) {
-            call.thread->gap(concat(describe(call.spelling).name, ": ", gap));
+            call.thread->gap(fmt::format("{}: {}", describe(call.spelling).name, gap));
         }
     });
 }

@@ -1,7 +1,7 @@
 // Where the generated entry points send each call.
 #pragma once
 
-#include "format/reflection.hpp"
+#include "format/schema/reflection.hpp"
 #include "generated/args.hpp"
 
 namespace vkreplay::layer {

@@ -1,9 +1,9 @@
 // Hides from the program what the layer cannot record, and what the --limit-to profiles lack.
 #include "capture_layer/hooks.hpp"
-#include "format/catalog.hpp"
-#include "format/chain.hpp"
-#include "format/device_description.hpp"
-#include "format/resources.hpp"
+#include "common/vulkan/device_description.hpp"
+#include "common/vulkan/resources.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay::layer {
 

@@ -3,10 +3,10 @@
 
 #include "capture_layer/hooks.hpp"
 #include "capture_layer/intercept.hpp"
-#include "format/catalog.hpp"
-#include "format/chain.hpp"
-#include "format/device_description.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/device_description.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay::layer {
 
@@ -80,7 +80,7 @@ void describe_device(Invocation& call, const args::vkCreateDevice& arguments) {
     const VkDeviceCreateInfo& info = *arguments.pCreateInfo;
     for (const char* name : items(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
         if (!is_recordable(name))
-            call.thread->gap(concat("the program enabled ", name, ", which is not recorded"));
+            call.thread->gap(fmt::format("the program enabled {}, which is not recorded", name));
     }
 }
 

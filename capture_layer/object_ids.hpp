@@ -13,7 +13,7 @@
 #include <unordered_set>
 #include <vector>
 
-#include "format/ids.hpp"
+#include "format/schema/ids.hpp"
 
 namespace vkreplay::layer {
 

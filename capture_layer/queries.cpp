@@ -1,6 +1,6 @@
 // Records the query results that the program receives: on the host, and through the tap.
 #include "capture_layer/hooks.hpp"
-#include "results/result.hpp"
+#include "common/results/result.hpp"
 
 namespace vkreplay::layer {
 

@@ -7,7 +7,7 @@
 #include <cerrno>
 #include <filesystem>
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 // The linker sends every registration of a static destructor in the layer here. Dropping them keeps the layer
 // whole for programs that call Vulkan from their own exit handlers.
@@ -37,7 +37,7 @@ std::string candidate_path(const std::string& output, int attempt) {
     if (attempt == 0) return path;
     const std::string extension = path.extension();
     return path.replace_extension(
-        concat('.', ::getpid(), attempt > 1 ? concat('-', attempt) : "", extension));
+        fmt::format(".{}{}{}", ::getpid(), attempt > 1 ? fmt::format("-{}", attempt) : "", extension));
 }
 
 }  // namespace
@@ -69,7 +69,7 @@ Session::Session() {
         try {
             profiles.emplace_back(path);
         } catch (const BadProfile& error) {
-            report(concat(error.what(), "; the program is not limited to it"));
+            report(fmt::format("{}; the program is not limited to it", error.what()));
         }
     }
     try {
@@ -78,7 +78,7 @@ Session::Session() {
         Thread::of(*this).note(
             args::Program{program_invocation_short_name, VKREPLAY_VERSION, VK_HEADER_VERSION_COMPLETE});
     } catch (const std::exception& error) {
-        report(concat(error.what(), "; the program runs without being recorded"));
+        report(fmt::format("{}; the program runs without being recorded", error.what()));
     }
 }
 
@@ -87,15 +87,16 @@ void Session::open_trace() {
     for (int attempt = 0; attempt < attempts; ++attempt) {
         path_ = candidate_path(settings.output, attempt);
         if (!settings.run_folder.empty()) {
-            claim_ = concat(settings.run_folder, '/', std::filesystem::path(path_).filename().string());
+            claim_ =
+                fmt::format("{}/{}", settings.run_folder, std::filesystem::path(path_).filename().string());
             const File claim = File::open(claim_, O_WRONLY | O_CREAT | O_EXCL);
             // With no run folder, the process has outlived vkcapture, and FILE is not its to replace.
             if (!claim && (errno == EEXIST || attempt == 0)) continue;
         }
-        struct stat status {};
+        struct stat status{};
         const bool existed = ::stat(path_.c_str(), &status) == 0;
         if (existed && !S_ISREG(status.st_mode))
-            throw std::runtime_error(concat(path_, " is not a regular file"));
+            throw std::runtime_error(fmt::format("{} is not a regular file", path_));
         File trace = File::open(path_, O_RDWR | O_CREAT);
         if (!trace) throw_errno("cannot write " + path_);
         if (!trace.try_lock()) {
@@ -103,18 +104,19 @@ void Session::open_trace() {
             continue;
         }
         try {
-            journal_ = std::make_unique<journal::Journal>(
-                path_, std::move(trace), [this](const std::string& reason) {
-                    report(concat("cannot go on writing ", path_, " (", reason,
-                                  "); it holds the calls so far, and the program keeps running"));
-                });
+            journal_ = std::make_unique<
+                journal::Journal>(path_, std::move(trace), [this](const std::string& reason) {
+                report(fmt::format(
+                    "cannot go on writing {} ({}); it holds the calls so far, and the program keeps running",
+                    path_, reason));
+            });
         } catch (const std::exception& error) {
             if (!existed) ::unlink(path_.c_str());
-            throw std::runtime_error(concat(path_, ": ", error.what()));
+            throw std::runtime_error(fmt::format("{}: {}", path_, error.what()));
         }
         return;
     }
-    throw std::runtime_error(concat("every name for ", settings.output, " is taken"));
+    throw std::runtime_error(fmt::format("every name for {} is taken", settings.output));
 }
 
 void Session::finish() {
@@ -122,7 +124,7 @@ void Session::finish() {
     try {
         const CallIndex calls = journal_->finish();
         const File claim = File::open(claim_, O_WRONLY | O_TRUNC);
-        const std::string summary = calls != no_call ? concat(calls, ' ', results.load(), '\n') : "";
+        const std::string summary = calls != no_call ? fmt::format("{} {}\n", calls, results.load()) : "";
         if (claim) claim.write(bytes_at(summary.data(), summary.size()));
     } catch (const std::exception&) {
         // Without a summary, vkcapture reads the trace itself.

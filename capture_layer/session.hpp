@@ -5,8 +5,8 @@
 
 #include "capture_layer/object_ids.hpp"
 #include "capture_layer/settings.hpp"
-#include "format/journal/thread_log.hpp"
-#include "format/profile.hpp"
+#include "common/vulkan/profile.hpp"
+#include "format/container/journal/thread_log.hpp"
 #include "generated/args.hpp"
 
 namespace vkreplay::layer {

@@ -8,8 +8,8 @@
 #include <map>
 #include <stdexcept>
 
-#include "format/text.hpp"
-#include "format/text_file.hpp"
+#include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
 
 namespace vkreplay::layer {
 
@@ -27,9 +27,9 @@ std::string find_settings_file() {
     const std::string chosen = environment("VK_LAYER_SETTINGS_PATH");
     std::string data = environment("XDG_DATA_HOME");
     if (data.empty()) data = environment("HOME") + "/.local/share";
-    for (const std::string& path : {chosen, chosen.empty() ? "" : concat(chosen, '/', name), name,
-                                    concat(data, "/vulkan/settings.d/", name)}) {
-        struct stat status {};
+    for (const std::string& path : {chosen, chosen.empty() ? "" : fmt::format("{}/{}", chosen, name), name,
+                                    fmt::format("{}/vulkan/settings.d/{}", data, name)}) {
+        struct stat status{};
         if (::stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode)) return path;
     }
     return "";
@@ -47,13 +47,13 @@ FileSettings read_settings_file() {
             if (!line.starts_with(prefix) || equals == std::string_view::npos) continue;
             const std::string key(trimmed(line.substr(prefix.size(), equals - prefix.size())));
             if (key != "output" && key != "limit_to" && key != "write_tracking") {
-                report(concat(path, ": unknown setting ", prefix, key,
-                              "; there are output, limit_to and write_tracking"));
+                report(fmt::format("{}: unknown setting {}{}; there are output, limit_to and write_tracking",
+                                   path, prefix, key));
             }
             settings[key] = trimmed(line.substr(equals + 1));
         }
     } catch (const std::runtime_error& error) {
-        report(concat(path, ": ", error.what()));
+        report(fmt::format("{}: {}", path, error.what()));
     }
     return settings;
 }
@@ -73,7 +73,7 @@ std::string setting(const FileSettings& file, std::string_view key) {
 Settings::Settings() : run_folder(environment("VKCAPTURE_RUN_FOLDER")) {
     const FileSettings file = read_settings_file();
     output = setting(file, "output");
-    if (output.empty()) output = concat(program_invocation_short_name, ".vkcap");
+    if (output.empty()) output = fmt::format("{}.vkcap", program_invocation_short_name);
     const std::string limits = setting(file, "limit_to");
     for (const std::string_view path : split(limits, ':')) {
         if (!path.empty()) profiles.emplace_back(path);
@@ -81,12 +81,12 @@ Settings::Settings() : run_folder(environment("VKCAPTURE_RUN_FOLDER")) {
     const std::string tracking = setting(file, "write_tracking");
     always_compare = tracking == "compare";
     if (!always_compare && !tracking.empty() && tracking != "auto") {
-        report(concat("write_tracking must be auto or compare, not ", tracking, "; using auto"));
+        report(fmt::format("write_tracking must be auto or compare, not {}; using auto", tracking));
     }
 }
 
 void report(const std::string& message) {
-    const std::string line = concat("vkcapture: ", message, '\n');
+    const std::string line = fmt::format("vkcapture: {}\n", message);
     if (::write(STDERR_FILENO, line.data(), line.size()) < 0) return;
 }
 

@@ -1,6 +1,6 @@
 // The calls by which the host releases work to the device, and those by which it learns that work is done.
 #include "capture_layer/hooks.hpp"
-#include "results/submit_editing.hpp"
+#include "common/results/submit_editing.hpp"
 
 namespace vkreplay::layer {
 

@@ -4,6 +4,7 @@ find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 find_package(Vulkan 1.3.239 REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
+find_package(fmt 9 REQUIRED)
 find_package(PNG 1.6.22 REQUIRED)
 
 # The registry must be that of the headers, so only their own tree is searched, afresh on each run.

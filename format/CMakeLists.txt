@@ -15,13 +15,13 @@ add_custom_command(
   VERBATIM)
 add_custom_target(generate DEPENDS "${generated}/stamp")
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp journal/*.cpp normalize/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 add_library(vkreplay_format STATIC ${sources} "${generated}/reflection_tables.cpp" "${generated}/catalog_tables.cpp")
 add_dependencies(vkreplay_format generate)
-target_include_directories(vkreplay_format PUBLIC "${PROJECT_SOURCE_DIR}" "${PROJECT_BINARY_DIR}")
+target_include_directories(vkreplay_format PUBLIC "${PROJECT_BINARY_DIR}")
 target_include_directories(vkreplay_format SYSTEM PRIVATE "${FLATBUFFERS_INCLUDE_DIR}" "${XXHASH_INCLUDE_DIR}"
-                                                          "${ZSTD_INCLUDE_DIR}" "${SPIRV_INCLUDE_DIR}")
-target_link_libraries(vkreplay_format PUBLIC Vulkan::Headers Threads::Threads nlohmann_json::nlohmann_json PRIVATE "${ZSTD_LIBRARY}")
+                                                          "${ZSTD_INCLUDE_DIR}")
+target_link_libraries(vkreplay_format PUBLIC vkreplay_base Vulkan::Headers PRIVATE "${ZSTD_LIBRARY}")
 # For zstd's allocator hooks.
 target_compile_definitions(vkreplay_format PRIVATE ZSTD_STATIC_LINKING_ONLY)
 # The tables describe members that newer headers deprecate, too.

@@ -5,8 +5,8 @@
 #include <atomic>
 #include <map>
 
-#include "format/file.hpp"
-#include "results/report.hpp"
+#include "common/os/file.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstring>
 
-#include "format/catalog.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/catalog.hpp"
 
 namespace vkreplay {
 
@@ -40,7 +40,7 @@ Driver::Driver() {
         &info, nullptr, &instance);
     if (result != VK_SUCCESS) {
         throw Unsupported(
-            concat("no Vulkan driver could be loaded (", result_name(result), "); ", install_a_driver));
+            fmt::format("no Vulkan driver could be loaded ({}); {}", result_name(result), install_a_driver));
     }
     vk = Dispatch(Level::instance, api, [&](const char* name) { return address(instance, name); });
     device_address = reinterpret_cast<PFN_vkGetDeviceProcAddr>(address(instance, "vkGetDeviceProcAddr"));
@@ -49,7 +49,7 @@ Driver::Driver() {
     vk(args::vkEnumeratePhysicalDevices{instance, &count, nullptr});
     std::vector<VkPhysicalDevice> handles(count);
     if (count == 0 || vk(args::vkEnumeratePhysicalDevices{instance, &count, handles.data()}) < 0) {
-        throw Unsupported(concat("no Vulkan driver offers a device; ", install_a_driver));
+        throw Unsupported(fmt::format("no Vulkan driver offers a device; {}", install_a_driver));
     }
     for (VkPhysicalDevice handle : items(handles.data(), count)) {
         devices.push_back(
@@ -74,9 +74,9 @@ const Driver::PhysicalDevice& Driver::choose(const std::string& wanted,
         const std::string name = devices[index]->description.name();
         if (is_index ? std::stoul(wanted) == index : ::strcasestr(name.c_str(), wanted.c_str()) != nullptr)
             return *devices[index];
-        all += concat(index != 0 ? ", " : "", index, ": ", name);
+        all += fmt::format("{}{}: {}", index != 0 ? ", " : "", index, name);
     }
-    throw Unsupported(concat("no device matches \"", wanted, "\"; the devices are ", all));
+    throw Unsupported(fmt::format("no device matches \"{}\"; the devices are {}", wanted, all));
 }
 
 }  // namespace vkreplay

@@ -4,8 +4,8 @@
 #include <memory>
 #include <vector>
 
-#include "format/device_description.hpp"
-#include "results/report.hpp"
+#include "common/results/report.hpp"
+#include "common/vulkan/device_description.hpp"
 
 namespace vkreplay {
 

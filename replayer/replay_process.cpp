@@ -7,8 +7,8 @@
 #include <csignal>
 #include <sstream>
 
-#include "format/errors.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/errors.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay {
@@ -100,8 +100,8 @@ bool ReplayProcess::step() {
         const int status = stop();
         events_.ended(Verdict::crash,
                       WIFSIGNALED(status)
-                          ? concat("the driver crashed: ", strsignal(WTERMSIG(status)))
-                          : concat("the driver ended the replay with status ", WEXITSTATUS(status)));
+                          ? fmt::format("the driver crashed: {}", strsignal(WTERMSIG(status)))
+                          : fmt::format("the driver ended the replay with status {}", WEXITSTATUS(status)));
         return true;
     }
     if (!open) ::usleep(1000);
@@ -112,7 +112,7 @@ bool ReplayProcess::step() {
     stop();
     std::ostringstream seconds;
     seconds << timeout_.count();
-    events_.ended(Verdict::hang, concat("no progress for ", seconds.str(), " s"));
+    events_.ended(Verdict::hang, fmt::format("no progress for {} s", seconds.str()));
     return true;
 }
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "format/errors.hpp"
-#include "format/text.hpp"
-#include "format/trace_reader.hpp"
+#include "common/text/text.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay {
 
@@ -49,18 +49,18 @@ void TraceRun::load_baseline() {
     if (!options_.baseline) return;
     const Baseline& baseline = reference_.emplace(report_.baseline = options_.baseline(report_.path));
     if (baseline.trace_checksum != first_round_.trace_checksum) {
-        throw std::runtime_error(
-            concat(report_.baseline, " is the baseline of ",
-                   baseline.trace_name == first_round_.trace_name ? "another capture of " : "",
-                   baseline.trace_name, ", not of this trace; save a new one with --save-baseline"));
+        throw std::runtime_error(fmt::format(
+            "{} is the baseline of {}{}, not of this trace; save a new one with --save-baseline",
+            report_.baseline, baseline.trace_name == first_round_.trace_name ? "another capture of " : "",
+            baseline.trace_name));
     }
     const auto saved = static_cast<ProbeLevel>(
         std::find(probe_names.begin(), probe_names.end(), baseline.probe) - probe_names.begin());
     if (probe_ != ProbeLevel::none && probe_ != saved) {
         throw std::runtime_error(
-            concat(report_.baseline, " was saved with ",
-                   saved == ProbeLevel::none ? "no probes" : concat("--probe ", baseline.probe),
-                   "; save a new one with --probe ", probe_names[static_cast<size_t>(probe_)]));
+            fmt::format("{} was saved with {}; save a new one with --probe {}", report_.baseline,
+                        saved == ProbeLevel::none ? "no probes" : fmt::format("--probe {}", baseline.probe),
+                        probe_names[static_cast<size_t>(probe_)]));
     }
     probe_ = saved;
     for (const auto& [key, values] : baseline.results) baseline_types_.insert(key.type);
@@ -130,7 +130,7 @@ void TraceRun::result(const Result& result, const Value& recorded, const Value& 
     if (settled && round_ != 0) compare_with_first_round(result, replayed, occurrence);
 
     if (settled && reference_) return compare_with_baseline(result, replayed, occurrence);
-    if (result.doubt == Doubt::type_missing) lacked_types_.insert(result.shape.type);
+    if (result.reason == NotComparableReason::type_missing) lacked_types_.insert(result.shape.type);
     if (result.source != Source::probe) return comparison_->add(result, recorded, replayed);
     if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP) return comparison_->add_pass_time(result, replayed);
     if (!options_.save_baseline && options_.repeat <= 1)
@@ -144,15 +144,15 @@ void TraceRun::compare_with_baseline(Result result, const Value& replayed, size_
         // The baseline's device may lack a whole type of query. Any other gap could hide a difference.
         if (comparison_->same_device || key.type == VK_QUERY_TYPE_OCCLUSION ||
             baseline_types_.contains(key.type))
-            refuse_baseline(concat("lacks the result \"", key.text(), '"'));
-        result.doubt = Doubt::not_in_baseline;
+            refuse_baseline(fmt::format("lacks the result \"{}\"", key.text()));
+        result.reason = NotComparableReason::not_in_baseline;
         return comparison_->add(result, {}, replayed);
     }
     Value saved = known->second[occurrence];
     if (replayed.available() && saved.state != Value::State::failed &&
         (!saved.available() || saved.numbers.size() != replayed.numbers.size())) {
-        refuse_baseline(concat("has ", saved.numbers.size(), " values for \"", key.text(),
-                               "\", where the replay has ", replayed.numbers.size()));
+        refuse_baseline(fmt::format("has {} values for \"{}\", where the replay has {}", saved.numbers.size(),
+                                    key.text(), replayed.numbers.size()));
     }
     // The baseline's device had no precise counts.
     if (saved.bits == 1 && !comparison_->same_device) result.precise = false;
@@ -172,7 +172,7 @@ void TraceRun::require_whole_baseline_used() {
                                            : key.type == VK_QUERY_TYPE_PIPELINE_STATISTICS &&
                                                  !probed_statistics && !comparison_->same_device;
         if (!device_lacks_type)
-            refuse_baseline(concat("has a result \"", key.text(), "\" that the replay does not give"));
+            refuse_baseline(fmt::format("has a result \"{}\" that the replay does not give", key.text()));
         if (key.source == Source::probe)
             warning(
                 "the baseline's statistics probes are not compared, since this device has no such queries");
@@ -180,10 +180,9 @@ void TraceRun::require_whole_baseline_used() {
 }
 
 void TraceRun::refuse_baseline(const std::string& problem) const {
-    throw std::runtime_error(
-        concat(report_.baseline, ' ', problem,
-               "; it was edited, or the driver's features have changed, so save a new one "
-               "with --save-baseline"));
+    throw std::runtime_error(fmt::format(
+        "{} {}; it was edited, or the driver's features have changed, so save a new one with --save-baseline",
+        report_.baseline, problem));
 }
 
 void TraceRun::compare_with_first_round(const Result& result, const Value& replayed, size_t occurrence) {
@@ -216,7 +215,8 @@ void TraceRun::picture(uint64_t frame, const Picture& picture) {
 void TraceRun::ended(Verdict verdict, const std::string& message) {
     if (verdict == Verdict::match || stage_ == Stage::picture) return;
     report_.verdict = verdict;
-    report_.failure = {.message = stage_ == Stage::probing ? concat(message, " (with probes)") : message};
+    report_.failure = {.message =
+                           stage_ == Stage::probing ? fmt::format("{} (with probes)", message) : message};
 }
 
 void TraceRun::replay_over(const Progress& progress) {
@@ -234,8 +234,9 @@ void TraceRun::replay_over(const Progress& progress) {
                               .query = subject.query,
                               .history = subject.history}};
     failure.message +=
-        concat("; it involves ", subject.is_event ? "event " : concat("query ", subject.query, " of pool "),
-               subject.object, ": ", history_text(subject.history, subject.is_event));
+        fmt::format("; it involves {}{}: {}",
+                    subject.is_event ? "event " : fmt::format("query {} of pool ", subject.query),
+                    subject.object, history_text(subject.history, subject.is_event));
 }
 
 void TraceRun::end_round() {
@@ -281,8 +282,9 @@ void TraceRun::conclude() {
     report_.verdict = differs                   ? Verdict::mismatch
                       : summary.compared() != 0 ? Verdict::match
                                                 : Verdict::no_results;
-    if (const uint64_t absent = summary.reasons[static_cast<size_t>(Doubt::not_in_baseline)]; absent != 0) {
-        warning(concat("the baseline's device lacks the query type of ", absent, " of the results"));
+    if (const uint64_t absent = summary.reasons[static_cast<size_t>(NotComparableReason::not_in_baseline)];
+        absent != 0) {
+        warning(fmt::format("the baseline's device lacks the query type of {} of the results", absent));
     }
     if (!options_.save_baseline) return;
     first_round_.probe = probe_names[static_cast<size_t>(probe_)];

@@ -5,8 +5,8 @@
 #include <chrono>
 #include <set>
 
+#include "common/results/baseline.hpp"
 #include "replayer/run.hpp"
-#include "results/baseline.hpp"
 
 namespace vkreplay {
 

@@ -2,11 +2,11 @@
 # The Debian packages that scripts/demo and scripts/test need, and how they are installed.
 
 build_packages="cmake ninja-build g++ python3 libvulkan-dev libflatbuffers-dev libzstd-dev libcli11-dev
-nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev"
+nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev libfmt-dev"
 example_packages="glslang-tools mesa-vulkan-drivers"
 test_packages="libgtest-dev libxcb1-dev flatbuffers-compiler zstd vulkan-tools vulkan-validationlayers
 chromium-common chromium xvfb xauth libgl1-mesa-dri piglit glmark2-x11 mpv groff-base zsh"
-lint_packages="clang-format clang-tidy flake8 mypy shellcheck"
+lint_packages="clang-format-19 clang-tidy-19 flake8 mypy shellcheck"
 
 install_packages() {
     if ! grep -qsx 'ID=debian' /etc/os-release; then

@@ -1,6 +1,6 @@
 file(GLOB common_sources CONFIGURE_DEPENDS common/*.cpp)
 add_library(vkreplay_tools_common STATIC ${common_sources})
-target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_format PRIVATE CLI11::CLI11)
+target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_vulkan PRIVATE CLI11::CLI11)
 
 file(GLOB sources CONFIGURE_DEPENDS subcommands/*.cpp reports/*.cpp)
 add_executable(vkreplay vkreplay.cpp ${sources})

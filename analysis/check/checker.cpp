@@ -84,8 +84,8 @@ class Checker final : ModelObserver {
         const auto fields = call.info().type->fields;
         if (fields.size() > 1 && fields[1].object == VK_OBJECT_TYPE_COMMAND_BUFFER)
             site.set_command_buffer(call.dispatcher());
-        site.because("thread ", call.thread, " entered this call while thread ", other.mapped(),
-                     " was in another");
+        site.because("thread {} entered this call while thread {} was in another", call.thread,
+                     other.mapped());
         test(table_.tests(Moment::call, Cmd::none), site);
     }
 

@@ -140,7 +140,8 @@ void Facts::received(const Read& read) {
     received.resize(read.pool->slots.size());
     for (uint32_t i = 0; i < read.entries.size() && size_t{read.first} + i < received.size(); ++i) {
         const Read::Entry& entry = read.entries[i];
-        if (entry.doubt == Doubt::none && read.recorded.state(i, entry.finished) == Value::State::available)
+        if (entry.reason == NotComparableReason::none &&
+            read.recorded.state(i, entry.finished) == Value::State::available)
             received[read.first + i] = entry.slot->written_at.position;
     }
 }

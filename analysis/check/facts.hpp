@@ -2,8 +2,8 @@
 #pragma once
 
 #include "analysis/check/references.hpp"
-#include "analysis/model.hpp"
-#include "format/interval_set.hpp"
+#include "analysis/model/model.hpp"
+#include "common/bytes/interval_set.hpp"
 
 namespace vkreplay::checker {
 

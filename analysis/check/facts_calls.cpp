@@ -2,8 +2,8 @@
 #include <utility>
 
 #include "analysis/check/facts.hpp"
-#include "format/text.hpp"
-#include "format/walk.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay::checker {
 

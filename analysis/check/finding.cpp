@@ -12,12 +12,12 @@ namespace {
 constexpr size_t objects_per_rule = 8;
 constexpr size_t places_per_finding = 64;
 
-std::string_view doubt_at(const Site& site) {
+std::string_view uncertainty_at(const Site& site) {
     // What a slot or an event has been through is not known for certain if a call is missing.
     const bool by_history = site.work != nullptr || (site.buffer == nullptr && !site.remarks.slots.empty());
-    if (site.remarks.doubt.empty() && by_history && site.facts.has_gap())
+    if (site.remarks.uncertainty.empty() && by_history && site.facts.has_gap())
         return "something that the trace could not record put it right";
-    return site.remarks.doubt;
+    return site.remarks.uncertainty;
 }
 
 Range slots_at(const Site& site) {
@@ -47,7 +47,7 @@ void describe_object(const Site& site, Finding& finding) {
     Finding::Object& object = finding.object = {site.names_event ? "event" : "query pool", site.object};
     History history;
     if (site.pool != nullptr) {
-        object.kind = concat(query_type_name(site.query_type), " pool");
+        object.kind = fmt::format("{} pool", query_type_name(site.query_type));
         object.name = site.pool->name;
         note(finding, "created", site.pool_facts().created.call);
         if (!finding.slots.empty()) history = site.pool->slot(finding.slots.begin).history;
@@ -94,9 +94,9 @@ Finding first_occurrence(const Rule& rule, Severity severity, const Site& site) 
     finding.slots = slots_at(site);
     finding.places = {{site.object, finding.slots, site.call}};
     finding.message =
-        concat(rule.sentence, site.remarks.detail.empty() ? "" : ": ", site.remarks.detail, '.');
-    if (const std::string_view doubt = doubt_at(site); !doubt.empty())
-        finding.message += concat(" The trace cannot rule out that ", doubt, '.');
+        fmt::format("{}{}{}.", rule.sentence, site.remarks.detail.empty() ? "" : ": ", site.remarks.detail);
+    if (const std::string_view uncertainty = uncertainty_at(site); !uncertainty.empty())
+        finding.message += fmt::format(" The trace cannot rule out that {}.", uncertainty);
     describe_object(site, finding);
 
     ObjectId buffer = site.buffer_id != ObjectId::null ? site.buffer_id : site.element;
@@ -127,7 +127,7 @@ const char* severity_name(Severity severity) {
 
 void Findings::add(const Rule& rule, const Site& site) {
     const Severity severity =
-        site.remarks.advice || !doubt_at(site).empty() ? Severity::warning : Severity::error;
+        site.remarks.advice || !uncertainty_at(site).empty() ? Severity::warning : Severity::error;
     std::vector<Finding>& findings = by_rule_[&rule][static_cast<size_t>(severity)];
     auto found = std::find_if(findings.begin(), findings.end(),
                               [&](const Finding& finding) { return finding.object.id == site.object; });

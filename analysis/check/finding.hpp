@@ -4,8 +4,8 @@
 #include <unordered_map>
 
 #include "analysis/check/rule.hpp"
-#include "format/ids.hpp"
-#include "format/interval_set.hpp"
+#include "common/bytes/interval_set.hpp"
+#include "format/schema/ids.hpp"
 
 namespace vkreplay::checker {
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "format/handlers.hpp"
-#include "format/walk.hpp"
+#include "common/vulkan/handlers.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay::checker {
 

@@ -5,7 +5,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "format/trace_reader.hpp"
+#include "format/container/trace_reader.hpp"
 
 namespace vkreplay::checker {
 

@@ -1,7 +1,7 @@
 // The findings of `check` in the form that a replay's report shows beside a mismatch or a hang.
 #pragma once
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

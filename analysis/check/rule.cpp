@@ -9,8 +9,8 @@ namespace vkreplay::checker {
 namespace {
 
 std::string rule_name(std::string_view family, Cmd command, std::string_view name) {
-    return command == Cmd::none ? concat(family, '-', name)
-                                : concat(family, '-', describe(command).name, '-', name);
+    return command == Cmd::none ? fmt::format("{}-{}", family, name)
+                                : fmt::format("{}-{}-{}", family, describe(command).name, name);
 }
 
 }  // namespace
@@ -18,7 +18,7 @@ std::string rule_name(std::string_view family, Cmd command, std::string_view nam
 bool Rule::answers_to(std::string_view name) const {
     const bool number = !name.empty() && name.find_first_not_of("0123456789") == std::string_view::npos;
     const auto matches = [&](const std::string& own) {
-        return number ? own.ends_with(concat('-', name)) : own == name;
+        return number ? own.ends_with(fmt::format("-{}", name)) : own == name;
     };
     return matches(vuid) || std::any_of(aliases.begin(), aliases.end(), matches);
 }

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "format/reflection.hpp"
+#include "format/schema/reflection.hpp"
 
 namespace vkreplay::checker {
 

@@ -3,7 +3,7 @@
 
 #include "analysis/check/facts.hpp"
 #include "analysis/check/rule.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay::checker {
 
@@ -63,7 +63,7 @@ struct Site {
     // What the test that is running has to say. The checker takes them from here.
     struct Remarks {
         std::string detail;
-        std::string doubt;
+        std::string uncertainty;
         bool advice = false;
         // Where only some of the slots are at fault.
         Range slots;
@@ -94,13 +94,13 @@ struct Site {
 
     // These three return true, so that a test can end with `&& site.because(...)`.
     template <class... Parts>
-    bool because(const Parts&... parts) {
-        remarks.detail = concat(parts...);
+    bool because(fmt::format_string<Parts...> pattern, Parts&&... parts) {
+        remarks.detail = fmt::format(pattern, std::forward<Parts>(parts)...);
         return true;
     }
     // Makes the finding a warning, as the trace does not prove it.
     bool unless(std::string_view possibility) {
-        remarks.doubt = possibility;
+        remarks.uncertainty = possibility;
         return true;
     }
     // Makes it a warning, as what the program does is allowed or widely tolerated.

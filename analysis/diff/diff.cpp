@@ -4,8 +4,8 @@
 
 #include "analysis/diff/keyed_results.hpp"
 #include "analysis/diff/pairing.hpp"
-#include "format/errors.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay {
 
@@ -17,7 +17,7 @@ auto naming_the_file(const std::string& path, const Read& read) {
     try {
         return read();
     } catch (const BadTrace& error) {
-        throw BadTrace(concat(path, ": ", error.what()));
+        throw BadTrace(fmt::format("{}: {}", path, error.what()));
     }
 }
 
@@ -126,7 +126,8 @@ class UnpairedResults {
     bool ignored(const Result& result) const {
         for (uint32_t i = 0; i < std::max(result.shape.values, 1U); ++i) {
             const Rule rule = policy_.rule_for(result, i, same_device_);
-            if (rule.kind != Rule::Kind::ignore || rule.reason != Doubt::by_policy) return false;
+            if (rule.kind != Rule::Kind::ignore || rule.reason != NotComparableReason::by_policy)
+                return false;
         }
         return true;
     }
@@ -157,10 +158,11 @@ void compare_results(const Side& a, const Side& b, const Pairing& pairing, const
         if (it.position && !position) return only_b.add(it);
         result = it.result;
         // A result that is missing although its work had finished is a fault, not a matter of timing.
-        const bool settled = it.is_final() || (result.doubt == Doubt::none && result.finished);
+        const bool settled = it.is_final() || (result.reason == NotComparableReason::none && result.finished);
         if (!settled || !references.take(position, it.kind, result, reference)) {
-            if (result.doubt == Doubt::none)
-                result.doubt = it.value.state == Value::State::partial ? Doubt::partial : Doubt::unavailable;
+            if (result.reason == NotComparableReason::none)
+                result.reason = it.value.state == Value::State::partial ? NotComparableReason::partial
+                                                                        : NotComparableReason::unavailable;
             reference = it.value;
             result.proven_reset = false;
         }

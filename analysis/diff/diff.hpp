@@ -1,7 +1,7 @@
 // Compares two traces, their calls and their results, without a device.
 #pragma once
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

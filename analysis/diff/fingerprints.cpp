@@ -1,9 +1,9 @@
 #include "analysis/diff/fingerprints.hpp"
 
 #include "analysis/diff/alignment.hpp"
-#include "format/errors.hpp"
-#include "format/handlers.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/handlers.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay::diff {
 
@@ -121,7 +121,7 @@ uint64_t Fingerprints::hash_arguments(const Call& call) {
     try {
         return hash_bytes(encoder_.encode(call.command, arguments, {.ids = this}));
     } catch (const std::length_error& error) {
-        throw BadTrace(concat(call.name(), " (call ", call.index, ") is malformed: ", error.what()));
+        throw BadTrace(fmt::format("{} (call {}) is malformed: {}", call.name(), call.index, error.what()));
     }
 }
 

@@ -6,8 +6,8 @@
 #include <map>
 #include <unordered_map>
 
-#include "format/encoder.hpp"
-#include "format/trace_reader.hpp"
+#include "format/codec/encoder.hpp"
+#include "format/container/trace_reader.hpp"
 
 namespace vkreplay::diff {
 

@@ -1,7 +1,7 @@
 #include "analysis/diff/keyed_results.hpp"
 
 #include "analysis/diff/alignment.hpp"
-#include "analysis/recorded_results.hpp"
+#include "analysis/model/recorded_results.hpp"
 
 namespace vkreplay::diff {
 
@@ -58,7 +58,8 @@ class ResultKeyer final : public RecordedResults {
 
 bool KeyedResult::is_final() const {
     if (result.proven_reset) return true;
-    return result.doubt == Doubt::none && (value.available() || value.state == Value::State::failed);
+    return result.reason == NotComparableReason::none &&
+           (value.available() || value.state == Value::State::failed);
 }
 
 void for_each_result(const std::string& path, const Outline& outline,

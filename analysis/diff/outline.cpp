@@ -2,9 +2,9 @@
 
 #include "analysis/diff/alignment.hpp"
 #include "analysis/diff/memory_digest.hpp"
-#include "format/device_description.hpp"
-#include "format/errors.hpp"
-#include "results/batch.hpp"
+#include "common/results/batch.hpp"
+#include "common/vulkan/device_description.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay::diff {
 

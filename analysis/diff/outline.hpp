@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "analysis/diff/fingerprints.hpp"
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay::diff {
 

@@ -50,7 +50,7 @@ std::vector<uint64_t> piece_hashes(const Outline& outline, const std::vector<siz
     return hashes;
 }
 
-const Stretch* stretch_at(const std::vector<Stretch>& sorted, uint64_t Stretch::*side, Position position) {
+const Stretch* stretch_at(const std::vector<Stretch>& sorted, uint64_t Stretch::* side, Position position) {
     const auto after = std::ranges::upper_bound(sorted, position, {}, side);
     if (after == sorted.begin()) return nullptr;
     const Stretch& stretch = *std::prev(after);

@@ -2,7 +2,7 @@
 #include "analysis/slice/builder.hpp"
 
 #include "analysis/slice/names.hpp"
-#include "format/walk.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay::slice {
 

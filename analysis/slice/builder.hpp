@@ -3,9 +3,9 @@
 
 #include <unordered_set>
 
-#include "analysis/model.hpp"
+#include "analysis/model/model.hpp"
 #include "analysis/slice/history.hpp"
-#include "results/batch.hpp"
+#include "common/results/batch.hpp"
 
 namespace vkreplay::slice {
 

@@ -1,7 +1,7 @@
 // What a recorded command depends on within its command buffer: bound state, and the scopes around it.
 #include "analysis/slice/builder.hpp"
 #include "analysis/slice/names.hpp"
-#include "format/walk.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay::slice {
 

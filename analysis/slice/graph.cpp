@@ -4,7 +4,7 @@
 #include <queue>
 #include <utility>
 
-#include "format/errors.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay::slice {
 

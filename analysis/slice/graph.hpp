@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "format/ids.hpp"
-#include "format/interval_set.hpp"
+#include "common/bytes/interval_set.hpp"
+#include "format/schema/ids.hpp"
 
 namespace vkreplay::slice {
 

@@ -1,6 +1,6 @@
 #include "analysis/slice/names.hpp"
 
-#include "format/walk.hpp"
+#include "format/schema/walk.hpp"
 #include "generated/args.hpp"
 
 namespace vkreplay::slice {

@@ -1,7 +1,7 @@
 // The names that a program gives to itself, its objects, its work and the parts of its shaders.
 #pragma once
 
-#include "format/reflection.hpp"
+#include "format/schema/reflection.hpp"
 
 namespace vkreplay::slice {
 

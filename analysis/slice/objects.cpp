@@ -1,7 +1,7 @@
 // What slicing has to know of memory, buffers, images, render passes, pipelines and descriptor sets.
 #include "analysis/slice/builder.hpp"
-#include "format/resources.hpp"
-#include "format/walk.hpp"
+#include "common/vulkan/resources.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay::slice {
 
@@ -25,9 +25,8 @@ void add_resource_handlers(Handlers<Builder>& on) {
     on.add<args::DeviceDescription>([](Builder& self, auto&) { self.description = self.node; });
     on.add<args::vkCreateDevice>(
         [](Builder& self, auto&) { self.graph.link(self.node, Link::needs, self.description); });
-    on.add<args::vkCreateBuffer>([](Builder& self, auto& call) {
-        self.object(*call.pBuffer).bytes = {0, call.pCreateInfo->size};
-    });
+    on.add<args::vkCreateBuffer>(
+        [](Builder& self, auto& call) { self.object(*call.pBuffer).bytes = {0, call.pCreateInfo->size}; });
     on.add<args::vkCreateBufferView>(
         [](Builder& self, auto& call) { self.object(*call.pView).parent = id_of(call.pCreateInfo->buffer); });
     on.add<args::vkCreateImage>([](Builder& self, auto& call) {

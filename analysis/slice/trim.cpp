@@ -1,6 +1,6 @@
 #include "analysis/slice/trim.hpp"
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay::slice {
 
@@ -19,8 +19,9 @@ Range calls_in(const Graph& graph, const TrimOptions& options) {
         if (graph.submits.empty() || graph.submits.back() < starts.back()) starts.pop_back();
     }
     if (options.first == 0 || options.first > starts.size()) {
-        throw std::runtime_error(concat("there is no ", frames ? "frame " : "submission ", options.first,
-                                        "; the trace has ", starts.size()));
+        throw std::runtime_error(fmt::format("there is no {}{}; the trace has {}",
+                                             frames ? "frame " : "submission ", options.first,
+                                             starts.size()));
     }
     return {starts[options.first - 1],
             options.last < starts.size() ? starts[options.last] : graph.calls.size()};

@@ -7,12 +7,12 @@
 #include <unordered_map>
 
 #include "analysis/slice/names.hpp"
-#include "format/chain.hpp"
-#include "format/errors.hpp"
-#include "format/text.hpp"
-#include "format/trace_reader.hpp"
-#include "format/trace_writer.hpp"
-#include "results/result.hpp"
+#include "common/results/result.hpp"
+#include "common/text/text.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/container/trace_writer.hpp"
+#include "format/schema/chain.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay::slice {
 
@@ -151,8 +151,9 @@ class SliceWriter {
         const Call& call = *call_;
         if (call.command == Cmd::none) {
             if (call.name().starts_with("vkGet")) return false;
-            throw BadTrace(concat(call.name(), " (call ", call.index,
-                                  ") is unknown to this build; build vkreplay with newer Vulkan headers"));
+            throw BadTrace(
+                fmt::format("{} (call {}) is unknown to this build; build vkreplay with newer Vulkan headers",
+                            call.name(), call.index));
         }
         if (edits_.strip_names && is_naming(call.command)) return false;
         void* arguments = call.decode(arena_, nullptr);
@@ -347,9 +348,9 @@ Draft::Draft(const std::string& path) {
     // A link stays one, and a device or a folder is never replaced.
     const bool exists = fs::exists(path);
     if (exists && !fs::is_regular_file(path))
-        throw std::runtime_error(concat("cannot write ", path, ": it is not a regular file"));
+        throw std::runtime_error(fmt::format("cannot write {}: it is not a regular file", path));
     target_ = exists ? fs::canonical(path).string() : path;
-    path_ = concat(target_, ".part", ::getpid(), '-', drafts++);
+    path_ = fmt::format("{}.part{}-{}", target_, ::getpid(), drafts++);
     file_ = File::open(path_, O_RDWR | O_CREAT | O_EXCL);
     if (!file_) throw_errno("cannot write " + path);
 }

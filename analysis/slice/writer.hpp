@@ -2,7 +2,7 @@
 #pragma once
 
 #include "analysis/slice/graph.hpp"
-#include "format/file.hpp"
+#include "common/os/file.hpp"
 
 namespace vkreplay::slice {
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "format/bytes.hpp"
+#include "common/bytes/bytes.hpp"
 
 #ifdef __x86_64__
 #include <smmintrin.h>

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "format/interval_set.hpp"
+#include "common/bytes/interval_set.hpp"
 
 namespace vkreplay::layer {
 

@@ -1,6 +1,6 @@
 #include "capture_layer/memory/device_writes.hpp"
 
-#include "format/ids.hpp"
+#include "format/schema/ids.hpp"
 
 namespace vkreplay::layer {
 

@@ -4,7 +4,7 @@
 #include <map>
 
 #include "capture_layer/memory/mapped_memory.hpp"
-#include "format/spirv.hpp"
+#include "common/vulkan/spirv.hpp"
 
 namespace vkreplay::layer {
 

@@ -5,7 +5,7 @@
 #include <functional>
 #include <vector>
 
-#include "format/interval_set.hpp"
+#include "common/bytes/interval_set.hpp"
 
 namespace vkreplay::layer {
 

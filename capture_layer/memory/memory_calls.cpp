@@ -1,6 +1,6 @@
 // The calls that allocate, map and bind memory, and that make buffers and images.
 #include "capture_layer/hooks.hpp"
-#include "format/resources.hpp"
+#include "common/vulkan/resources.hpp"
 
 namespace vkreplay::layer {
 

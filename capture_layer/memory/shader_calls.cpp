@@ -1,7 +1,7 @@
 // The calls that decide which buffers shaders write: shaders, pipelines and descriptors.
 #include "capture_layer/hooks.hpp"
-#include "format/chain.hpp"
-#include "format/normalize/normalizer.hpp"
+#include "format/codec/normalize/normalizer.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay::layer {
 

@@ -1,6 +1,6 @@
 // The commands that say themselves which buffer ranges and images they write.
 #include "capture_layer/hooks.hpp"
-#include "format/catalog.hpp"
+#include "format/schema/catalog.hpp"
 
 namespace vkreplay::layer {
 

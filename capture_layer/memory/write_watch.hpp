@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "format/file.hpp"
-#include "format/interval_set.hpp"
+#include "common/bytes/interval_set.hpp"
+#include "common/os/file.hpp"
 
 namespace vkreplay::layer {
 

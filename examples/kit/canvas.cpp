@@ -6,7 +6,7 @@
 namespace kit {
 namespace {
 
-constexpr VkExtent2D kExtent{Canvas::kSide, Canvas::kSide};
+constexpr VkExtent2D canvas_extent{Canvas::side_length, Canvas::side_length};
 
 Owned<VkRenderPass> make_render_pass(const Device& device, const CanvasOptions& options) {
     const VkAttachmentDescription attachment{.format = options.format,
@@ -61,9 +61,9 @@ Owned<VkPipelineLayout> pipeline_layout(const Device& device, VkShaderStageFlags
 
 Canvas::Canvas(const Device& device, const CanvasOptions& options)
     : device_(device),
-      image_(device, {kExtent, VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT, options.format, options.views}),
+      image_(device, {canvas_extent, VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT, options.format, options.views}),
       render_pass_(make_render_pass(device, options)),
-      framebuffer_(framebuffer(image_.view(), kExtent)),
+      framebuffer_(framebuffer(image_.view(), canvas_extent)),
       plain_(pipeline({})) {}
 
 Pipeline Canvas::pipeline(const PipelineOptions& options) const {
@@ -84,8 +84,8 @@ Pipeline Canvas::pipeline(const PipelineOptions& options) const {
     const VkPipelineInputAssemblyStateCreateInfo assembly{
         .sType = VK_STRUCTURE_TYPE_PIPELINE_INPUT_ASSEMBLY_STATE_CREATE_INFO,
         .topology = VK_PRIMITIVE_TOPOLOGY_TRIANGLE_LIST};
-    const VkViewport viewport{0, 0, kSide, kSide, 0, 1};
-    const VkRect2D scissor{{}, kExtent};
+    const VkViewport viewport{0, 0, side_length, side_length, 0, 1};
+    const VkRect2D scissor{{}, canvas_extent};
     const VkPipelineViewportStateCreateInfo viewports{
         .sType = VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_STATE_CREATE_INFO,
         .viewportCount = 1,
@@ -133,7 +133,7 @@ Owned<VkFramebuffer> Canvas::framebuffer(VkImageView view, VkExtent2D extent) co
 }
 
 void Canvas::begin(VkCommandBuffer commands, VkSubpassContents contents) const {
-    begin(commands, framebuffer_, kExtent, contents);
+    begin(commands, framebuffer_, canvas_extent, contents);
 }
 
 void Canvas::begin(VkCommandBuffer commands, VkFramebuffer target, VkExtent2D extent,

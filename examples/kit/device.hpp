@@ -7,15 +7,15 @@
 #include <utility>
 #include <vector>
 
-/// The entry point NAME of DEVICE, for commands that the loader does not export.
+// The entry point NAME of DEVICE, for commands that the loader does not export.
 #define KIT_FUNCTION(device, name) reinterpret_cast<PFN_##name>((device).function(#name))
 
 namespace kit {
 
-/// Throws std::runtime_error, naming the caller's line, unless the result is VK_SUCCESS.
+// Throws std::runtime_error, naming the caller's line, unless the result is VK_SUCCESS.
 void check(VkResult result, const char* file = __builtin_FILE(), int line = __builtin_LINE());
 
-/// A child of a device, destroyed with its owner.
+// A child of a device, destroyed with its owner.
 template <class Handle>
 class Owned {
   public:
@@ -44,7 +44,7 @@ class Owned {
     Destroy destroy_{};
 };
 
-/// An instance with debug utilities, and the first of its physical devices.
+// An instance with debug utilities, and the first of its physical devices.
 class Instance {
   public:
     explicit Instance(uint32_t api_version, std::vector<const char*> extensions = {});
@@ -66,7 +66,7 @@ struct DeviceOptions {
     std::vector<const char*> extensions;
     VkPhysicalDeviceFeatures features{};
     const void* feature_chain = nullptr;
-    /// Opens all queues of all families, instead of the first of family 0.
+    // Opens all queues of all families, instead of the first of family 0.
     bool every_queue = false;
 };
 
@@ -93,7 +93,7 @@ class Device {
     }
 
     Owned<VkFence> fence() const;
-    /// Submits to the first queue and waits for a fence.
+    // Submits to the first queue and waits for a fence.
     void run(VkCommandBuffer commands) const;
 
   private:
@@ -104,17 +104,17 @@ class Device {
 struct CommandOptions {
     VkCommandBufferUsageFlags usage = 0;
     uint32_t family = 0;
-    /// Makes the command buffer a secondary one.
+    // Makes the command buffer a secondary one.
     const VkCommandBufferInheritanceInfo* inheritance = nullptr;
 };
 
-/// A command buffer in a pool of its own, recording from the start.
+// A command buffer in a pool of its own, recording from the start.
 class Commands {
   public:
     explicit Commands(const Device& device, const CommandOptions& options = {});
 
     operator VkCommandBuffer() const { return commands_; }
-    /// Ends the recording, unless that was done before.
+    // Ends the recording, unless that was done before.
     VkCommandBuffer finish();
 
   private:
@@ -123,7 +123,7 @@ class Commands {
     bool recording_ = true;
 };
 
-/// A debug label around the commands recorded during its lifetime.
+// A debug label around the commands recorded during its lifetime.
 class Label {
   public:
     Label(const Device& device, VkCommandBuffer commands, const char* text);

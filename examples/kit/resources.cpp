@@ -80,7 +80,7 @@ Image::Image(const Device& device, const ImageOptions& options)
     vkGetImageMemoryRequirements2(device, &question, &answer);
     const VkMemoryDedicatedAllocateInfo dedicated{.sType = VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO,
                                                   .image = image_};
-    memory_ = Memory(device, answer.memoryRequirements, options.linear ? kCoherent : kDeviceLocal,
+    memory_ = Memory(device, answer.memoryRequirements, options.linear ? coherent : device_local,
                      alone.requiresDedicatedAllocation ? &dedicated : nullptr);
     check(vkBindImageMemory(device, image_, memory_, 0));
     view_ = colour_view(device, image_, options.format, options.layers);

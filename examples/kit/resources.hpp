@@ -7,17 +7,17 @@
 
 namespace kit {
 
-inline constexpr VkMemoryPropertyFlags kCoherent =
+inline constexpr VkMemoryPropertyFlags coherent =
     VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
-inline constexpr VkMemoryPropertyFlags kCached =
+inline constexpr VkMemoryPropertyFlags cached =
     VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
-inline constexpr VkMemoryPropertyFlags kDeviceLocal = VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
+inline constexpr VkMemoryPropertyFlags device_local = VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
 
-inline constexpr VkBufferUsageFlags kAnyUsage =
+inline constexpr VkBufferUsageFlags any_usage =
     VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT |
     VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
 
-/// An allocation, which stays mapped if it was asked to be host-visible.
+// An allocation, which stays mapped if it was asked to be host-visible.
 class Memory {
   public:
     Memory() = default;
@@ -35,13 +35,13 @@ class Memory {
     std::byte* bytes_ = nullptr;
 };
 
-Owned<VkBuffer> unbound_buffer(const Device& device, VkDeviceSize size, VkBufferUsageFlags usage = kAnyUsage);
+Owned<VkBuffer> unbound_buffer(const Device& device, VkDeviceSize size, VkBufferUsageFlags usage = any_usage);
 VkMemoryRequirements requirements(const Device& device, VkBuffer buffer);
 
 class Buffer {
   public:
-    Buffer(const Device& device, VkDeviceSize size, VkMemoryPropertyFlags properties = kCoherent,
-           VkBufferUsageFlags usage = kAnyUsage);
+    Buffer(const Device& device, VkDeviceSize size, VkMemoryPropertyFlags properties = coherent,
+           VkBufferUsageFlags usage = any_usage);
 
     operator VkBuffer() const { return buffer_; }
     const Memory& memory() const { return memory_; }
@@ -60,7 +60,7 @@ struct ImageOptions {
     VkImageUsageFlags usage;
     VkFormat format = VK_FORMAT_R8G8B8A8_UNORM;
     uint32_t layers = 1;
-    /// A linear image is mapped and starts preinitialised; any other is device-local.
+    // A linear image is mapped and starts preinitialised; any other is device-local.
     bool linear = false;
 };
 

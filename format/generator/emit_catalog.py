@@ -1,4 +1,4 @@
-"""Emits the names and facts that format/catalog.hpp declares: enums, extensions, formats and SPIR-V needs."""
+"""Emits the names and facts that format/schema/catalog.hpp declares: enums, extensions, formats and SPIR-V needs."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ def _spirv(api: Api, element: Element) -> str:
 
 def emit(api: Api) -> Iterator[str]:
     root = api.registry.root
-    yield '#include "format/catalog.hpp"'
+    yield '#include "format/schema/catalog.hpp"'
     yield "namespace vkreplay {"
     yield from _enums(api)
     yield from _array("Extension", "extensions", _extensions(api))

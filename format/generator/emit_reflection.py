@@ -1,4 +1,4 @@
-"""Emits the descriptions of structs and commands that format/reflection.hpp declares."""
+"""Emits the descriptions of structs and commands that format/schema/reflection.hpp declares."""
 
 from __future__ import annotations
 
@@ -99,7 +99,7 @@ def _command(api: Api, spelling: Spelling) -> str:
 
 
 def emit(api: Api) -> Iterator[str]:
-    yield '#include "format/reflection.hpp"'
+    yield '#include "format/schema/reflection.hpp"'
     yield '#include "generated/args.hpp"'
     yield "namespace vkreplay {"
     yield "namespace enums {"

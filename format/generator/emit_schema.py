@@ -9,7 +9,7 @@ from .model import Field, Record
 
 _SCALARS = {"u8": "ubyte", "i8": "byte", "u16": "ushort", "i16": "short", "u32": "uint", "i32": "int",
             "u64": "ulong", "i64": "long", "f32": "float", "f64": "double"}
-# These two are part of the format; format/wire.hpp has the same values.
+# These two are part of the format; format/schema/wire.hpp has the same values.
 _LINKS_PER_UNION = 255
 _CHUNK_HEADER_SLOTS = 8
 

@@ -24,7 +24,7 @@ class Unrecordable(Exception):
 
 @dataclass
 class Field:
-    """Mirrors Field in format/reflection.hpp."""
+    """Mirrors Field in format/schema/reflection.hpp."""
 
     name: str
     base: str

@@ -5,9 +5,9 @@
 #include <optional>
 #include <span>
 
-#include "format/bytes.hpp"
-#include "format/ids.hpp"
-#include "format/interval_set.hpp"
+#include "common/bytes/bytes.hpp"
+#include "common/bytes/interval_set.hpp"
+#include "format/schema/ids.hpp"
 
 namespace vkreplay::replay {
 

@@ -1,5 +1,5 @@
 // Command buffers, and the commands whose arguments mean something else on another device.
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -91,8 +91,9 @@ void patch_addresses(Replay& replay, const void* data, size_t size) {
     const std::span bytes = items(static_cast<uint8_t*>(const_cast<void*>(data)), size);
     replay.device->addresses.patch(bytes, 0, sizeof(uint32_t), [&](size_t, uint64_t, bool live) {
         if (!live)
-            replay.warn(concat(replay.call->name(),
-                               " is given the address of a destroyed buffer, which cannot be translated"));
+            replay.warn(
+                fmt::format("{} is given the address of a destroyed buffer, which cannot be translated",
+                            replay.call->name()));
     });
 }
 

@@ -1,7 +1,7 @@
 // Descriptor pools, sets and update templates.
-#include "format/chain.hpp"
-#include "format/errors.hpp"
-#include "format/normalize/normalizer.hpp"
+#include "format/codec/normalize/normalizer.hpp"
+#include "format/schema/chain.hpp"
+#include "format/schema/errors.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {

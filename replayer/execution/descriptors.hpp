@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "format/ids.hpp"
+#include "format/schema/ids.hpp"
 
 namespace vkreplay::replay {
 

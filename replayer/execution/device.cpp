@@ -1,8 +1,8 @@
 #include "replayer/execution/device.hpp"
 
-#include "format/catalog.hpp"
-#include "format/chain.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay::replay {
 

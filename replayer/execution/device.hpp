@@ -3,9 +3,9 @@
 
 #include <deque>
 
+#include "common/results/tap.hpp"
 #include "replayer/execution/memory.hpp"
 #include "replayer/planning/support.hpp"
-#include "results/tap.hpp"
 
 namespace vkreplay::replay {
 

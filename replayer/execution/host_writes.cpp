@@ -1,6 +1,6 @@
 // The part of Memory that applies the host's writes.
-#include "format/errors.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/errors.hpp"
 #include "replayer/execution/memory.hpp"
 
 namespace vkreplay::replay {
@@ -10,7 +10,8 @@ void Memory::write(ObjectId id, uint64_t offset, Bytes bytes) {
     if (found == allocations_.end() || bytes.empty()) return;
     Allocation& allocation = found->second;
     const Range range = Range::sized(offset, bytes.size());
-    if (range.end > allocation.size) throw BadTrace(concat("a host write runs past the end of memory ", id));
+    if (range.end > allocation.size)
+        throw BadTrace(fmt::format("a host write runs past the end of memory {}", id));
     // Translated first, as running work may be reading the bytes that do not change.
     std::vector<uint8_t> translated;
     if (!addresses_.unused()) {
@@ -24,8 +25,9 @@ void Memory::write(ObjectId id, uint64_t offset, Bytes bytes) {
             [&](size_t place, uint64_t value, bool live) {
                 written[offset + place] = value;
                 if (!live)
-                    warn_(concat("memory ", id,
-                                 " is given the address of a destroyed buffer, which cannot be translated"));
+                    warn_(fmt::format(
+                        "memory {} is given the address of a destroyed buffer, which cannot be translated",
+                        id));
             });
     }
     std::memcpy(mirror(allocation, false, UINT32_MAX).data + offset, bytes.data(), bytes.size());

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "format/errors.hpp"
-#include "format/resources.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/resources.hpp"
+#include "format/schema/errors.hpp"
 #include "replayer/driver.hpp"
 
 namespace vkreplay::replay {
@@ -65,7 +65,7 @@ uint32_t Memory::choose_type(uint32_t allowed, bool host_written) const {
             : find_memory_type(device_.memory, allowed, 0, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
     if (!type)
         throw Unsupported(
-            concat("the device has no ", host_written ? "host-visible " : "", "memory for this resource"));
+            fmt::format("the device has no {}memory for this resource", host_written ? "host-visible " : ""));
     return *type;
 }
 

@@ -10,9 +10,9 @@
 #include <set>
 #include <unordered_map>
 
+#include "common/results/host_buffer.hpp"
 #include "replayer/execution/addresses.hpp"
 #include "replayer/planning/survey.hpp"
-#include "results/host_buffer.hpp"
 
 namespace vkreplay::replay {
 

@@ -1,8 +1,8 @@
 #include "replayer/execution/pictures.hpp"
 
-#include "format/catalog.hpp"
-#include "format/chain.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/chain.hpp"
 #include "replayer/execution/pixels.hpp"
 #include "replayer/execution/replay.hpp"
 
@@ -41,8 +41,8 @@ Readback Pictures::read_back(Device& device, VkCommandBuffer commands, const Vie
     if (texel_size == 0 || info.samples != VK_SAMPLE_COUNT_1_BIT || info.imageType != VK_IMAGE_TYPE_2D ||
         (info.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) == 0 ||
         view.part.mipLevel >= std::min(info.mipLevels, 32U)) {
-        replay_.warn(concat("no picture can be made of image ", view.image, ", which is ",
-                            enum_type("VkFormat").text(info.format), " with ", info.samples, " samples"));
+        replay_.warn(fmt::format("no picture can be made of image {}, which is {} with {} samples",
+                                 view.image, enum_type("VkFormat").text(info.format), info.samples));
         return {};
     }
     const VkExtent2D extent{std::max(info.extent.width >> view.part.mipLevel, 1U),

@@ -3,8 +3,8 @@
 
 #include <unordered_map>
 
-#include "analysis/timeline.hpp"
-#include "results/host_buffer.hpp"
+#include "analysis/model/timeline.hpp"
+#include "common/results/host_buffer.hpp"
 
 namespace vkreplay::replay {
 

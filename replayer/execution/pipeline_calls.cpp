@@ -1,5 +1,5 @@
 // Pipelines and shaders.
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {

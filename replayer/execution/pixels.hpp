@@ -3,7 +3,7 @@
 
 #include <vulkan/vulkan_core.h>
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay::replay {
 

@@ -1,6 +1,6 @@
 #include "replayer/execution/probes.hpp"
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {

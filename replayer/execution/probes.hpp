@@ -6,8 +6,8 @@
 
 #include <unordered_map>
 
-#include "analysis/timeline.hpp"
-#include "results/tap.hpp"
+#include "analysis/model/timeline.hpp"
+#include "common/results/tap.hpp"
 
 namespace vkreplay::replay {
 

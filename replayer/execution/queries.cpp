@@ -100,7 +100,7 @@ void Replay::received(const Read& read) {
     replayed_.reset();
     if (read.source == Source::host) {
         const auto may_differ = [](const Read::Entry& entry) {
-            return entry.doubt == Doubt::none || entry.proven_reset;
+            return entry.reason == NotComparableReason::none || entry.proven_reset;
         };
         const ObjectTable::Entry& pool = objects.find(read.pool->id);
         if (pool.handle != 0) replayed_.emplace();
@@ -129,7 +129,7 @@ uint32_t Replay::repeats_after(const Read& read, uint32_t index) {
     const auto agrees = [&](uint32_t i) {
         const Read::Entry& entry = read.entries[i];
         const Slot& slot = *entry.slot;
-        if (entry.doubt != Doubt::none || slot.views != 1 || slot.precise != first.precise ||
+        if (entry.reason != NotComparableReason::none || slot.views != 1 || slot.precise != first.precise ||
             slot.labels != first.labels || slot.undefined_counters != first.undefined_counters ||
             read.recorded.state(i, entry.finished) != Value::State::available ||
             replayed_->state(i, true) != Value::State::available) {
@@ -155,7 +155,7 @@ void Replay::found(const Result& result, const Value& recorded, const Read* read
     const Device* owner = objects.find(read->pool->device).device;
     if (!replayed_ || owner == nullptr) {
         Result absent = result;
-        absent.doubt = Doubt::type_missing;
+        absent.reason = NotComparableReason::type_missing;
         return events.result(absent, recorded, {});
     }
     // The replay has waited for the work, whether or not the program had.
@@ -175,7 +175,7 @@ void Replay::compare_event(const Result& result, const Value& recorded) {
     const ObjectTable::Entry& event = objects.find(result.object);
     if (request.probe != ProbeLevel::none || request.picture_call != no_call || event.handle == 0) return;
     Value replayed;
-    if (result.doubt == Doubt::none) {
+    if (result.reason == NotComparableReason::none) {
         const VkResult state = event.device->vk.check(
             args::vkGetEventStatus{event.device->handle, reinterpret_cast<VkEvent>(event.handle)});
         replayed = event_value(state == VK_EVENT_SET);

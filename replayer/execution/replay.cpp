@@ -1,8 +1,8 @@
 #include "replayer/execution/replay.hpp"
 
-#include "format/catalog.hpp"
-#include "format/errors.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/errors.hpp"
 #include "replayer/planning/needs.hpp"
 
 namespace vkreplay {
@@ -25,8 +25,8 @@ void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progre
     for (const Missing& missing : needs.missing) sender.missing(missing);
     if (!needs.missing.empty()) {
         throw Unsupported(survey.unknown_commands.empty()
-                              ? concat("the trace uses what ", support.device().name(),
-                                       " lacks; capture again with --limit-to")
+                              ? fmt::format("the trace uses what {} lacks; capture again with --limit-to",
+                                            support.device().name())
                               : "the trace uses commands that this build does not know; build vkreplay with "
                                 "newer Vulkan headers");
     }
@@ -164,7 +164,7 @@ void Replay::decode_and_execute() {
 void Replay::invoke() {
     const PFN_vkVoidFunction function = device->vk.usable(call->command);
     if (function == nullptr)
-        throw Unsupported(concat("the device lacks ", call->name(), ", or the program never enabled it"));
+        throw Unsupported(fmt::format("the device lacks {}, or the program never enabled it", call->name()));
     const Command& command = call->info();
     command.invoke(function, arguments_);
     if (command.kind == CommandKind::recording) return;
@@ -174,7 +174,7 @@ void Replay::invoke() {
 
 void Replay::warn(const std::string& text) {
     if (warned_.size() < max_warnings && warned_.insert(text).second)
-        events.warning(concat("call ", progress.call.load(), ": ", text));
+        events.warning(fmt::format("call {}: {}", progress.call.load(), text));
 }
 
 uint64_t Replay::handle(ObjectId id, VkObjectType type, const Field& field) {
@@ -188,8 +188,8 @@ uint64_t Replay::handle(ObjectId id, VkObjectType type, const Field& field) {
         if (field.destroyed) objects.remove(id);
         incomplete_ = true;
     } else if (field.required && !field.destroyed) {
-        warn(concat(call->name(), " is left out, since its ", field.name,
-                    " is not a live object of its device"));
+        warn(fmt::format("{} is left out, since its {} is not a live object of its device", call->name(),
+                         field.name));
         incomplete_ = true;
     }
     return 0;
@@ -207,13 +207,14 @@ uint64_t Replay::value(Role role, uint64_t recorded) {
     if (recorded == 0) return 0;
     if (const std::optional<uint64_t> actual = device->addresses.translate(recorded)) return *actual;
     // An ignored member may hold anything, so this is no reason to stop.
-    warn(concat(call->name(),
-                " is given a device address that lies in no live buffer, and gets 0 in its place"));
+    warn(fmt::format("{} is given a device address that lies in no live buffer, and gets 0 in its place",
+                     call->name()));
     return 0;
 }
 
 void Replay::unknown_link(int32_t structure_type) {
-    warn(concat("a pNext struct with sType ", structure_type, " is newer than this build, and is left out"));
+    warn(fmt::format("a pNext struct with sType {} is newer than this build, and is left out",
+                     structure_type));
 }
 
 }  // namespace replay

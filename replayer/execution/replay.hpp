@@ -1,7 +1,7 @@
 // Executes a trace on a real driver. The execution model decides when batches are submitted and waited for.
 #pragma once
 
-#include "analysis/recorded_results.hpp"
+#include "analysis/model/recorded_results.hpp"
 #include "replayer/execution/descriptors.hpp"
 #include "replayer/execution/device.hpp"
 #include "replayer/execution/object_table.hpp"

@@ -1,5 +1,5 @@
 // Buffers, images, their memory and their addresses.
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {

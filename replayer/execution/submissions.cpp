@@ -1,8 +1,8 @@
 // Submits each batch once the model says that it can run to its end, with a fence of our own. So one queue
 // can stand for many, and no wait of the replay's depends on a later call.
-#include "format/chain.hpp"
+#include "common/results/submit_editing.hpp"
+#include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
-#include "results/submit_editing.hpp"
 
 namespace vkreplay::replay {
 
@@ -23,7 +23,7 @@ void keep_batches(Replay& replay, const Call& call, const Info* infos, uint32_t 
 
 template <class Binding, class Resource>
 void back_sparse(Replay& replay, const Binding* recorded, const Binding* translated, uint32_t count,
-                 Resource Binding::*resource) {
+                 Resource Binding::* resource) {
     for (uint32_t i = 0; recorded != nullptr && i < count; ++i) {
         for (uint32_t k = 0; recorded[i].pBinds != nullptr && k < recorded[i].bindCount; ++k) {
             const_cast<VkDeviceMemory&>(translated[i].pBinds[k].memory) =

@@ -1,5 +1,5 @@
 // A swapchain is plain images, which are acquired in the recorded order. So replay needs no display.
-#include "format/chain.hpp"
+#include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {

@@ -1,11 +1,11 @@
 #include "replayer/planning/needs.hpp"
 
-#include "format/catalog.hpp"
-#include "format/handlers.hpp"
-#include "format/spirv.hpp"
-#include "format/text.hpp"
-#include "format/trace_reader.hpp"
-#include "format/walk.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/handlers.hpp"
+#include "common/vulkan/spirv.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/walk.hpp"
 #include "replayer/planning/feature_uses.hpp"
 
 namespace vkreplay {
@@ -24,7 +24,7 @@ std::pair<std::string, std::string> provider_of(std::string_view providers) {
 }
 
 bool names(std::string_view subject, const Type& type, const Field& field) {
-    return subject == field.name || subject == concat(type.name, '.', field.name) ||
+    return subject == field.name || subject == fmt::format("{}.{}", type.name, field.name) ||
            (field.names != nullptr && subject == field.names->name);
 }
 
@@ -135,7 +135,7 @@ class NeedFinder {
                                 std::any_of(spirv_needs.begin(), spirv_needs.end(), [&](const auto& need) {
                                     return any_word(need.allowed_by, is_named);
                                 });
-            if (!judged) unjudged += concat(unjudged.empty() ? "" : ", ", feature);
+            if (!judged) unjudged += fmt::format("{}{}", unjudged.empty() ? "" : ", ", feature);
         }
         if (!unjudged.empty())
             needs_.warnings.push_back("the device lacks features that the program enabled and may rely on: " +
@@ -157,7 +157,7 @@ class NeedFinder {
     }
 
     void add_limit(const char* name, uint64_t limit, uint64_t value) {
-        add({"limit", name}, concat(" (", limit, " here; the trace has ", value, ')'));
+        add({"limit", name}, fmt::format(" ({} here; the trace has {})", limit, value));
     }
 
     void learn(const Type& type, const Field& field) {
@@ -263,12 +263,13 @@ class NeedFinder {
             support_.physical.handle, info.format, info.imageType, info.tiling, info.usage, info.flags,
             &limits});
         if (result != VK_SUCCESS) {
-            return add({"format", format_name(info.format)},
-                       concat(" for ", info.tiling == VK_IMAGE_TILING_LINEAR ? "linear " : "", "images with ",
-                              enum_type("VkImageUsageFlagBits").text(info.usage)));
+            return add(
+                {"format", format_name(info.format)},
+                fmt::format(" for {}images with {}", info.tiling == VK_IMAGE_TILING_LINEAR ? "linear " : "",
+                            enum_type("VkImageUsageFlagBits").text(info.usage)));
         }
         if ((limits.sampleCounts & info.samples) == 0)
-            add({"format", concat(format_name(info.format), " with ", info.samples, " samples")});
+            add({"format", fmt::format("{} with {} samples", format_name(info.format), info.samples)});
         const auto check = [&](const char* name, uint32_t limit, uint32_t value) {
             if (value > limit) add_limit(name, limit, value);
         };
@@ -284,7 +285,7 @@ class NeedFinder {
         if (find_format(format) == nullptr) return;
         driver_.vk(args::vkGetPhysicalDeviceFormatProperties{support_.physical.handle, format, &properties});
         if ((properties.bufferFeatures & feature) == 0)
-            add({"format", concat(format_name(format), " for ", purpose)});
+            add({"format", fmt::format("{} for {}", format_name(format), purpose)});
     }
 
     void examine_write(const VkWriteDescriptorSet& write) {

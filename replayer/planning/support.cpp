@@ -2,9 +2,9 @@
 
 #include <bit>
 
-#include "format/catalog.hpp"
-#include "format/text.hpp"
-#include "format/walk.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay {
 

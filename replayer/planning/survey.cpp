@@ -1,8 +1,8 @@
 #include "replayer/planning/survey.hpp"
 
-#include "analysis/model.hpp"
-#include "format/errors.hpp"
-#include "format/text.hpp"
+#include "analysis/model/model.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay {
 
@@ -101,7 +101,7 @@ Handlers<Surveyor> survey_handlers() {
     on.add<args::Unfinished>([](Surveyor& self, auto&) { self.has_outcome_notes = true; });
     on.add<args::Gap>([](Surveyor& self, auto& note) {
         if (self.survey.warnings.size() < max_gaps)
-            self.survey.warnings.insert(concat("the trace has a gap: ", text_of(note.pReason)));
+            self.survey.warnings.insert(fmt::format("the trace has a gap: {}", text_of(note.pReason)));
     });
     needs_ability<VK_QUEUE_GRAPHICS_BIT, args::vkCreateGraphicsPipelines, args::vkCreateRenderPass,
                   args::vkCreateRenderPass2, args::vkCmdBeginRendering, args::vkCmdBlitImage,

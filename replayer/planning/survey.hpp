@@ -5,9 +5,9 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "format/device_description.hpp"
-#include "format/ids.hpp"
-#include "format/interval_set.hpp"
+#include "common/bytes/interval_set.hpp"
+#include "common/vulkan/device_description.hpp"
+#include "format/schema/ids.hpp"
 #include "replayer/channel.hpp"
 
 namespace vkreplay {

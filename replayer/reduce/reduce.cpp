@@ -3,7 +3,7 @@
 #include <filesystem>
 
 #include "analysis/slice/writer.hpp"
-#include "results/baseline.hpp"
+#include "common/results/baseline.hpp"
 
 namespace vkreplay::reduce {
 

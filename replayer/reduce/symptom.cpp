@@ -3,7 +3,7 @@
 #include <cstdlib>
 
 #include "analysis/check/checker.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay::reduce {
 
@@ -43,7 +43,7 @@ std::string outcome_text(const TraceReport& report) {
     std::string text = verdict_name(report.verdict);
     if (report.failure) text += ": " + report.failure->message;
     if (!report.missing.empty())
-        text += concat(" (", report.missing[0].kind, ' ', report.missing[0].name, ')');
+        text += fmt::format(" ({} {})", report.missing[0].kind, report.missing[0].name);
     return text;
 }
 
@@ -119,7 +119,7 @@ Symptom Judge::diagnose(const std::string& path) {
     }
     if (!symptom && !vuid_.empty())
         throw Refusal(Verdict::no_results,
-                      concat("check does not report ", vuid_, ", so there is nothing to reduce"));
+                      fmt::format("check does not report {}, so there is nothing to reduce", vuid_));
     const auto first_replay = [&](bool on_reference) {
         std::optional<TraceReport> report = replay(path, on_reference);
         if (!report)
@@ -132,21 +132,25 @@ Symptom Judge::diagnose(const std::string& path) {
     if (!symptom) {
         const TraceReport report = first_replay(false);
         if (is_healthy(report)) {
-            throw Refusal(Verdict::no_results,
-                          concat("it does not fail on ", report.replayed_on.name,
-                                 ", so there is nothing to reduce; trim cuts a trace to a range"));
+            throw Refusal(
+                Verdict::no_results,
+                fmt::format(
+                    "it does not fail on {}, so there is nothing to reduce; trim cuts a trace to a range",
+                    report.replayed_on.name));
         }
         if (report.verdict == Verdict::bad_trace || report.verdict == Verdict::unsupported)
             throw Refusal(report.verdict, outcome_text(report));
         symptom = symptom_of(report);
         if (symptom->call == no_call)
-            throw Refusal(report.verdict, concat("it fails before its first call: ", outcome_text(report)));
+            throw Refusal(report.verdict,
+                          fmt::format("it fails before its first call: {}", outcome_text(report)));
     }
     if (!reference_.given()) return *symptom;
     if (const TraceReport report = first_replay(true); !is_healthy(report)) {
-        throw Refusal(report.verdict == Verdict::unsupported ? report.verdict : Verdict::bad_trace,
-                      concat("the reference must replay it cleanly, but gives ", outcome_text(report),
-                             "; choose another, or none"));
+        throw Refusal(
+            report.verdict == Verdict::unsupported ? report.verdict : Verdict::bad_trace,
+            fmt::format("the reference must replay it cleanly, but gives {}; choose another, or none",
+                        outcome_text(report)));
     }
     return *symptom;
 }

@@ -13,7 +13,7 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-constexpr const char* kUsage =
+constexpr const char* usage_text =
     "usage: workloads record [FRAMES [THREADS]]   about 7,000 commands a frame, shared among the threads\n"
     "       workloads mapped [SUBMITS]            256 MiB kept mapped, with 64 small writes a submit\n"
     "       workloads upload [UPLOADS]            the same 4 MiB, each time through a new staging buffer\n";
@@ -22,14 +22,14 @@ double seconds_since(Clock::time_point start) {
     return std::chrono::duration<double>(Clock::now() - start).count();
 }
 
-/// Processor time, which does not count a thread's wait for one of two cores while a third thread compresses.
+// Processor time, which does not count a thread's wait for one of two cores while a third thread compresses.
 double thread_seconds() {
     timespec now{};
     clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
     return static_cast<double>(now.tv_sec) + static_cast<double>(now.tv_nsec) * 1e-9;
 }
 
-/// The same numbers on every run and every standard library.
+// The same numbers on every run and every standard library.
 class Random {
   public:
     explicit Random(uint64_t seed) : state_(seed) {}
@@ -42,7 +42,7 @@ class Random {
     uint64_t state_;
 };
 
-constexpr uint32_t kDrawsPerFrame = 1400;
+constexpr uint32_t draws_per_frame = 1400;
 
 struct Tally {
     uint64_t calls = 0;
@@ -50,7 +50,7 @@ struct Tally {
     double recording_seconds = 0;
 };
 
-/// One thread's share of every frame. The threads take turns only at the queue.
+// One thread's share of every frame. The threads take turns only at the queue.
 Tally record_frames(const kit::Device& device, const kit::Canvas& canvas, std::mutex& queue_mutex,
                     uint32_t frames, uint32_t draws) {
     const auto pool =
@@ -106,7 +106,7 @@ void record(uint32_t frames, uint32_t thread_count) {
     std::vector<std::future<Tally>> threads(thread_count);
     for (auto& thread : threads) {
         thread = std::async(std::launch::async, [&] {
-            return record_frames(device, canvas, queue_mutex, frames, kDrawsPerFrame / thread_count);
+            return record_frames(device, canvas, queue_mutex, frames, draws_per_frame / thread_count);
         });
     }
     Tally total;
@@ -128,33 +128,33 @@ void copy(const kit::Device& device, VkBuffer from, VkBuffer to, const VkBufferC
 }
 
 void mapped(uint32_t submits) {
-    constexpr VkDeviceSize kSize = 256 << 20, kWriteSize = 64;
+    constexpr VkDeviceSize total_size = 256 << 20, write_size = 64;
     const kit::Device device({});
-    const kit::Buffer buffer(device, kSize), target(device, kWriteSize, kit::kDeviceLocal);
+    const kit::Buffer buffer(device, total_size), target(device, write_size, kit::device_local);
     Random random(1);
     const auto start = Clock::now();
     for (uint32_t submit = 0; submit < submits; ++submit) {
         VkDeviceSize offset = 0;
         for (int write = 0; write < 64; ++write) {
-            offset = random() % (kSize / kWriteSize) * kWriteSize;
-            std::generate_n(&buffer.at<uint32_t>(offset), kWriteSize / 4, std::ref(random));
+            offset = random() % (total_size / write_size) * write_size;
+            std::generate_n(&buffer.at<uint32_t>(offset), write_size / 4, std::ref(random));
         }
-        copy(device, buffer, target, {offset, 0, kWriteSize});
+        copy(device, buffer, target, {offset, 0, write_size});
     }
     std::printf("submits %u\nseconds %f\n", submits, seconds_since(start));
 }
 
 void upload(uint32_t uploads) {
-    constexpr VkDeviceSize kSize = 4 << 20;
-    std::vector<uint32_t> data(kSize / 4);
+    constexpr VkDeviceSize total_size = 4 << 20;
+    std::vector<uint32_t> data(total_size / 4);
     std::generate(data.begin(), data.end(), Random(2));
     const kit::Device device({});
-    const kit::Buffer target(device, kSize, kit::kDeviceLocal);
+    const kit::Buffer target(device, total_size, kit::device_local);
     const auto start = Clock::now();
     for (uint32_t round = 0; round < uploads; ++round) {
-        const kit::Buffer staging(device, kSize, kit::kCoherent, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
-        std::memcpy(&staging.at<char>(), data.data(), kSize);
-        copy(device, staging, target, {0, 0, kSize});
+        const kit::Buffer staging(device, total_size, kit::coherent, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+        std::memcpy(&staging.at<char>(), data.data(), total_size);
+        copy(device, staging, target, {0, 0, total_size});
     }
     std::printf("uploads %u\nseconds %f\n", uploads, seconds_since(start));
 }
@@ -168,13 +168,13 @@ int main(int argc, char** argv) {
     };
     try {
         if (name == "record") {
-            record(number(2, 1000), std::min(number(3, 1), kDrawsPerFrame));
+            record(number(2, 1000), std::min(number(3, 1), draws_per_frame));
         } else if (name == "mapped") {
             mapped(number(2, 200));
         } else if (name == "upload") {
             upload(number(2, 100));
         } else {
-            std::fputs(kUsage, stderr);
+            std::fputs(usage_text, stderr);
             return 2;
         }
         return 0;

@@ -9,7 +9,7 @@ set_property(SOURCE support/machine.cpp PROPERTY COMPILE_DEFINITIONS
   CAPTURE_LAYER_FOLDER="${CMAKE_BINARY_DIR}/share/vulkan/explicit_layer.d"
   FAULTY_LAYER_FOLDER="$<TARGET_FILE_DIR:faulty_layer>"
   DISCRETE_LAYER_FOLDER="$<TARGET_FILE_DIR:discrete_layer>")
-add_dependencies(test_support vkcapture vkreplay scenes misuse casualty occlusion_example faulty_layer discrete_layer)
+add_dependencies(test_support vkcapture vkreplay scenes misuse failing_program occlusion_example faulty_layer discrete_layer)
 configure_file(support/build.cpp.in build.cpp @ONLY)
 target_sources(test_support PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/build.cpp")
 add_dependencies(test_support manuals)

@@ -14,7 +14,7 @@ using namespace scenes;
 using namespace support;
 using RuleNames = std::set<std::string>;
 
-const std::string misuse_program = std::filesystem::path(kScenes).replace_filename("misuse");
+const std::string misuse_program = std::filesystem::path(scenes_path).replace_filename("misuse");
 
 // Where the validation layer of Debian 12 has no VUID for a fault, or borrows another: how the names of our
 // rules for that fault end.
@@ -92,7 +92,7 @@ TEST_P(Misuse, IsCapturedAndReportedWithAllThatTheValidationLayerReports) {
         std::istringstream words(line);
         std::string scene, drivers;
         words >> scene >> drivers;
-        if ((drivers == "real") == (GetParam() == kNull)) continue;
+        if ((drivers == "real") == (GetParam() == null_driver)) continue;
         SCOPED_TRACE(scene);
         const Json findings = check_findings(capture_misuse(folder, scene, GetParam()));
         const RuleNames ours = names_of_findings(findings);
@@ -102,7 +102,7 @@ TEST_P(Misuse, IsCapturedAndReportedWithAllThatTheValidationLayerReports) {
 
         // The layer crashes on a bad handle once it has reported it, so its status says nothing.
         for (const std::string& theirs :
-             reported_by_layer(run({misuse_program, scene}, {on(GetParam(), kValidation)}))) {
+             reported_by_layer(run({misuse_program, scene}, {on(GetParam(), validation_layer)}))) {
             const auto [first, last] = layer_synonyms.equal_range(theirs);
             EXPECT_TRUE(
                 ours.contains(theirs) ||
@@ -111,10 +111,11 @@ TEST_P(Misuse, IsCapturedAndReportedWithAllThatTheValidationLayerReports) {
             ++compared;
         }
     }
-    EXPECT_GE(compared, GetParam() == kNull ? 8U : 60U);
+    EXPECT_GE(compared, GetParam() == null_driver ? 8U : 60U);
 }
 
-INSTANTIATE_TEST_SUITE_P(Check, Misuse, testing::Values(kLavapipe, kSwiftShader, kNull), check_case_name);
+INSTANTIATE_TEST_SUITE_P(Check, Misuse, testing::Values(lavapipe_driver, swiftshader_driver, null_driver),
+                         check_case_name);
 
 class ValidScenes : public testing::TestWithParam<Driver> {};
 
@@ -122,7 +123,7 @@ TEST_P(ValidScenes, DrawNoError) {
     const Display display;
     for (const Scene& scene : catalogue()) {
         // Each scene once, on the first of these drivers that can run it.
-        const unsigned drivers = scene.drivers & (kLavapipe | kNull | kPosingOnLavapipe);
+        const unsigned drivers = scene.drivers & (lavapipe_driver | null_driver | posing_on_lavapipe);
         if ((drivers & ~(drivers - 1)) != GetParam()) continue;
         const TempFolder folder;
         capture_scene(folder, scene.name,
@@ -139,19 +140,19 @@ TEST_P(ValidScenes, DrawNoError) {
     }
 }
 
-INSTANTIATE_TEST_SUITE_P(Check, ValidScenes, testing::Values(kLavapipe, kNull, kPosingOnLavapipe),
-                         check_case_name);
+INSTANTIATE_TEST_SUITE_P(Check, ValidScenes,
+                         testing::Values(lavapipe_driver, null_driver, posing_on_lavapipe), check_case_name);
 
 TEST(Check, NamesTheCallAndItsLabelsAndHistory) {
     const TempFolder folder;
-    const std::string trace = capture_misuse(folder, "never_reset", kLavapipe);
+    const std::string trace = capture_misuse(folder, "never_reset", lavapipe_driver);
     const Json finding = check_findings(trace).at(0);
     EXPECT_EQ(command_at(trace, finding.at("call")), "vkCmdBeginQuery");
     EXPECT_EQ(command_at(trace, finding.at("submit")), "vkQueueSubmit");
     EXPECT_EQ(command_at(trace, finding.at("history").at(0).at("call")), "vkCreateQueryPool");
     EXPECT_EQ(finding.at("labels"), Json::array({"shadows"}));
 
-    const Outcome text = vkreplay({"check", capture_misuse(folder, "reuse_in_next_frame", kLavapipe)});
+    const Outcome text = vkreplay({"check", capture_misuse(folder, "reuse_in_next_frame", lavapipe_driver)});
     for (const char* part : {"error: VUID-vkCmdBeginQuery-None-00807", "\"visibility\", query 0",
                              "ended at call", "2 errors and 0 warnings"})
         EXPECT_TRUE(contains(text.out, part)) << part << text;
@@ -159,7 +160,7 @@ TEST(Check, NamesTheCallAndItsLabelsAndHistory) {
 
 TEST(Check, IgnoresRulesByAnyOfTheirNames) {
     const TempFolder folder;
-    const std::string trace = capture_misuse(folder, "never_reset", kLavapipe);
+    const std::string trace = capture_misuse(folder, "never_reset", lavapipe_driver);
     EXPECT_EQ(check_findings(trace, {"--ignore", "00807"}).size(), 1U);
     EXPECT_EQ(check_findings(trace, {"--ignore", "VUID-vkCmdBeginQuery-None-00807", "--ignore",
                                      "VUID-vkCmdWriteTimestamp-queryPool-00828"})

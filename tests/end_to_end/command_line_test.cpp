@@ -17,7 +17,9 @@ long line_count(const std::string& text) {
 
 class Vkcapture : public testing::Test {
   protected:
-    Arguments shell(const std::string& script) const { return {kVkcapture, "-o", trace, "sh", "-c", script}; }
+    Arguments shell(const std::string& script) const {
+        return {vkcapture_path, "-o", trace, "sh", "-c", script};
+    }
 
     const TempFolder folder;
     const std::string trace = folder / "out.vkcap";
@@ -54,27 +56,27 @@ TEST_F(Vkcapture, ForwardsSignals) {
 TEST_F(Vkcapture, TellsItsOwnFailuresApart) {
     EXPECT_EQ(capture(trace, {folder / "absent"}, {}).status, 127);
     EXPECT_EQ(capture(trace, {folder.write("not_executable", "")}, {}).status, 126);
-    EXPECT_EQ(capture(folder / "absent/out.vkcap", {kExample}, on(kLavapipe)).status, 125);
-    EXPECT_EQ(run({kVkcapture}).status, 125);
-    EXPECT_EQ(run({kVkcapture, "--no-such-flag", "true"}).status, 125);
+    EXPECT_EQ(capture(folder / "absent/out.vkcap", {example_path}, on(lavapipe_driver)).status, 125);
+    EXPECT_EQ(run({vkcapture_path}).status, 125);
+    EXPECT_EQ(run({vkcapture_path, "--no-such-flag", "true"}).status, 125);
 }
 
 TEST_F(Vkcapture, NamesTheTraceAfterTheProgramAndLeavesItsOutputAlone) {
-    const Outcome plain = run({kExample}, {on(kLavapipe)});
+    const Outcome plain = run({example_path}, {on(lavapipe_driver)});
     const Outcome outcome =
-        run({kVkcapture, kExample}, {.environment = on(kLavapipe), .folder = folder.path()});
+        run({vkcapture_path, example_path}, {.environment = on(lavapipe_driver), .folder = folder.path()});
     EXPECT_EQ(outcome.status, 0) << outcome;
     EXPECT_EQ(outcome.out, plain.out);
     EXPECT_TRUE(contains(outcome.err, "occlusion_example.vkcap")) << outcome;
     ASSERT_EQ(folder.files(), Arguments{folder / "occlusion_example.vkcap"});
-    EXPECT_EQ(replay(folder.files()[0], on(kLavapipe)).total("queries", "compared"), 4U);
+    EXPECT_EQ(replay(folder.files()[0], on(lavapipe_driver)).total("queries", "compared"), 4U);
 }
 
 TEST_F(Vkcapture, GivesEachProcessATrace) {
-    const std::string scenes = std::string("'") + kScenes + "' ";
+    const std::string scenes = std::string("'") + scenes_path + "' ";
     const Outcome outcome =
         run(shell(scenes + "occlusion_precise && echo $$ && exec " + scenes + "query_in_secondary"),
-            {on(kSwiftShader)});
+            {on(swiftshader_driver)});
     ASSERT_EQ(outcome.status, 0) << outcome;
     const std::string second = folder / ("out." + std::to_string(std::stol(outcome.out)) + ".vkcap");
     ASSERT_EQ(folder.files(), (Arguments{second, trace})) << outcome;
@@ -85,35 +87,36 @@ TEST_F(Vkcapture, GivesEachProcessATrace) {
 
 TEST_F(Vkcapture, ReplacesAnOlderTrace) {
     for (const char* scene : {"occlusion_precise", "query_in_secondary"}) {
-        ASSERT_EQ(capture(trace, {kScenes, scene}, on(kSwiftShader)).status, 0);
+        ASSERT_EQ(capture(trace, {scenes_path, scene}, on(swiftshader_driver)).status, 0);
     }
     EXPECT_EQ(folder.files(), Arguments{trace});
     EXPECT_EQ(results(trace).size(), 1U);
 }
 
 TEST_F(Vkcapture, KeepsTheUsersLayersBeneathItsOwn) {
-    const Outcome outcome = capture(trace, {kExample}, with_fault(kLavapipe, "FAULTY_ALTER=occlusion:0"));
+    const Outcome outcome =
+        capture(trace, {example_path}, with_fault(lavapipe_driver, "FAULTY_ALTER=occlusion:0"));
     EXPECT_TRUE(contains(outcome.out, "7777")) << outcome;
     EXPECT_EQ(results(trace).at(0).at("values"), Json::array({7777}));
 }
 
 TEST_F(Vkcapture, IsNotNeededToUseTheLayer) {
     const Outcome outcome =
-        run({kExample}, {on(kLavapipe, kCaptureLayer) + setting("VKCAPTURE_OUTPUT=" + trace)});
+        run({example_path}, {on(lavapipe_driver, capture_layer) + setting("VKCAPTURE_OUTPUT=" + trace)});
     ASSERT_EQ(outcome.status, 0) << outcome;
     EXPECT_EQ(info(trace).at("complete"), true);
-    EXPECT_EQ(replay(trace, on(kLavapipe)).verdict(), "match");
+    EXPECT_EQ(replay(trace, on(lavapipe_driver)).verdict(), "match");
 }
 
 TEST_F(Vkcapture, NumbersObjectsAndCallsTheSameOnEveryRun) {
     const TempFolder other;
-    EXPECT_EQ(results(capture_scene(folder, "copy_layouts", on(kLavapipe))),
-              results(capture_scene(other, "copy_layouts", on(kLavapipe))));
+    EXPECT_EQ(results(capture_scene(folder, "copy_layouts", on(lavapipe_driver))),
+              results(capture_scene(other, "copy_layouts", on(lavapipe_driver))));
 }
 
 TEST_F(Vkcapture, RefusesAMalformedProfile) {
     const auto profile = folder.write("profile.json", "{\n  \"capabilities\": {\n    oops\n");
-    const Outcome outcome = capture(trace, {kExample}, on(kLavapipe), {"--limit-to", profile});
+    const Outcome outcome = capture(trace, {example_path}, on(lavapipe_driver), {"--limit-to", profile});
     EXPECT_EQ(outcome.status, 125) << outcome;
     EXPECT_TRUE(contains(outcome.err, "profile.json") &&
                 (contains(outcome.err, "line 3") || contains(outcome.err, ":3:")))
@@ -122,13 +125,15 @@ TEST_F(Vkcapture, RefusesAMalformedProfile) {
 
 class Vkreplay : public testing::Test {
   protected:
-    std::string trace_of(const char* scene) const { return capture_scene(folder, scene, on(kLavapipe)); }
+    std::string trace_of(const char* scene) const {
+        return capture_scene(folder, scene, on(lavapipe_driver));
+    }
 
     const TempFolder folder;
 };
 
 TEST_F(Vkreplay, BothProgramsGiveHelpAndAVersion) {
-    for (const char* program : {kVkcapture, kVkreplay}) {
+    for (const char* program : {vkcapture_path, vkreplay_path}) {
         const Outcome help = run({program, "--help"}), version = run({program, "--version"});
         EXPECT_TRUE(help.status == 0 && contains(help.out, "--help")) << help;
         EXPECT_TRUE(version.status == 0 && line_count(version.out) >= 1) << version;
@@ -146,12 +151,12 @@ TEST_F(Vkreplay, GivesOneLineForAFileThatIsNoTrace) {
                           folder.write("foreign.vkcap", std::string(500, 'x'))};
     for (const std::string& file : files) {
         for (const char* subcommand : {"run", "info", "dump", "results"}) {
-            const Outcome outcome = vkreplay({subcommand, file}, on(kSwiftShader));
+            const Outcome outcome = vkreplay({subcommand, file}, on(swiftshader_driver));
             EXPECT_EQ(outcome.status, 2) << outcome;
             EXPECT_EQ(line_count(outcome.out + outcome.err), 1) << outcome;
             EXPECT_TRUE(contains(outcome.out + outcome.err, file)) << outcome;
         }
-        EXPECT_EQ(replay(file, on(kSwiftShader)).verdict(), "bad_trace");
+        EXPECT_EQ(replay(file, on(swiftshader_driver)).verdict(), "bad_trace");
     }
 }
 
@@ -168,7 +173,7 @@ TEST_F(Vkreplay, NeedsADriverOnlyToReplay) {
 }
 
 TEST_F(Vkreplay, RunsByDefaultAndUsesNoColourOnAPipe) {
-    const Outcome outcome = vkreplay({trace_of("occlusion_precise")}, on(kLavapipe));
+    const Outcome outcome = vkreplay({trace_of("occlusion_precise")}, on(lavapipe_driver));
     EXPECT_EQ(outcome.status, 0) << outcome;
     EXPECT_TRUE(contains(outcome.out, "match")) << outcome;
     EXPECT_EQ((outcome.out + outcome.err).find_first_of("\033\r"), std::string::npos) << outcome;
@@ -176,25 +181,25 @@ TEST_F(Vkreplay, RunsByDefaultAndUsesNoColourOnAPipe) {
 
 TEST_F(Vkreplay, AllowsAnEmptyTraceOnlyWhenAsked) {
     const auto trace = trace_of("query_never_issued");
-    EXPECT_EQ(replay(trace, on(kLavapipe)).status, 5);
-    EXPECT_EQ(replay(trace, on(kLavapipe), {"--allow-empty"}).status, 0);
+    EXPECT_EQ(replay(trace, on(lavapipe_driver)).status, 5);
+    EXPECT_EQ(replay(trace, on(lavapipe_driver), {"--allow-empty"}).status, 0);
 }
 
 TEST_F(Vkreplay, LetsTheLowestNonZeroCodeWin) {
     const auto matching = trace_of("host_events"), empty = trace_of("query_never_issued");
-    EXPECT_EQ(vkreplay({matching, empty}, on(kLavapipe)).status, 5);
+    EXPECT_EQ(vkreplay({matching, empty}, on(lavapipe_driver)).status, 5);
     folder.write("broken.vkcap", "");
-    EXPECT_EQ(replay(folder.path(), on(kLavapipe)).status, 2);
-    const Report report = replay(folder.path(), with_fault(kLavapipe, "FAULTY_IGNORE=host_event_sets"));
+    EXPECT_EQ(replay(folder.path(), on(lavapipe_driver)).status, 2);
+    const Report report = replay(folder.path(), with_fault(lavapipe_driver, "FAULTY_IGNORE=host_event_sets"));
     EXPECT_EQ(report.status, 1) << report;
     EXPECT_EQ(report.verdict(), "mismatch");
     EXPECT_EQ(report.json.at("traces").size(), 3U);
 }
 
 TEST_F(Vkreplay, ChoosesADeviceByIndexOrName) {
-    const std::string manifests = on(kLavapipe).at("VK_ICD_FILENAMES").value_or("") + ":" +
-                                  on(kSwiftShader).at("VK_ICD_FILENAMES").value_or("");
-    const Environment both = on(kLavapipe) + setting("VK_ICD_FILENAMES=" + manifests);
+    const std::string manifests = on(lavapipe_driver).at("VK_ICD_FILENAMES").value_or("") + ":" +
+                                  on(swiftshader_driver).at("VK_ICD_FILENAMES").value_or("");
+    const Environment both = on(lavapipe_driver) + setting("VK_ICD_FILENAMES=" + manifests);
     const Outcome devices = vkreplay({"devices", "--json"}, both);
     EXPECT_TRUE(Json::accept(devices.out) && contains(devices.out, "llvmpipe") &&
                 contains(devices.out, "SwiftShader"))

@@ -17,12 +17,12 @@ using namespace support;
 class Crashes : public testing::Test {
   protected:
     Environment layer_alone(Driver driver) const {
-        return on(driver, kCaptureLayer) + setting("VKCAPTURE_OUTPUT=" + trace);
+        return on(driver, capture_layer) + setting("VKCAPTURE_OUTPUT=" + trace);
     }
 
     void expect_one_file() const { EXPECT_EQ(folder.files(), std::vector{trace}); }
 
-    // For `casualty dies`.
+    // For `failing_program dies`.
     void expect_all_results() const {
         std::multiset<std::pair<std::string, uint64_t>> found;
         for (const Json& result : results(trace))
@@ -31,7 +31,7 @@ class Crashes : public testing::Test {
         EXPECT_EQ(info(trace).at("complete"), false);
         EXPECT_EQ(dump(trace).back().at("command"), "vkWaitForFences");
         expect_one_file();
-        const Report report = replay(trace, on(kLavapipe));
+        const Report report = replay(trace, on(lavapipe_driver));
         EXPECT_EQ(report.verdict(), "match") << report;
         EXPECT_EQ(report.total("queries", "compared"), 3);
     }
@@ -46,12 +46,12 @@ class Crashes : public testing::Test {
             const std::string microseconds = std::to_string(random() % (point % 2 == 0 ? 2000 : 20'000));
             SCOPED_TRACE(microseconds + " microseconds");
             const std::string counts = other / std::to_string(point);
-            const Arguments program{casualty, "killed", counts, threads, microseconds};
+            const Arguments program{failing_program, "killed", counts, threads, microseconds};
             const bool wrapped = point % 4 == 1;
             const Outcome outcome =
-                wrapped ? capture(trace, program, on(kNull)) : run(program, {layer_alone(kNull)});
+                wrapped ? capture(trace, program, on(null_driver)) : run(program, {layer_alone(null_driver)});
             ASSERT_EQ(outcome.status, wrapped ? 128 + SIGKILL : -SIGKILL) << outcome;
-            const Outcome audit = run({casualty, "audit", counts, trace});
+            const Outcome audit = run({failing_program, "audit", counts, trace});
             ASSERT_EQ(audit.status, 0) << audit;
             expect_one_file();
             totals.insert(audit.out);
@@ -60,7 +60,7 @@ class Crashes : public testing::Test {
         EXPECT_GT(totals.size(), points / 4);
     }
 
-    // `outcome` is that of `casualty chatters`, and `trace` what it left.
+    // `outcome` is that of `failing_program chatters`, and `trace` what it left.
     void expect_to_survive_no_space(const Outcome& outcome, const char* reason) const {
         EXPECT_EQ(outcome.status, 0) << outcome;
         EXPECT_EQ(outcome.out, "ran to its end\n");
@@ -69,12 +69,13 @@ class Crashes : public testing::Test {
         EXPECT_EQ(std::count(outcome.err.begin(), outcome.err.end(), '\n'), 2) << outcome;
         expect_one_file();
         EXPECT_EQ(info(trace).at("complete"), false);
-        const Report report = replay(trace, on(kLavapipe));
+        const Report report = replay(trace, on(lavapipe_driver));
         EXPECT_EQ(report.verdict(), "match") << report;
         EXPECT_EQ(report.total("queries", "compared"), 1);
     }
 
-    const std::string casualty = std::filesystem::path(kScenes).replace_filename("casualty");
+    const std::string failing_program =
+        std::filesystem::path(scenes_path).replace_filename("failing_program");
     const TempFolder folder;
     const std::string trace = folder / "a.vkcap";
 };
@@ -91,7 +92,7 @@ TEST_F(Crashes, ResultsSurviveASegfaultAnAbortAndABareExit) {
     for (const auto& [how, status] :
          {std::pair{"segv", 128 + SIGSEGV}, {"abort", 128 + SIGABRT}, {"exit", 7}}) {
         SCOPED_TRACE(how);
-        const Outcome outcome = capture(trace, {casualty, "dies", how}, on(kLavapipe));
+        const Outcome outcome = capture(trace, {failing_program, "dies", how}, on(lavapipe_driver));
         EXPECT_EQ(outcome.status, status) << outcome;
         EXPECT_TRUE(contains(outcome.err, "3 results") && contains(outcome.err, "incomplete")) << outcome;
         expect_one_file();
@@ -100,7 +101,7 @@ TEST_F(Crashes, ResultsSurviveASegfaultAnAbortAndABareExit) {
 }
 
 TEST_F(Crashes, ResultsSurviveAnInterrupt) {
-    Process wrapper({kVkcapture, "-o", trace, casualty, "dies", "signal"}, {on(kLavapipe)});
+    Process wrapper({vkcapture_path, "-o", trace, failing_program, "dies", "signal"}, {on(lavapipe_driver)});
     wrapper.wait_for_output("ready");
     wrapper.send(SIGINT);
     EXPECT_EQ(wrapper.finish().status, 128 + SIGINT);
@@ -109,15 +110,15 @@ TEST_F(Crashes, ResultsSurviveAnInterrupt) {
 }
 
 TEST_F(Crashes, TheNextToolRecoversWhatTheLayerAloneLeft) {
-    EXPECT_EQ(run({casualty, "dies", "abort"}, {layer_alone(kLavapipe)}).status, -SIGABRT);
+    EXPECT_EQ(run({failing_program, "dies", "abort"}, {layer_alone(lavapipe_driver)}).status, -SIGABRT);
     EXPECT_EQ(folder.files().size(), 2);
     expect_all_results();
 }
 
 TEST_F(Crashes, TheNextToolRecoversWhenTheWrapperWasKilledToo) {
     const TempFolder litter;
-    Process wrapper({kVkcapture, "-o", trace, casualty, "dies", "orphan"},
-                    {on(kLavapipe) + setting("TMPDIR=" + litter.path())});
+    Process wrapper({vkcapture_path, "-o", trace, failing_program, "dies", "orphan"},
+                    {on(lavapipe_driver) + setting("TMPDIR=" + litter.path())});
     wrapper.wait_for_output("ready");
     wrapper.send(SIGKILL);
     EXPECT_EQ(wrapper.finish().status, -SIGKILL);
@@ -130,15 +131,15 @@ TEST_F(Crashes, TheNextToolRecoversWhenTheWrapperWasKilledToo) {
 TEST_F(Crashes, ACrashInTheDriverIsNamedAndReproduced) {
     for (const std::string command : {"vkQueueSubmit", "vkCreateGraphicsPipelines"}) {
         SCOPED_TRACE(command);
-        const Environment faulty = with_fault(kLavapipe, "FAULTY_CRASH=" + command);
-        EXPECT_EQ(capture(trace, {kScenes, "occlusion_precise"}, faulty).status, 128 + SIGSEGV);
+        const Environment faulty = with_fault(lavapipe_driver, "FAULTY_CRASH=" + command);
+        EXPECT_EQ(capture(trace, {scenes_path, "occlusion_precise"}, faulty).status, 128 + SIGSEGV);
         const Json unfinished = info(trace).at("unfinished").at(0);
         EXPECT_EQ(unfinished.at("command"), command);
         EXPECT_TRUE(contains(vkreplay({"info", trace}).out, command));
         const Report report = replay(trace, faulty);
         EXPECT_EQ(report.verdict(), "crash") << report;
         EXPECT_EQ(report.trace().at("failure").at("call"), unfinished.at("call"));
-        const Report healthy = replay(trace, on(kLavapipe, kValidation));
+        const Report healthy = replay(trace, on(lavapipe_driver, validation_layer));
         EXPECT_EQ(healthy.verdict(), "no_results") << healthy;
         EXPECT_FALSE(has_validation_error(healthy)) << healthy;
     }
@@ -148,8 +149,8 @@ TEST_F(Crashes, ALimitOnFileSizeLeavesATraceAndARunningProgram) {
     for (const std::string bytes : {"220000", "2000000"}) {
         SCOPED_TRACE(bytes);
         expect_to_survive_no_space(
-            run({"prlimit", "--fsize=" + bytes, kVkcapture, "-o", trace, casualty, "chatters"},
-                {on(kLavapipe)}),
+            run({"prlimit", "--fsize=" + bytes, vkcapture_path, "-o", trace, failing_program, "chatters"},
+                {on(lavapipe_driver)}),
             "File too large");
     }
 }
@@ -161,18 +162,18 @@ TEST_F(Crashes, AFullDiskLeavesATraceAndARunningProgram) {
     for (const char* size : {"200k", "3m"}) {
         SCOPED_TRACE(size);
         expect_to_survive_no_space(run({"unshare", "--map-root-user", "--mount", "sh", "-c", script, "sh",
-                                        size, disk.path(), kVkcapture, casualty, folder.path()},
-                                       {on(kLavapipe)}),
+                                        size, disk.path(), vkcapture_path, failing_program, folder.path()},
+                                       {on(lavapipe_driver)}),
                                    "No space left");
     }
 }
 
 TEST_F(Crashes, AnUnwritablePathGivesOneMessageAndARunningProgram) {
     const std::string nowhere = folder / "missing/a.vkcap";
-    const Arguments program{casualty, "chatters"};
+    const Arguments program{failing_program, "chatters"};
     for (const Outcome& outcome :
-         {capture(nowhere, program, on(kLavapipe)),
-          run(program, {layer_alone(kLavapipe) + setting("VKCAPTURE_OUTPUT=" + nowhere)})}) {
+         {capture(nowhere, program, on(lavapipe_driver)),
+          run(program, {layer_alone(lavapipe_driver) + setting("VKCAPTURE_OUTPUT=" + nowhere)})}) {
         EXPECT_EQ(outcome.out, "ran to its end\n");
         EXPECT_TRUE(contains(outcome.err, "cannot write " + nowhere)) << outcome;
         EXPECT_EQ(std::count(outcome.err.begin(), outcome.err.end(), '\n'), 1) << outcome;
@@ -181,12 +182,13 @@ TEST_F(Crashes, AnUnwritablePathGivesOneMessageAndARunningProgram) {
 }
 
 TEST_F(Crashes, ACaptureThatRecordsNothingSparesAnOlderTrace) {
-    ASSERT_EQ(capture(trace, {kScenes, "occlusion_precise"}, on(kLavapipe)).status, 0);
+    ASSERT_EQ(capture(trace, {scenes_path, "occlusion_precise"}, on(lavapipe_driver)).status, 0);
     const Json before = info(trace);
-    EXPECT_EQ(capture(trace, {"true"}, on(kLavapipe)).status, 0);
-    EXPECT_EQ(capture(trace, {folder / "no_such_program"}, on(kLavapipe)).status, 127);
+    EXPECT_EQ(capture(trace, {"true"}, on(lavapipe_driver)).status, 0);
+    EXPECT_EQ(capture(trace, {folder / "no_such_program"}, on(lavapipe_driver)).status, 127);
     // With no room for the journal.
-    run({"prlimit", "--fsize=1000", kVkcapture, "-o", trace, kScenes, "occlusion_precise"}, {on(kLavapipe)});
+    run({"prlimit", "--fsize=1000", vkcapture_path, "-o", trace, scenes_path, "occlusion_precise"},
+        {on(lavapipe_driver)});
     EXPECT_EQ(info(trace), before);
     expect_one_file();
 }
@@ -203,14 +205,14 @@ class Sharing : public Crashes {
 TEST_F(Sharing, ATraceHoldsNoneOfTheProgramsSecrets) {
     const std::string home = folder / "P4thCanary";
     std::filesystem::create_directory(home);
-    std::filesystem::create_symlink(casualty, home + "/program");
+    std::filesystem::create_symlink(failing_program, home + "/program");
     const Environment secrets{
         {"TOKEN", "3nvCanary"}, {"USER", "Us3rCanary"}, {"LOGNAME", "Us3rCanary"}, {"HOME", home}};
-    for (const Driver driver : {kLavapipe, kSwiftShader, kPosingOnLavapipe}) {
+    for (const Driver driver : {lavapipe_driver, swiftshader_driver, posing_on_lavapipe}) {
         SCOPED_TRACE(name_of(driver));
         const std::string path = home + "/0utputCanary.vkcap";
         const Outcome outcome =
-            run({kVkcapture, "-o", path, home + "/program", "has_secrets", "--key=4rgCanary"},
+            run({vkcapture_path, "-o", path, home + "/program", "has_secrets", "--key=4rgCanary"},
                 {.environment = on(driver) + secrets, .folder = home});
         ASSERT_EQ(outcome.status, 0) << outcome;
         const std::string bytes = unpacked(path);
@@ -222,28 +224,28 @@ TEST_F(Sharing, ATraceHoldsNoneOfTheProgramsSecrets) {
 }
 
 TEST_F(Sharing, StrippingRemovesNamesAndKeepsResults) {
-    ASSERT_EQ(capture(trace, {casualty, "has_secrets"}, on(kLavapipe)).status, 0);
+    ASSERT_EQ(capture(trace, {failing_program, "has_secrets"}, on(lavapipe_driver)).status, 0);
     const std::string stripped = folder / "stripped.vkcap";
     ASSERT_EQ(vkreplay({"trim", trace, "--strip-names", "-o", stripped}).status, 0);
     const std::string before = unpacked(trace), after = unpacked(stripped);
-    for (const char* name : {"N4me", "L4bl", "casualty", "gl_VertexIndex"}) {
+    for (const char* name : {"N4me", "L4bl", "failing_program", "gl_VertexIndex"}) {
         EXPECT_TRUE(contains(before, name)) << name;
         EXPECT_FALSE(contains(after, name)) << name;
     }
-    const Report report = replay(stripped, on(kLavapipe, kValidation));
+    const Report report = replay(stripped, on(lavapipe_driver, validation_layer));
     EXPECT_EQ(report.verdict(), "match") << report;
     EXPECT_FALSE(has_validation_error(report)) << report;
-    EXPECT_EQ(report.trace().at("queries"), replay(trace, on(kLavapipe)).trace().at("queries"));
+    EXPECT_EQ(report.trace().at("queries"), replay(trace, on(lavapipe_driver)).trace().at("queries"));
 }
 
 TEST_F(Sharing, ReplayLoadsNoLayerThatATraceNames) {
     const std::string layer = "VK_LAYER_VKREPLAY_test_faulty";
     // The loader can find the layer, which crashes whoever enables it and submits.
-    const Environment within_reach = with_fault(kLavapipe, "FAULTY_CRASH=vkQueueSubmit") +
+    const Environment within_reach = with_fault(lavapipe_driver, "FAULTY_CRASH=vkQueueSubmit") +
                                      Environment{{"VK_INSTANCE_LAYERS", std::nullopt}};
-    ASSERT_EQ(capture(trace, {kScenes, "occlusion_precise"}, on(kLavapipe)).status, 0);
+    ASSERT_EQ(capture(trace, {scenes_path, "occlusion_precise"}, on(lavapipe_driver)).status, 0);
     const std::string naming = folder / "naming.vkcap";
-    ASSERT_EQ(run({casualty, "name_layer", trace, naming, layer}).status, 0);
+    ASSERT_EQ(run({failing_program, "name_layer", trace, naming, layer}).status, 0);
     ASSERT_TRUE(contains(vkreplay({"dump", naming}).out, layer));
     EXPECT_EQ(replay(naming, within_reach).verdict(), "match");
     EXPECT_EQ(replay(naming, within_reach + setting("VK_INSTANCE_LAYERS=" + layer)).verdict(), "crash");

@@ -43,19 +43,20 @@ TEST_F(Diffing, TwoRunsOfASceneDifferInNothing) {
          {"threads_reuse_handles", "thread_blocked_on_timeline", "instances_at_once", "poll_query",
           "poll_event", "alternating_polls", "address_in_push_constants", "address_in_specialisation",
           "secondary_copy_executed_twice", "simultaneous_use", "multiview", "timestamps", "device_events"}) {
-        expect_no_difference({kScenes, scene}, on(kLavapipe));
+        expect_no_difference({scenes_path, scene}, on(lavapipe_driver));
     }
 }
 
 TEST_F(Diffing, TwoRunsOfARealProgramDifferInNothing) {
     const Display display;
-    const Environment environment = on(kLavapipe) + display.environment() + zink();
+    const Environment environment = on(lavapipe_driver) + display.environment() + zink();
     expect_no_difference({piglit("occlusion_query"), "-auto", "-fbo"}, environment);
     expect_no_difference({"vkcube", "--c", "30"}, environment, false);
 }
 
 TEST_F(Diffing, ADriverFaultShowsInResultsAndNotInCalls) {
-    capture_both({kExample}, on(kLavapipe), with_fault(kLavapipe, "FAULTY_ALTER=occlusion:1"));
+    capture_both({example_path}, on(lavapipe_driver),
+                 with_fault(lavapipe_driver, "FAULTY_ALTER=occlusion:1"));
     const Report report = diff();
     EXPECT_EQ(report.status, 1) << report;
     EXPECT_EQ(report.json.at("calls").at("differences"), Json::array());
@@ -71,13 +72,14 @@ TEST_F(Diffing, ADriverFaultShowsInResultsAndNotInCalls) {
 }
 
 TEST_F(Diffing, AWrongEventStateIsAMismatch) {
-    capture_both({kScenes, "host_events"}, on(kLavapipe),
-                 with_fault(kLavapipe, "FAULTY_IGNORE=host_event_sets"));
+    capture_both({scenes_path, "host_events"}, on(lavapipe_driver),
+                 with_fault(lavapipe_driver, "FAULTY_IGNORE=host_event_sets"));
     EXPECT_GT(diff().json.at("events").at("mismatched"), 0);
 }
 
 TEST_F(Diffing, APolicyChangesTheRules) {
-    capture_both({kExample}, on(kLavapipe), with_fault(kLavapipe, "FAULTY_ALTER=occlusion:1"));
+    capture_both({example_path}, on(lavapipe_driver),
+                 with_fault(lavapipe_driver, "FAULTY_ALTER=occlusion:1"));
     const auto with = [&](std::string_view text) {
         return diff({"--policy", folder.write("policy.json", text)});
     };
@@ -87,7 +89,7 @@ TEST_F(Diffing, APolicyChangesTheRules) {
 }
 
 TEST_F(Diffing, AnotherDeviceGetsTheLooserRulesUnlessStrict) {
-    capture_both({kExample}, on(kLavapipe), on(kSwiftShader));
+    capture_both({example_path}, on(lavapipe_driver), on(swiftshader_driver));
     const Report report = diff();
     EXPECT_EQ(report.status, 0) << report;
     EXPECT_EQ(report.json.at("same_device"), false);
@@ -97,8 +99,8 @@ TEST_F(Diffing, AnotherDeviceGetsTheLooserRulesUnlessStrict) {
 }
 
 TEST_F(Diffing, AnotherProgramShowsItsCallsAndTheResultsThatOnlyItHas) {
-    capture(a, {kScenes, "occlusion_imprecise"}, on(kLavapipe));
-    capture(b, {kScenes, "occlusion_precise"}, on(kLavapipe));
+    capture(a, {scenes_path, "occlusion_imprecise"}, on(lavapipe_driver));
+    capture(b, {scenes_path, "occlusion_precise"}, on(lavapipe_driver));
     const Report report = diff();
     EXPECT_EQ(report.status, 1) << report;
     EXPECT_EQ(report.json.at("b").at("unpaired_results").at(0).at("values"), Json::array({250}));
@@ -113,7 +115,7 @@ TEST_F(Diffing, AnotherProgramShowsItsCallsAndTheResultsThatOnlyItHas) {
 }
 
 TEST_F(Diffing, NamesTheFileThatIsNoTrace) {
-    capture(a, {kExample}, on(kLavapipe));
+    capture(a, {example_path}, on(lavapipe_driver));
     const Report report = diff();
     EXPECT_EQ(report.status, 2);
     EXPECT_EQ(report.verdict(), "bad_trace");

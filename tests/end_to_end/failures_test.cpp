@@ -19,8 +19,8 @@ Report replay_scene(const char* scene, Driver captured_on, const Environment& re
 
 TEST(Mismatch, NamesTheCallPoolQueryLabelsAndBothValues) {
     const TempFolder folder;
-    const auto trace = capture_scene(folder, "occlusion_precise", on(kLavapipe));
-    const Report report = replay(trace, with_fault(kLavapipe, "FAULTY_LOSE=draw:3"));
+    const auto trace = capture_scene(folder, "occlusion_precise", on(lavapipe_driver));
+    const Report report = replay(trace, with_fault(lavapipe_driver, "FAULTY_LOSE=draw:3"));
     EXPECT_EQ(report.status, 1) << report;
     EXPECT_EQ(report.trace().at("path"), trace);
     EXPECT_EQ(report.trace().at("queries"),
@@ -37,14 +37,14 @@ TEST(Mismatch, NamesTheCallPoolQueryLabelsAndBothValues) {
     EXPECT_EQ(mismatch.at("replayed"), Json::array({0}));
     EXPECT_NE(mismatch.at("rule"), "");
 
-    const Outcome text = vkreplay({trace}, with_fault(kLavapipe, "FAULTY_LOSE=draw:3"));
+    const Outcome text = vkreplay({trace}, with_fault(lavapipe_driver, "FAULTY_LOSE=draw:3"));
     for (const char* part : {"rectangles", "wide one", "250"}) EXPECT_TRUE(contains(text.out, part)) << text;
 }
 
 TEST(Mismatch, InACopyNamesTheCopy) {
     const TempFolder folder;
-    const auto trace = capture_scene(folder, "copy_to_device_local_memory", on(kSwiftShader));
-    const Report report = replay(trace, with_fault(kSwiftShader, "FAULTY_ALTER=occlusion:1"));
+    const auto trace = capture_scene(folder, "copy_to_device_local_memory", on(swiftshader_driver));
+    const Report report = replay(trace, with_fault(swiftshader_driver, "FAULTY_ALTER=occlusion:1"));
     ASSERT_EQ(report.trace().at("mismatches").size(), 1U) << report;
     const Json& mismatch = report.trace().at("mismatches")[0];
     EXPECT_EQ(command_at(trace, mismatch.at("call")), "vkCmdCopyQueryPoolResults");
@@ -54,8 +54,8 @@ TEST(Mismatch, InACopyNamesTheCopy) {
 }
 
 TEST(Mismatch, OfAnEventNamesTheEvent) {
-    const Report report =
-        replay_scene("host_events", kLavapipe, with_fault(kLavapipe, "FAULTY_IGNORE=host_event_sets"));
+    const Report report = replay_scene("host_events", lavapipe_driver,
+                                       with_fault(lavapipe_driver, "FAULTY_IGNORE=host_event_sets"));
     EXPECT_EQ(report.total("events", "mismatched"), 1U) << report;
     ASSERT_EQ(report.trace().at("mismatches").size(), 1U) << report;
     EXPECT_EQ(report.trace().at("mismatches")[0].at("type"), "event");
@@ -65,8 +65,8 @@ TEST(Mismatch, OfAnEventNamesTheEvent) {
 // SwiftShader adds to a query that was not reset; lavapipe starts afresh anyway.
 TEST(Mismatch, FollowsFromIgnoredResets) {
     for (const char* scene : {"host_reset_of_range", "command_reset_of_range"}) {
-        const Report report =
-            replay_scene(scene, kSwiftShader, with_fault(kSwiftShader, "FAULTY_IGNORE=query_resets"));
+        const Report report = replay_scene(scene, swiftshader_driver,
+                                           with_fault(swiftshader_driver, "FAULTY_IGNORE=query_resets"));
         EXPECT_EQ(report.verdict(), "mismatch") << report;
         // The two reused queries, and the read between the reset and their reuse.
         EXPECT_EQ(report.total("queries", "mismatched"), 3U) << report;
@@ -74,16 +74,16 @@ TEST(Mismatch, FollowsFromIgnoredResets) {
 }
 
 TEST(Mismatch, IsNotRaisedByAnotherNonZeroImpreciseCount) {
-    const Report report =
-        replay_scene("occlusion_imprecise", kLavapipe, with_fault(kLavapipe, "FAULTY_ALTER=occlusion:0"));
+    const Report report = replay_scene("occlusion_imprecise", lavapipe_driver,
+                                       with_fault(lavapipe_driver, "FAULTY_ALTER=occlusion:0"));
     EXPECT_EQ(report.verdict(), "match") << report;
 }
 
 TEST(Portability, LostDrawIsCaughtAcrossDevices) {
-    for (const auto& [from, to] : {std::pair{kLavapipe, kSwiftShader},
-                                   {kSwiftShader, kLavapipe},
-                                   {kLavapipe, kPosingOnSwiftShader},
-                                   {kPosingOnLavapipe, kSwiftShader}}) {
+    for (const auto& [from, to] : {std::pair{lavapipe_driver, swiftshader_driver},
+                                   {swiftshader_driver, lavapipe_driver},
+                                   {lavapipe_driver, posing_on_swiftshader},
+                                   {posing_on_lavapipe, swiftshader_driver}}) {
         const Report report = replay_scene("occlusion_precise", from, with_fault(to, "FAULTY_LOSE=draw:1"));
         ASSERT_EQ(report.trace().at("mismatches").size(), 1U) << report;
         EXPECT_EQ(report.trace().at("mismatches")[0].at("query"), 0);
@@ -93,7 +93,7 @@ TEST(Portability, LostDrawIsCaughtAcrossDevices) {
 TEST(Portability, ReportNamesBothDevices) {
     const TempFolder folder;
     const Outcome text =
-        vkreplay({capture_scene(folder, "occlusion_precise", on(kLavapipe))}, on(kSwiftShader));
+        vkreplay({capture_scene(folder, "occlusion_precise", on(lavapipe_driver))}, on(swiftshader_driver));
     EXPECT_TRUE(contains(text.out, "llvmpipe") && contains(text.out, "SwiftShader")) << text;
 }
 
@@ -105,8 +105,8 @@ TEST(Portability, UsedAndMissingThingsAreNamedWithTheirFirstCall) {
                  {"transform_feedback", "geometryShader", "vkCreate"}};
     for (const auto& [scene, name, command] : cases) {
         const TempFolder folder;
-        const auto trace = capture_scene(folder, scene, on(kLavapipe));
-        const Report report = replay(trace, on(kSwiftShader));
+        const auto trace = capture_scene(folder, scene, on(lavapipe_driver));
+        const Report report = replay(trace, on(swiftshader_driver));
         EXPECT_EQ(report.status, 3) << report;
         EXPECT_EQ(report.verdict(), "unsupported");
         std::string first_use;
@@ -121,8 +121,8 @@ TEST(Portability, UsedAndMissingThingsAreNamedWithTheirFirstCall) {
 }
 
 TEST(Portability, MissingQueryTypeLeavesTheRestComparable) {
-    const Report report =
-        replay_scene("statistics_beside_occlusion", kLavapipe, on(kSwiftShader, kValidation));
+    const Report report = replay_scene("statistics_beside_occlusion", lavapipe_driver,
+                                       on(swiftshader_driver, validation_layer));
     EXPECT_EQ(report.verdict(), "match") << report;
     EXPECT_EQ(report.trace().at("queries"),
               (Json{{"compared", 1}, {"mismatched", 0}, {"not_comparable", 1}}));
@@ -132,12 +132,13 @@ TEST(Portability, MissingQueryTypeLeavesTheRestComparable) {
 // The capture layer, limited to a profile, makes the replay's device pass for an older one.
 TEST(Portability, CoreCommandsGoByTheirExtensionNamesOnAnOlderDevice) {
     const TempFolder folder;
-    ASSERT_EQ(run({"vulkaninfo", "--json", "-o", folder / "device.json"}, {on(kLavapipe)}).status, 0);
+    ASSERT_EQ(run({"vulkaninfo", "--json", "-o", folder / "device.json"}, {on(lavapipe_driver)}).status, 0);
     Json profile = Json::parse(std::ifstream(folder / "device.json"));
     profile.at("profiles").front().at("api-version") = "1.2.0";
-    const std::string trace = capture_scene(folder, "device_events2", on(kLavapipe));
-    const Outcome outcome = capture(folder / "replay.vkcap", {kVkreplay, trace}, on(kLavapipe, kValidation),
-                                    {"--limit-to", folder.write("older.json", profile.dump())});
+    const std::string trace = capture_scene(folder, "device_events2", on(lavapipe_driver));
+    const Outcome outcome =
+        capture(folder / "replay.vkcap", {vkreplay_path, trace}, on(lavapipe_driver, validation_layer),
+                {"--limit-to", folder.write("older.json", profile.dump())});
     EXPECT_EQ(outcome.status, 0) << outcome;
     EXPECT_FALSE(has_validation_error(outcome)) << outcome;
     std::set<std::string> commands;
@@ -147,7 +148,8 @@ TEST(Portability, CoreCommandsGoByTheirExtensionNamesOnAnOlderDevice) {
 }
 
 TEST(Portability, StrictComparesStatisticsAcrossDevices) {
-    const Report report = replay_scene("statistics_of_draws", kLavapipe, on(kPosingOnLavapipe), {"--strict"});
+    const Report report =
+        replay_scene("statistics_of_draws", lavapipe_driver, on(posing_on_lavapipe), {"--strict"});
     EXPECT_EQ(report.verdict(), "match") << report;
     EXPECT_EQ(report.total("queries", "compared"), 1U);
 }
@@ -166,11 +168,11 @@ class Breakdowns : public testing::TestWithParam<Breakdown> {};
 TEST_P(Breakdowns, NameTheCallAndKeepEarlierResults) {
     const Breakdown& breakdown = GetParam();
     const TempFolder folder;
-    const auto trace = capture_scene(folder, "instances_in_turn", on(kSwiftShader));
+    const auto trace = capture_scene(folder, "instances_in_turn", on(swiftshader_driver));
     const std::string fault = std::string(breakdown.variable) + "=" + breakdown.command;
     const bool hangs = std::string_view(breakdown.verdict) == "hang";
     const Report report =
-        replay(trace, with_fault(kSwiftShader, fault + ":2"), {"--timeout", hangs ? "2" : "60"});
+        replay(trace, with_fault(swiftshader_driver, fault + ":2"), {"--timeout", hangs ? "2" : "60"});
     EXPECT_EQ(report.status, 4) << report;
     ASSERT_EQ(report.verdict(), breakdown.verdict) << report;
     const Json& failure = report.trace().at("failure");
@@ -202,8 +204,8 @@ INSTANTIATE_TEST_SUITE_P(Driver, Breakdowns, testing::ValuesIn(breakdowns()), []
 
 TEST(Hang, OnTheDeviceIsBounded) {
     const Report report =
-        replay_scene("device_waits", kSwiftShader,
-                     with_fault(kSwiftShader, "FAULTY_IGNORE=device_event_sets"), {"--timeout", "2"});
+        replay_scene("device_waits", swiftshader_driver,
+                     with_fault(swiftshader_driver, "FAULTY_IGNORE=device_event_sets"), {"--timeout", "2"});
     EXPECT_EQ(report.status, 4) << report;
     ASSERT_EQ(report.verdict(), "hang") << report;
     EXPECT_EQ(report.trace().at("failure").at("command"), "vkWaitForFences");

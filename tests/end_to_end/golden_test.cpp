@@ -44,7 +44,7 @@ TEST_P(Golden, OpensWholeAndReplays) {
     EXPECT_EQ(dump(trace).size(), known.calls);
     EXPECT_EQ(values_in(trace), known.values);
 
-    const Report report = replay(trace, on(scenes::kLavapipe));
+    const Report report = replay(trace, on(scenes::lavapipe_driver));
     EXPECT_EQ(report.verdict(), "match") << report;
     EXPECT_EQ(report.total("queries", "compared") + report.total("events", "compared"), known.compared);
 }
@@ -62,12 +62,12 @@ INSTANTIATE_TEST_SUITE_P(Traces, Golden,
 
 TEST(GoldenBaseline, MatchesASoundDriverAndNotAFaultyOne) {
     const Arguments options{"--baseline", golden("example.baseline")};
-    const Report sound = replay(golden("example.vkcap"), on(scenes::kLavapipe), options);
+    const Report sound = replay(golden("example.vkcap"), on(scenes::lavapipe_driver), options);
     EXPECT_EQ(sound.verdict(), "match") << sound;
     EXPECT_EQ(sound.total("queries", "compared"), 4U) << sound;
     EXPECT_EQ(sound.total("probes", "compared"), 8U) << sound;
     const Report faulty =
-        replay(golden("example.vkcap"), with_fault(scenes::kLavapipe, "FAULTY_LOSE=draw"), options);
+        replay(golden("example.vkcap"), with_fault(scenes::lavapipe_driver, "FAULTY_LOSE=draw"), options);
     EXPECT_EQ(faulty.verdict(), "mismatch") << faulty;
 }
 
@@ -76,7 +76,7 @@ TEST(GoldenFromNewerHeaders, IsReplayedOrItsUnknownCommandIsNamed) {
     const std::string trace = golden("host_image_copy.vkcap");
     EXPECT_EQ(values_in(trace), Numbers{30});
     EXPECT_TRUE(contains(vkreplay({"dump", trace}).out, "vkCopyMemoryToImageEXT"));
-    const Report report = replay(trace, on(scenes::kSwiftShader));
+    const Report report = replay(trace, on(scenes::swiftshader_driver));
 #ifdef VK_EXT_host_image_copy
     EXPECT_EQ(report.verdict(), "match") << report;
 #else

@@ -15,7 +15,7 @@ using namespace support;
 
 class Inspecting : public testing::Test {
   protected:
-    void use(const char* scene) { trace = capture_scene(folder, scene, on(kLavapipe)); }
+    void use(const char* scene) { trace = capture_scene(folder, scene, on(lavapipe_driver)); }
 
     std::vector<Json> filtered(Arguments options) const {
         options.insert(options.begin(), {"dump", "--json", trace});
@@ -60,7 +60,8 @@ TEST_F(Inspecting, InfoNamesTheProgramTheDeviceAndWhatIsInside) {
 
 TEST_F(Inspecting, InfoNamesTheCallThatWasInTheDriver) {
     trace = folder / "crash.vkcap";
-    capture(trace, {kScenes, "occlusion_precise"}, with_fault(kLavapipe, "FAULTY_CRASH=vkQueueSubmit"));
+    capture(trace, {scenes_path, "occlusion_precise"},
+            with_fault(lavapipe_driver, "FAULTY_CRASH=vkQueueSubmit"));
     const Json facts = info(trace);
     EXPECT_EQ(facts.at("complete"), false);
     EXPECT_EQ(facts.at("unfinished").at(0).at("command"), "vkQueueSubmit");

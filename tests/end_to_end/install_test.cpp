@@ -28,7 +28,8 @@ class Installed : public testing::Test {
         fs::create_directory(work);
     }
 
-    Outcome succeed(const Arguments& command, const Environment& environment = on(scenes::kLavapipe)) const {
+    Outcome succeed(const Arguments& command,
+                    const Environment& environment = on(scenes::lavapipe_driver)) const {
         Outcome outcome = run(command, {.environment = environment, .folder = fs::exists(work) ? work : ""});
         EXPECT_EQ(outcome.status, 0) << outcome;
         return outcome;
@@ -36,14 +37,14 @@ class Installed : public testing::Test {
 
     // The loader finds the layer as it does in /usr, with no help from vkcapture.
     Environment with_layer() const {
-        return on(scenes::kLavapipe) + Environment{{"XDG_DATA_DIRS", prefix + "/share"},
-                                                   {"XDG_DATA_HOME", folder / "data"},
-                                                   {"VK_INSTANCE_LAYERS", "VK_LAYER_VKREPLAY_capture"}};
+        return on(scenes::lavapipe_driver) + Environment{{"XDG_DATA_DIRS", prefix + "/share"},
+                                                         {"XDG_DATA_HOME", folder / "data"},
+                                                         {"VK_INSTANCE_LAYERS", "VK_LAYER_VKREPLAY_capture"}};
     }
 
     // Runs the example under the layer, and returns the one trace that this leaves, having replayed it.
     std::string trace_written(const Environment& settings) const {
-        succeed({kExample}, with_layer() + settings);
+        succeed({example_path}, with_layer() + settings);
         std::string names;
         for (const fs::directory_entry& entry : fs::directory_iterator(work)) {
             if (entry.path().extension() != ".vkcap") continue;
@@ -96,7 +97,8 @@ class Installed : public testing::Test {
 };
 
 TEST_F(Installed, CapturesAndReplaysWithItsOwnLayer) {
-    const Outcome captured = succeed({capturer, kExample}, on(scenes::kLavapipe) + setting("LD_DEBUG=files"));
+    const Outcome captured =
+        succeed({capturer, example_path}, on(scenes::lavapipe_driver) + setting("LD_DEBUG=files"));
     EXPECT_TRUE(contains(captured.err, "calling init: " + prefix + "/"));
     const Json report = Json::parse(succeed({replayer, "--json", "occlusion_example.vkcap"}).out);
     EXPECT_EQ(report.at("verdict"), "match");
@@ -106,7 +108,8 @@ TEST_F(Installed, CapturesAndReplaysWithItsOwnLayer) {
 
 TEST_F(Installed, NamesAMissingLayer) {
     fs::remove(layer);
-    const Outcome outcome = run({capturer, "-o", folder / "a.vkcap", kExample}, {on(scenes::kLavapipe)});
+    const Outcome outcome =
+        run({capturer, "-o", folder / "a.vkcap", example_path}, {on(scenes::lavapipe_driver)});
     EXPECT_EQ(outcome.status, 125) << outcome;
     EXPECT_TRUE(contains(outcome.err, layer)) << outcome;
 }
@@ -141,9 +144,9 @@ TEST_F(Installed, LayerExportsOnlyTheLoadersEntryPoints) {
 }
 
 TEST_F(Installed, LoadsTheLoaderOnlyWhereADriverIsNeeded) {
-    succeed({capturer, "-o", "a.vkcap", kExample});
+    succeed({capturer, "-o", "a.vkcap", example_path});
     const auto loads_it = [&](const Arguments& command) {
-        return contains(succeed(command, on(scenes::kLavapipe) + setting("LD_DEBUG=files")).err,
+        return contains(succeed(command, on(scenes::lavapipe_driver) + setting("LD_DEBUG=files")).err,
                         "libvulkan.so");
     };
     EXPECT_TRUE(loads_it({replayer, "devices"}));
@@ -193,8 +196,8 @@ TEST_F(Installed, ZshCompletes) {
 
 TEST_F(Installed, MakesEachTraceACTestTest) {
     fs::create_directories(work + "/my traces/inner");
-    succeed({capturer, "-o", "my traces/one.vkcap", kExample});
-    succeed({capturer, "-o", "my traces/inner/two.vkcap", kScenes, "occlusion_precise"});
+    succeed({capturer, "-o", "my traces/one.vkcap", example_path});
+    succeed({capturer, "-o", "my traces/inner/two.vkcap", scenes_path, "occlusion_precise"});
     const Outcome configured = configure_project(
         R"(vkreplay_add_tests(DIRECTORY "my traces")
            vkreplay_add_tests(DIRECTORY "my traces/inner" PREFIX absent. ARGUMENTS --device nonesuch
@@ -203,12 +206,12 @@ TEST_F(Installed, MakesEachTraceACTestTest) {
     const auto ctest = [&](const char* selection, const Environment& environment) {
         return run({ctest_program, "--test-dir", work + "/build", selection, "elsewhere"}, {environment});
     };
-    const Outcome good = ctest("-LE", on(scenes::kLavapipe));
+    const Outcome good = ctest("-LE", on(scenes::lavapipe_driver));
     for (const char* part : {"vkreplay.one", "vkreplay.inner/two", " 0 tests failed out of 2"})
         EXPECT_TRUE(contains(good.out, part)) << good;
-    const Outcome faulty = ctest("-LE", with_fault(scenes::kLavapipe, "FAULTY_LOSE=draw"));
+    const Outcome faulty = ctest("-LE", with_fault(scenes::lavapipe_driver, "FAULTY_LOSE=draw"));
     EXPECT_TRUE(contains(faulty.out, " 2 tests failed out of 2")) << faulty;
-    const Outcome absent = ctest("-L", on(scenes::kLavapipe));
+    const Outcome absent = ctest("-L", on(scenes::lavapipe_driver));
     EXPECT_TRUE(contains(absent.out, "absent.two (Failed)")) << absent;
 }
 

@@ -85,8 +85,9 @@ TEST_F(Page, ShowsAMismatchWithItsPictureAndKeepsNamesText) {
     const std::string trace = folder / "<img id=evil>.vkcap";
     std::filesystem::rename(frames({"named", name}), trace);
     save(trace, on(lavapipe), {"--probe", "draw"});
-    const Report report = against_baseline(
-        trace, on(lavapipe, kValidation | kFaulty) + setting("FAULTY_LOSE=draw:3"), {"--html", page});
+    const Report report =
+        against_baseline(trace, on(lavapipe, validation_layer | faulty_layer) + setting("FAULTY_LOSE=draw:3"),
+                         {"--html", page});
     EXPECT_FALSE(has_validation_error(report)) << report;
     const Json shown = in_browser(R"(
         const canvas = document.createElement("canvas").getContext("2d");
@@ -110,8 +111,8 @@ TEST_F(Page, ShowsAMismatchWithItsPictureAndKeepsNamesText) {
 }
 
 TEST_F(Page, ListsASuiteWithItsFailuresFirstAndTheirFindings) {
-    captured("a", {kScenes, "host_events"}, on(lavapipe));
-    captured("b", {std::filesystem::path(kScenes).replace_filename("frames"), "unreset"}, on(lavapipe));
+    captured("a", {scenes_path, "host_events"}, on(lavapipe));
+    captured("b", {std::filesystem::path(scenes_path).replace_filename("frames"), "unreset"}, on(lavapipe));
     folder.write("c.vkcap", "not a trace");
     replay(folder.path(), with_fault(lavapipe, "FAULTY_ALTER=occlusion"), {"--html", page});
     const Json shown = in_browser(R"(
@@ -154,7 +155,7 @@ TEST_F(Screenshots, OfVkcubeShowTheTurningCube) {
     const std::string trace = captured("cube", {"vkcube", "--c", "3"}, on(lavapipe) + display.environment());
     for (const Driver driver : {lavapipe, swiftshader}) {
         const TempFolder shots;
-        const Report report = replay(trace, on(driver, kValidation), {"--screenshots", shots.path()});
+        const Report report = replay(trace, on(driver, validation_layer), {"--screenshots", shots.path()});
         EXPECT_FALSE(has_validation_error(report)) << report;
         ASSERT_EQ(shots.files(".png").size(), 3U) << report;
         EXPECT_NE(contents(shots / "cube-00001.png"), contents(shots / "cube-00003.png"));

@@ -12,13 +12,14 @@ using namespace scenes;
 using namespace support;
 
 TEST(ValidationLayer, IsHeardWhenItObjects) {
-    const Outcome outcome = run({kScenes, "unknown_struct_in_chain"}, {on(kLavapipe, kValidation)});
+    const Outcome outcome =
+        run({scenes_path, "unknown_struct_in_chain"}, {on(lavapipe_driver, validation_layer)});
     EXPECT_TRUE(has_validation_error(outcome)) << outcome;
 }
 
-/// Runs the misuse in a child process, whose environment selects the posing layer.
+// Runs the misuse in a child process, whose environment selects the posing layer.
 void expect_refusal(const char* reason, VkResult (*misuse)(const Stage&)) {
-    const Environment posing = on(kPosingOnSwiftShader);
+    const Environment posing = on(posing_on_swiftshader);
     const auto attempt = [&] {
         for (const auto& [name, value] : posing) {
             value ? setenv(name.c_str(), value->c_str(), 1) : unsetenv(name.c_str());
@@ -30,7 +31,7 @@ void expect_refusal(const char* reason, VkResult (*misuse)(const Stage&)) {
 
 template <VkDeviceSize Offset>
 VkResult bind_at(const Stage& stage) {
-    const kit::Memory memory(stage, {2048, 1, UINT32_MAX}, kit::kCoherent);
+    const kit::Memory memory(stage, {2048, 1, UINT32_MAX}, kit::coherent);
     return vkBindBufferMemory(stage, kit::unbound_buffer(stage, 16), memory, Offset);
 }
 
@@ -51,14 +52,14 @@ VkResult bind_image(const Stage& stage) {
 TEST(PosingLayer, RefusesBadBinds) {
     expect_refusal("misaligned", bind_at<256>);
     expect_refusal("past the end", bind_at<2048>);
-    expect_refusal("forbidden memory type", bind_image<VK_IMAGE_USAGE_SAMPLED_BIT, kit::kCoherent>);
-    expect_refusal("dedicated", bind_image<VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT, kit::kDeviceLocal>);
+    expect_refusal("forbidden memory type", bind_image<VK_IMAGE_USAGE_SAMPLED_BIT, kit::coherent>);
+    expect_refusal("dedicated", bind_image<VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT, kit::device_local>);
 }
 
 TEST(PosingLayer, RefusesToMapDeviceLocalMemory) {
     expect_refusal("cannot be mapped", [](const Stage& stage) {
         void* bytes = nullptr;
-        return vkMapMemory(stage, Buffer(stage, 16, kit::kDeviceLocal).memory(), 0, VK_WHOLE_SIZE, 0, &bytes);
+        return vkMapMemory(stage, Buffer(stage, 16, kit::device_local).memory(), 0, VK_WHOLE_SIZE, 0, &bytes);
     });
 }
 

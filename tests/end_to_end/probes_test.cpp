@@ -51,7 +51,7 @@ TEST_F(Probing, ALostDrawFailsVkcube) {
     const std::string trace = captured("cube", {"vkcube", "--c", "6"}, on(lavapipe) + display.environment());
     EXPECT_EQ(replay(trace, with_fault(lavapipe, "FAULTY_LOSE=draw")).status, 5);
     for (const auto& [level, command] : {std::pair{"pass", "vkCmdBeginRenderPass"}, {"draw", "vkCmdDraw"}}) {
-        EXPECT_EQ(probe_values(save(trace, on(lavapipe, kValidation), {"--probe", level})).size(), 6U);
+        EXPECT_EQ(probe_values(save(trace, on(lavapipe, validation_layer), {"--probe", level})).size(), 6U);
         EXPECT_EQ(against_baseline(trace, on(swiftshader)).verdict(), "match");
         const Report report = against_baseline(trace, losing_draw(1));
         EXPECT_EQ(report.status, 1) << report;
@@ -101,13 +101,14 @@ TEST_P(ProbingOn, CountsEachDrawAndLeavesTheProgramsQueriesRight) {
     for (const auto& [scene, counts] : cases) {
         SCOPED_TRACE(scene);
         const std::string trace = capture_scene(folder, scene, on(GetParam()));
-        EXPECT_EQ(probe_values(save(trace, on(GetParam(), kValidation), {"--probe", "draw"})), counts);
+        EXPECT_EQ(probe_values(save(trace, on(GetParam(), validation_layer), {"--probe", "draw"})), counts);
     }
 }
 
 TEST_P(ProbingOn, TakesASuspendedPassAsOne) {
     const std::string trace = frames({"suspended"}, on(GetParam()));
-    EXPECT_EQ(probe_values(save(trace, on(GetParam(), kValidation), {"--probe", "pass"})), (Counts{10, 300}));
+    EXPECT_EQ(probe_values(save(trace, on(GetParam(), validation_layer), {"--probe", "pass"})),
+              (Counts{10, 300}));
 }
 
 TEST_P(ProbingOn, WorksOnZink) {
@@ -122,7 +123,8 @@ TEST_P(ProbingOn, WorksOnZink) {
     EXPECT_EQ(report.total("queries", "compared"), 10U);
 }
 
-INSTANTIATE_TEST_SUITE_P(Drivers, ProbingOn, testing::Values(scenes::kLavapipe, scenes::kSwiftShader),
+INSTANTIATE_TEST_SUITE_P(Drivers, ProbingOn,
+                         testing::Values(scenes::lavapipe_driver, scenes::swiftshader_driver),
                          [](const auto& it) { return name_of(it.param); });
 
 class Baselines : public PipelineTest {

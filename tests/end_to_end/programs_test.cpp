@@ -15,7 +15,7 @@ Arguments piglit_command(const std::string& name) {
     return {piglit(name), "-auto", "-fbo"};
 }
 
-/// Such as `PIGLIT: {"result": "pass" }`; empty for other programs.
+// Such as `PIGLIT: {"result": "pass" }`; empty for other programs.
 std::string piglit_result(const Outcome& outcome) {
     const size_t start = outcome.out.rfind("PIGLIT:");
     return start == std::string::npos ? "" : outcome.out.substr(start);
@@ -27,7 +27,7 @@ class Programs : public testing::Test {
         return on(driver, layers) + display.environment() + zink();
     }
 
-    /// Leaves the trace behind. A program that fails without capture must fail the same way under it.
+    // Leaves the trace behind. A program that fails without capture must fail the same way under it.
     void expect_same_outcome(const Arguments& command, const Environment& environment, int status = 0) const {
         const Outcome plain = past_window_race([&] { return run(command, {environment}); });
         ASSERT_EQ(plain.status, status) << plain;
@@ -48,7 +48,8 @@ class Programs : public testing::Test {
 };
 
 TEST_F(Programs, OcclusionQueryShowsItsCountsAndALostDrawIsNamed) {
-    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command("occlusion_query"), windowed(kLavapipe)));
+    ASSERT_NO_FATAL_FAILURE(
+        expect_same_outcome(piglit_command("occlusion_query"), windowed(lavapipe_driver)));
     std::vector<uint64_t> counts;
     std::multiset<Json> drawn;
     for (const Json& result : results(trace)) {
@@ -57,9 +58,9 @@ TEST_F(Programs, OcclusionQueryShowsItsCountsAndALostDrawIsNamed) {
             drawn.insert(Json::array({result.at("pool"), result.at("query"), result.at("values")}));
     }
     EXPECT_EQ(counts, (std::vector<uint64_t>{400, 0, 2600, 0, 400, 400, 0, 2600, 0, 400}));
-    expect_match(kLavapipe);
+    expect_match(lavapipe_driver);
 
-    const Report report = replay(trace, with_fault(kLavapipe, "FAULTY_LOSE=draw"));
+    const Report report = replay(trace, with_fault(lavapipe_driver, "FAULTY_LOSE=draw"));
     EXPECT_EQ(report.status, 1) << report;
     std::multiset<Json> named;
     for (const Json& mismatch : report.trace().at("mismatches")) {
@@ -71,11 +72,11 @@ TEST_F(Programs, OcclusionQueryShowsItsCountsAndALostDrawIsNamed) {
 
 TEST_F(Programs, VkcubeReplaysValidlyWithoutADisplay) {
     const Arguments command{"vkcube", "--c", "100"};
-    for (const Driver driver : {kLavapipe, kSwiftShader, kPosingOnLavapipe}) {
-        const Outcome captured = capture(trace, command, windowed(driver, kValidation));
+    for (const Driver driver : {lavapipe_driver, swiftshader_driver, posing_on_lavapipe}) {
+        const Outcome captured = capture(trace, command, windowed(driver, validation_layer));
         ASSERT_EQ(captured.status, 0) << captured;
         EXPECT_FALSE(has_validation_error(captured)) << captured;
-        const Report report = replay(trace, on(driver, kValidation));
+        const Report report = replay(trace, on(driver, validation_layer));
         EXPECT_EQ(report.status, 5) << report;
         EXPECT_EQ(report.verdict(), "no_results");
         EXPECT_FALSE(has_validation_error(report)) << report;
@@ -83,7 +84,7 @@ TEST_F(Programs, VkcubeReplaysValidlyWithoutADisplay) {
 }
 
 TEST_F(Programs, Glmark2WithAHudReplays) {
-    for (const Driver driver : {kLavapipe, kSwiftShader}) {
+    for (const Driver driver : {lavapipe_driver, swiftshader_driver}) {
         const Environment hud = setting("GALLIUM_HUD=samples-passed,primitives-generated");
         ASSERT_NO_FATAL_FAILURE(
             expect_same_outcome({"glmark2", "-b", "build:duration=1"}, windowed(driver) + hud));
@@ -94,29 +95,30 @@ TEST_F(Programs, Glmark2WithAHudReplays) {
 
 TEST_F(Programs, MpvReplays) {
     // mpv takes a software device only when given its full name.
-    const Outcome devices = run({"mpv", "--no-config", "--vulkan-device=help"}, {windowed(kLavapipe)});
+    const Outcome devices = run({"mpv", "--no-config", "--vulkan-device=help"}, {windowed(lavapipe_driver)});
     const size_t start = devices.out.find("llvmpipe");
     ASSERT_NE(start, std::string::npos) << devices;
     const std::string name = devices.out.substr(start, devices.out.find('\'', start) - start);
     ASSERT_NO_FATAL_FAILURE(
         expect_same_outcome({"mpv", "--no-config", "--vo=gpu-next", "--gpu-api=vulkan", "--gpu-context=x11vk",
                              "--vulkan-device=" + name, "--frames=20", "--untimed", "av://lavfi:testsrc"},
-                            windowed(kLavapipe)));
-    const Report report = replay(trace, on(kLavapipe));
+                            windowed(lavapipe_driver)));
+    const Report report = replay(trace, on(lavapipe_driver));
     EXPECT_EQ(report.verdict(), "match") << report;
 }
 
 TEST_F(Programs, UnlimitedZinkTraceGetsAnAnswerFromSwiftShader) {
-    ASSERT_EQ(capture(trace, piglit_command("occlusion_query"), windowed(kLavapipe)).status, 0);
-    const Report report = replay(trace, on(kSwiftShader));
+    ASSERT_EQ(capture(trace, piglit_command("occlusion_query"), windowed(lavapipe_driver)).status, 0);
+    const Report report = replay(trace, on(swiftshader_driver));
     const bool names_what_is_missing = report.status == 3 && !report.trace().at("missing").empty();
     EXPECT_TRUE(report.status == 0 || names_what_is_missing) << report;
 }
 
 // Only this way round: without a real GPU, Zink takes nothing but a software device.
 TEST_F(Programs, ZinkTraceReplaysOnThePosingLayer) {
-    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command("occlusion_query"), windowed(kLavapipe)));
-    expect_match(kPosingOnLavapipe);
+    ASSERT_NO_FATAL_FAILURE(
+        expect_same_outcome(piglit_command("occlusion_query"), windowed(lavapipe_driver)));
+    expect_match(posing_on_lavapipe);
 }
 
 std::string test_name(const testing::TestParamInfo<const char*>& info) {
@@ -128,24 +130,24 @@ std::string test_name(const testing::TestParamInfo<const char*>& info) {
 class PiglitOcclusion : public Programs, public testing::WithParamInterface<const char*> {};
 
 TEST_P(PiglitOcclusion, ReplaysOnLavapipe) {
-    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(kLavapipe)));
-    expect_match(kLavapipe);
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(lavapipe_driver)));
+    expect_match(lavapipe_driver);
 }
 
 TEST_P(PiglitOcclusion, ReplaysFromSwiftShaderOnBoth) {
-    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(kSwiftShader)));
-    expect_match(kSwiftShader);
-    expect_match(kLavapipe);
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(swiftshader_driver)));
+    expect_match(swiftshader_driver);
+    expect_match(lavapipe_driver);
 }
 
 TEST_P(PiglitOcclusion, ReplaysOnSwiftShaderWhenLimitedToIt) {
     const std::string profile = folder / "swiftshader.json";
-    const Outcome written = run({"vulkaninfo", "--json", "-o", profile}, {on(kSwiftShader)});
+    const Outcome written = run({"vulkaninfo", "--json", "-o", profile}, {on(swiftshader_driver)});
     ASSERT_EQ(written.status, 0) << written;
     const Outcome captured =
-        capture(trace, piglit_command(GetParam()), windowed(kLavapipe), {"--limit-to", profile});
+        capture(trace, piglit_command(GetParam()), windowed(lavapipe_driver), {"--limit-to", profile});
     ASSERT_TRUE(captured.status == 0 && contains(piglit_result(captured), "pass")) << captured;
-    expect_match(kSwiftShader);
+    expect_match(swiftshader_driver);
 }
 
 INSTANTIATE_TEST_SUITE_P(Programs, PiglitOcclusion,
@@ -157,21 +159,21 @@ INSTANTIATE_TEST_SUITE_P(Programs, PiglitOcclusion,
                                          "arb_occlusion_query2-render"),
                          test_name);
 
-/// Zink does not offer what these need on SwiftShader.
+// Zink does not offer what these need on SwiftShader.
 class PiglitOther : public Programs, public testing::WithParamInterface<const char*> {};
 
 TEST_P(PiglitOther, ReplaysOnLavapipe) {
     const Arguments command = piglit_command(GetParam());
     if (command[0].ends_with("-comp")) {
         // It takes half a minute, so the plain run is left out.
-        const Outcome captured = capture(trace, command, windowed(kLavapipe));
+        const Outcome captured = capture(trace, command, windowed(lavapipe_driver));
         ASSERT_TRUE(captured.status == 0 && contains(piglit_result(captured), "pass")) << captured;
     } else {
         // The fragment test fails on lavapipe without any layer.
         ASSERT_NO_FATAL_FAILURE(
-            expect_same_outcome(command, windowed(kLavapipe), command[0].ends_with("-frag") ? 1 : 0));
+            expect_same_outcome(command, windowed(lavapipe_driver), command[0].ends_with("-frag") ? 1 : 0));
     }
-    const Report report = replay(trace, on(kLavapipe), {"--timeout", "110"});
+    const Report report = replay(trace, on(lavapipe_driver), {"--timeout", "110"});
     EXPECT_EQ(report.verdict(), "match") << report;
 }
 

@@ -17,14 +17,14 @@ using namespace support;
 class Slicing : public testing::Test {
   protected:
     void record(Arguments part) const {
-        part.insert(part.begin(), std::filesystem::path(kScenes).replace_filename("casualty"));
-        const Outcome outcome = capture(trace, part, on(kLavapipe));
+        part.insert(part.begin(), std::filesystem::path(scenes_path).replace_filename("failing_program"));
+        const Outcome outcome = capture(trace, part, on(lavapipe_driver));
         ASSERT_EQ(outcome.status, 0) << outcome;
     }
 
     void record_glmark2() const {
         const Display display;
-        const Environment environment = on(kLavapipe) + display.environment() + zink() +
+        const Environment environment = on(lavapipe_driver) + display.environment() + zink() +
                                         setting("GALLIUM_HUD=samples-passed,primitives-generated");
         const Outcome outcome = past_window_race([&] {
             return capture(trace, {"glmark2", "-s", "200x150", "-b", "build:nframes=40"}, environment);
@@ -43,8 +43,8 @@ class Slicing : public testing::Test {
     }
 
     // Returns how many queries were compared.
-    uint64_t expect_healthy(Driver driver = kLavapipe) const {
-        const Report report = replay(output, on(driver, kValidation), {"--allow-empty"});
+    uint64_t expect_healthy(Driver driver = lavapipe_driver) const {
+        const Report report = replay(output, on(driver, validation_layer), {"--allow-empty"});
         EXPECT_EQ(report.status, 0) << report;
         EXPECT_FALSE(has_validation_error(report)) << report;
         EXPECT_EQ(vkreplay({"check", output}).status, 0);
@@ -57,7 +57,7 @@ class Slicing : public testing::Test {
                              [&](const Json& call) { return call.at("command") == command; });
     }
 
-    const Environment losing = with_fault(kLavapipe, "FAULTY_LOSE=vertices:7");
+    const Environment losing = with_fault(lavapipe_driver, "FAULTY_LOSE=vertices:7");
     const TempFolder folder;
     const std::string trace = folder / "a.vkcap";
     const std::string output = folder / "b.vkcap";
@@ -84,7 +84,7 @@ TEST_F(Reducing, OneBadQueryAmong500SubmissionsLeavesAtMost100Calls) {
 
 TEST_F(Reducing, Glmark2ShrinksTwentyFold) {
     ASSERT_NO_FATAL_FAILURE(record_glmark2());
-    const Environment faulty = with_fault(kLavapipe, "FAULTY_LOSE=draw");
+    const Environment faulty = with_fault(lavapipe_driver, "FAULTY_LOSE=draw");
     const Json summary = succeed("reduce", faulty);
     EXPECT_GE(summary.at("calls_before").get<uint64_t>(), 20 * summary.at("calls").get<uint64_t>());
     EXPECT_EQ(replay(output, faulty).verdict(), "mismatch");
@@ -109,12 +109,12 @@ TEST_F(Reducing, KeepsWhatAValueMayDependOnUnlessAReferenceMatches) {
 
 TEST_F(Reducing, TakesAnotherDriverForAReference) {
     ASSERT_NO_FATAL_FAILURE(record({"chain"}));
-    const std::string other = "VK_ICD_FILENAMES=" + on(kSwiftShader).at("VK_ICD_FILENAMES").value();
+    const std::string other = "VK_ICD_FILENAMES=" + on(swiftshader_driver).at("VK_ICD_FILENAMES").value();
     succeed(
         "reduce", losing,
         {"--reference", "SwiftShader", "--reference-env", other, "--reference-env", "VK_INSTANCE_LAYERS"});
     EXPECT_EQ(count_of("vkCmdDraw"), 1);
-    EXPECT_EQ(expect_healthy(kSwiftShader), 1);
+    EXPECT_EQ(expect_healthy(swiftshader_driver), 1);
 }
 
 TEST_F(Reducing, KeepsACrashAHangAndALostDevice) {
@@ -123,7 +123,7 @@ TEST_F(Reducing, KeepsACrashAHangAndALostDevice) {
                                             {"FAULTY_HANG", "hang"},
                                             {"FAULTY_DEVICE_LOST", "device_lost"}}) {
         SCOPED_TRACE(verdict);
-        const Environment faulty = with_fault(kLavapipe, std::string(variable) + "=vertices:7");
+        const Environment faulty = with_fault(lavapipe_driver, std::string(variable) + "=vertices:7");
         const Json summary = succeed("reduce", faulty, {"--timeout", "2"});
         EXPECT_EQ(summary.at("verdict"), verdict);
         EXPECT_EQ(summary.at("command"), "vkQueueSubmit");
@@ -135,7 +135,7 @@ TEST_F(Reducing, KeepsACrashAHangAndALostDevice) {
 
 TEST_F(Reducing, KeepsTheWorkThatAFaultNeedsThoughNoResultDoes) {
     ASSERT_NO_FATAL_FAILURE(record({"chain"}));
-    const Environment faulty = with_fault(kLavapipe, "FAULTY_CRASH=vkGetQueryPoolResults:3");
+    const Environment faulty = with_fault(lavapipe_driver, "FAULTY_CRASH=vkGetQueryPoolResults:3");
     succeed("reduce", faulty);
     EXPECT_EQ(count_of("vkGetQueryPoolResults"), 3);
     EXPECT_EQ(replay(output, faulty).verdict(), "crash");
@@ -143,8 +143,8 @@ TEST_F(Reducing, KeepsTheWorkThatAFaultNeedsThoughNoResultDoes) {
 }
 
 TEST_F(Reducing, KeepsAFindingOfCheckWithNoDriver) {
-    capture(trace, {std::filesystem::path(kScenes).replace_filename("misuse"), "reuse_in_next_frame"},
-            on(kLavapipe));
+    capture(trace, {std::filesystem::path(scenes_path).replace_filename("misuse"), "reuse_in_next_frame"},
+            on(lavapipe_driver));
     const std::string vuid = "VUID-vkCmdBeginQuery-None-00807";
     const Json summary = succeed("reduce", no_driver(), {"--vuid", vuid});
     EXPECT_LT(summary.at("calls"), summary.at("calls_before"));
@@ -159,10 +159,10 @@ TEST_F(Reducing, KeepsTheBestSoFarWhenInterrupted) {
     ASSERT_NO_FATAL_FAILURE(record({"chain"}));
     // Each step that succeeds takes a whole timeout, so the search is far from its end when the output
     // appears.
-    const Environment hanging = with_fault(kLavapipe, "FAULTY_HANG=vertices:7");
+    const Environment hanging = with_fault(lavapipe_driver, "FAULTY_HANG=vertices:7");
     for (const int signal : {SIGINT, SIGTERM}) {
         std::filesystem::remove(output);
-        Process search({kVkreplay, "reduce", "--json", trace, "-o", output, "--timeout", "2"}, {hanging});
+        Process search({vkreplay_path, "reduce", "--json", trace, "-o", output, "--timeout", "2"}, {hanging});
         for (int waits = 0; waits < 6000 && !std::filesystem::exists(output); ++waits)
             std::this_thread::sleep_for(std::chrono::milliseconds(10));
         search.send(signal);
@@ -180,7 +180,7 @@ TEST_F(Reducing, SparesTheInputAndAnOlderOutputWhenItCannotStart) {
     const Json before = info(trace);
     folder.write("b.vkcap", "older");
     const Arguments plain{"reduce", trace, "-o", output};
-    EXPECT_EQ(vkreplay(plain, on(kLavapipe)).status, 5);
+    EXPECT_EQ(vkreplay(plain, on(lavapipe_driver)).status, 5);
     EXPECT_EQ(vkreplay(plain, no_driver()).status, 3);
     EXPECT_EQ(vkreplay({"reduce", trace, "-o", output, "--time-budget", "1e-9"}, losing).status, 5);
     EXPECT_EQ(vkreplay({"reduce", trace, "-o", output, "--reference", "0"}, losing).status, 2);
@@ -240,7 +240,8 @@ std::vector<std::string> scenes_to_trim() {
     for (const Scene& scene : catalogue()) {
         const bool plain =
             scene.traces == 1 && scene.unvalidated == nullptr && !scene.needs_display && !scene.has_gap;
-        if (plain && (scene.drivers & (kLavapipe | kPosingOnLavapipe)) != 0 && scene.compared.least != 0)
+        if (plain && (scene.drivers & (lavapipe_driver | posing_on_lavapipe)) != 0 &&
+            scene.compared.least != 0)
             names.emplace_back(scene.name);
     }
     return names;
@@ -248,8 +249,9 @@ std::vector<std::string> scenes_to_trim() {
 
 // The scenes reach their values by every route that the slicer has to follow.
 TEST_P(TrimmedScene, StillMatchesWithItsLastSubmissionAlone) {
-    const Driver driver = (find_scene(GetParam()).drivers & kLavapipe) != 0 ? kLavapipe : kPosingOnLavapipe;
-    ASSERT_EQ(capture(trace, {kScenes, GetParam()}, on(driver)).status, 0);
+    const Driver driver =
+        (find_scene(GetParam()).drivers & lavapipe_driver) != 0 ? lavapipe_driver : posing_on_lavapipe;
+    ASSERT_EQ(capture(trace, {scenes_path, GetParam()}, on(driver)).status, 0);
     const std::string calls = vkreplay({"dump", trace}).out;
     size_t submissions = 0;
     for (size_t at = 0; (at = calls.find(" vkQueueSubmit", at + 1)) != std::string::npos;) ++submissions;

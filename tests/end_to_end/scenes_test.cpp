@@ -13,12 +13,13 @@ using namespace scenes;
 using namespace support;
 using Words = std::vector<uint64_t>;
 
-constexpr Driver kDrivers[] = {kLavapipe, kSwiftShader, kNull, kPosingOnLavapipe, kPosingOnSwiftShader};
+constexpr Driver all_drivers[] = {lavapipe_driver, swiftshader_driver, null_driver, posing_on_lavapipe,
+                                  posing_on_swiftshader};
 
 struct Case {
     const Scene* scene;
     Driver driver;
-    /// Where the trace is replayed.
+    // Where the trace is replayed.
     std::vector<Driver> targets;
 
     friend void PrintTo(const Case& value, std::ostream* stream) { *stream << value.scene->name; }
@@ -32,7 +33,7 @@ template <class Wanted>
 std::vector<Case> cases(Wanted wanted) {
     std::vector<Case> result;
     for (const Scene& scene : catalogue()) {
-        for (const Driver driver : kDrivers) {
+        for (const Driver driver : all_drivers) {
             Case candidate{&scene, driver};
             if ((scene.drivers & driver) && wanted(candidate)) result.push_back(candidate);
         }
@@ -56,16 +57,16 @@ Words available_values(const std::vector<std::string>& traces) {
     return values;
 }
 
-/// Leaves only what the scene's rule looks at.
+// Leaves only what the scene's rule looks at.
 Words reduce(Words values, const Scene& scene) {
     switch (scene.values_are) {
-        case Values::kInOrder: break;
-        case Values::kInAnyOrder: std::sort(values.begin(), values.end()); break;
-        case Values::kBySum: return {std::accumulate(values.begin(), values.end(), uint64_t{0})};
-        case Values::kZeroOrNot:
+        case Values::in_order: break;
+        case Values::in_any_order: std::sort(values.begin(), values.end()); break;
+        case Values::by_sum: return {std::accumulate(values.begin(), values.end(), uint64_t{0})};
+        case Values::zero_or_not:
             for (uint64_t& value : values) value = value != 0;
             break;
-        case Values::kAmongOthers:
+        case Values::among_others:
             std::erase_if(values, [&](uint64_t value) {
                 return std::count(scene.values.begin(), scene.values.end(), value) == 0;
             });
@@ -104,16 +105,16 @@ void expect_declared_report(const Report& report, const Scene& scene) {
 
 class SceneTest : public testing::TestWithParam<Case> {
   protected:
-    /// The scene's driver, with a display if it needs one. Replays never get a display.
+    // The scene's driver, with a display if it needs one. Replays never get a display.
     Environment for_program(unsigned layers = 0) {
         if (scene.needs_display && !display_) display_.emplace();
         return on(driver, layers) + (display_ ? display_->environment() : Environment{});
     }
 
-    unsigned validation() const { return scene.unvalidated ? 0U : kValidation; }
+    unsigned validation() const { return scene.unvalidated ? 0U : validation_layer; }
 
     void capture_and_check(const Environment& environment) {
-        const Outcome outcome = capture(folder / "scene.vkcap", {kScenes, scene.name}, environment);
+        const Outcome outcome = capture(folder / "scene.vkcap", {scenes_path, scene.name}, environment);
         ASSERT_EQ(outcome.status, 0) << outcome;
         EXPECT_FALSE(has_validation_error(outcome)) << outcome;
         const auto traces = folder.files(".vkcap");
@@ -162,16 +163,16 @@ INSTANTIATE_TEST_SUITE_P(Scenes, ShadowCompare,
                          testing::ValuesIn(cases([](const Case& it) { return it.scene->tracks_writes; })),
                          case_name);
 
-/// lavapipe is the hub: traces go from it to the others, and from the others to it. A scene that needs the
-/// posing layer goes to the plain drivers. A scene with one driver stays there.
+// lavapipe is the hub: traces go from it to the others, and from the others to it. A scene that needs the
+// posing layer goes to the plain drivers. A scene with one driver stays there.
 bool choose_targets(Case& it) {
     const unsigned drivers = it.scene->drivers;
-    if (drivers == kPosing) {
-        it.targets = {it.driver == kPosingOnLavapipe ? kSwiftShader : kLavapipe};
-    } else if (it.driver != kLavapipe && (drivers & kLavapipe)) {
-        it.targets = {kLavapipe};
-    } else if (it.driver == kLavapipe) {
-        for (const Driver target : {kSwiftShader, kPosingOnLavapipe}) {
+    if (drivers == posing_drivers) {
+        it.targets = {it.driver == posing_on_lavapipe ? swiftshader_driver : lavapipe_driver};
+    } else if (it.driver != lavapipe_driver && (drivers & lavapipe_driver)) {
+        it.targets = {lavapipe_driver};
+    } else if (it.driver == lavapipe_driver) {
+        for (const Driver target : {swiftshader_driver, posing_on_lavapipe}) {
             if (drivers & target) it.targets.push_back(target);
         }
     }
@@ -201,8 +202,8 @@ TEST(Polling, TenMillionPollsCostLittleSpaceOrMemory) {
     for (const char* name : {"ten_million_query_polls", "ten_million_event_polls"}) {
         const Environment driver = on(static_cast<Driver>(find_scene(name).drivers));
         const TempFolder folder;
-        const Outcome few = capture(folder / "few.vkcap", {kScenes, "poll_query"}, driver);
-        const Outcome many = capture(folder / "many.vkcap", {kScenes, name}, driver);
+        const Outcome few = capture(folder / "few.vkcap", {scenes_path, "poll_query"}, driver);
+        const Outcome many = capture(folder / "many.vkcap", {scenes_path, name}, driver);
         ASSERT_EQ(few.status, 0) << few;
         ASSERT_EQ(many.status, 0) << many;
         EXPECT_LT(std::filesystem::file_size(folder / "many.vkcap"),

@@ -22,9 +22,9 @@ class Suites : public PipelineTest {
   protected:
     Suites() {
         std::filesystem::create_directories(folder / "traces/deep");
-        captured("traces/a", {kScenes, "compute_feeds_draw"}, on(lavapipe));
-        captured("traces/b", {kScenes, "resubmitted_copy"}, on(lavapipe));
-        captured("traces/deep/c", {kScenes, "query_in_secondary"}, on(lavapipe));
+        captured("traces/a", {scenes_path, "compute_feeds_draw"}, on(lavapipe));
+        captured("traces/b", {scenes_path, "resubmitted_copy"}, on(lavapipe));
+        captured("traces/deep/c", {scenes_path, "query_in_secondary"}, on(lavapipe));
     }
 
     static Texts each(const Report& report, const char* key) {
@@ -82,7 +82,7 @@ TEST_F(Suites, KeepABaselineForEachTrace) {
 TEST_F(Suites, JunitHasACaseForEachTrace) {
     folder.write("traces/broken.vkcap", "not a trace");
     const Report report = replay(traces, crashing + setting("FAULTY_LOSE=draw:1"),
-                                 {captured("events", {kScenes, "host_events"}, on(lavapipe)), "--junit",
+                                 {captured("events", {scenes_path, "host_events"}, on(lavapipe)), "--junit",
                                   folder / "r.xml", "--expected-failures", folder.write("x", "c.vkcap")});
     EXPECT_EQ(report.status, 1) << report;
     const Json suite = parse_junit(folder / "r.xml").at("children").at(0);
@@ -159,7 +159,7 @@ class CiExamples : public PipelineTest {
     }
 
     Outcome shell(const std::string& command, const Environment& environment) const {
-        const std::string programs = std::filesystem::path(kVkreplay).parent_path();
+        const std::string programs = std::filesystem::path(vkreplay_path).parent_path();
         const Environment job = {{"PATH", programs + ":" + std::getenv("PATH")},
                                  {"SHARD", "1"},
                                  {"CI_NODE_INDEX", "1"},

@@ -1,8 +1,8 @@
 // Fuzzes the decoding of one call, and the generic code that then walks, prints and encodes it.
 #include <cstdlib>
 
-#include "format/encoder.hpp"
-#include "format/walk.hpp"
+#include "format/codec/encoder.hpp"
+#include "format/schema/walk.hpp"
 #include "tests/fuzz/inputs.hpp"
 #include "tools/common/call_text.hpp"
 

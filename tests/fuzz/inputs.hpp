@@ -3,10 +3,10 @@
 
 #include <sys/mman.h>
 
-#include "format/chunk_builder.hpp"
-#include "format/errors.hpp"
-#include "format/file.hpp"
-#include "format/text.hpp"
+#include "common/os/file.hpp"
+#include "common/text/text.hpp"
+#include "format/container/chunk_builder.hpp"
+#include "format/schema/errors.hpp"
 #include "tests/unit/format/raw_trace.hpp"
 
 namespace vkreplay {
@@ -41,7 +41,7 @@ inline std::string trace_of_entries(Bytes input) {
 // Gives the path of a file in memory that holds `contents` until the next call.
 inline const std::string& as_file(const std::string& contents) {
     static const File file(memfd_create("trace", 0));
-    static const std::string path = concat("/proc/self/fd/", file.descriptor());
+    static const std::string path = fmt::format("/proc/self/fd/{}", file.descriptor());
     file.write_at(0, bytes_at(contents.data(), contents.size()));
     file.truncate(contents.size());
     return path;

@@ -1,5 +1,5 @@
 // Fuzzes the container: zstd framing, chunks, columns and rows.
-#include "format/trace_reader.hpp"
+#include "format/container/trace_reader.hpp"
 #include "tests/fuzz/inputs.hpp"
 
 namespace vkreplay {

@@ -3,9 +3,9 @@
 #include <fstream>
 #include <iostream>
 
-#include "format/encoder.hpp"
-#include "format/handlers.hpp"
-#include "format/trace_reader.hpp"
+#include "common/vulkan/handlers.hpp"
+#include "format/codec/encoder.hpp"
+#include "format/container/trace_reader.hpp"
 #include "tests/fuzz/inputs.hpp"
 #include "tests/unit/format/random_calls.hpp"
 

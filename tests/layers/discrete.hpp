@@ -7,30 +7,33 @@
 
 namespace discrete {
 
-inline constexpr uint32_t kTimestampBits = 36;
-inline constexpr VkDeviceSize kAtomSize = 256;
+inline constexpr uint32_t posed_timestamp_bits = 36;
+inline constexpr VkDeviceSize atom_size = 256;
 
-inline constexpr std::array<VkQueueFamilyProperties, 3> kFamilies{{
-    {VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT, 3, kTimestampBits, {1, 1, 1}},
-    {VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT, 2, kTimestampBits, {1, 1, 1}},
-    {VK_QUEUE_TRANSFER_BIT, 2, kTimestampBits, {1, 1, 1}},
+inline constexpr std::array<VkQueueFamilyProperties, 3> posed_families{{
+    {VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT,
+     3,
+     posed_timestamp_bits,
+     {1, 1, 1}},
+    {VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT, 2, posed_timestamp_bits, {1, 1, 1}},
+    {VK_QUEUE_TRANSFER_BIT, 2, posed_timestamp_bits, {1, 1, 1}},
 }};
 
-/// Every type is backed by the one type of the software driver beneath.
-enum MemoryType : uint32_t { kDeviceLocal, kHostCoherent, kHostCached, kMemoryTypeCount };
+// Every type is backed by the one type of the software driver beneath.
+enum MemoryType : uint32_t { device_local, host_coherent, host_cached, memory_type_count };
 
-/// Says on standard error which claim the caller broke, and returns an error.
+// Says on standard error which claim the caller broke, and returns an error.
 VkResult refuse(const char* reason);
 
 void open_queues(VkDevice device, const VkDeviceCreateInfo& info);
 void close_queues(VkDevice device);
 
-/// Brings the driver's copy of each linear image up to date, before work that may read it.
+// Brings the driver's copy of each linear image up to date, before work that may read it.
 void upload_linear_images(VkDevice device);
 
 void open_clock(VkDevice device);
 void close_clock(VkDevice device);
-/// Decides what a command buffer's timestamps read, as it goes to the driver.
+// Decides what a command buffer's timestamps read, as it goes to the driver.
 void execute_timestamps(VkCommandBuffer commands);
 
 }  // namespace discrete

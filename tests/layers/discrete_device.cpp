@@ -16,7 +16,7 @@ void pose(VkPhysicalDeviceProperties& properties) {
     properties.vendorID = 0xD15C;
     properties.deviceType = VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU;
     std::snprintf(properties.deviceName, sizeof properties.deviceName, "Posing discrete GPU");
-    properties.limits.nonCoherentAtomSize = kAtomSize;
+    properties.limits.nonCoherentAtomSize = atom_size;
     properties.limits.timestampPeriod = 10;
 }
 
@@ -31,14 +31,14 @@ void get_properties2(VkPhysicalDevice device, VkPhysicalDeviceProperties2* prope
 }
 
 void get_memory(VkPhysicalDevice /*device*/, VkPhysicalDeviceMemoryProperties* memory) {
-    constexpr VkDeviceSize kHeapSize = VkDeviceSize{2} << 30;
+    constexpr VkDeviceSize heap_size = VkDeviceSize{2} << 30;
     *memory = {
-        .memoryTypeCount = kMemoryTypeCount,
+        .memoryTypeCount = memory_type_count,
         .memoryTypes = {{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0},
                         {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, 1},
                         {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_CACHED_BIT, 1}},
         .memoryHeapCount = 2,
-        .memoryHeaps = {{kHeapSize, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT}, {kHeapSize, 0}}};
+        .memoryHeaps = {{heap_size, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT}, {heap_size, 0}}};
 }
 
 void get_memory2(VkPhysicalDevice device, VkPhysicalDeviceMemoryProperties2* memory) {
@@ -46,13 +46,13 @@ void get_memory2(VkPhysicalDevice device, VkPhysicalDeviceMemoryProperties2* mem
 }
 
 void get_families(VkPhysicalDevice /*device*/, uint32_t* count, VkQueueFamilyProperties* families) {
-    *count = families ? std::min<uint32_t>(*count, kFamilies.size()) : kFamilies.size();
-    if (families) std::copy_n(kFamilies.begin(), *count, families);
+    *count = families ? std::min<uint32_t>(*count, posed_families.size()) : posed_families.size();
+    if (families) std::copy_n(posed_families.begin(), *count, families);
 }
 
 void get_families2(VkPhysicalDevice /*device*/, uint32_t* count, VkQueueFamilyProperties2* families) {
-    *count = families ? std::min<uint32_t>(*count, kFamilies.size()) : kFamilies.size();
-    for (uint32_t i = 0; families && i < *count; ++i) families[i].queueFamilyProperties = kFamilies[i];
+    *count = families ? std::min<uint32_t>(*count, posed_families.size()) : posed_families.size();
+    for (uint32_t i = 0; families && i < *count; ++i) families[i].queueFamilyProperties = posed_families[i];
 }
 
 VkResult get_surface_support(VkPhysicalDevice device, uint32_t family, VkSurfaceKHR surface, VkBool32* able) {
@@ -61,7 +61,7 @@ VkResult get_surface_support(VkPhysicalDevice device, uint32_t family, VkSurface
                        : VK_SUCCESS;
 }
 
-/// These would show the real clock and the real memory type.
+// These would show the real clock and the real memory type.
 bool is_hidden(std::string_view extension) {
     return extension.ends_with("_calibrated_timestamps") ||
            extension.starts_with("VK_EXT_external_memory_") || extension == "VK_KHR_external_memory_fd" ||
@@ -85,8 +85,8 @@ VkResult get_extensions(VkPhysicalDevice device, const char* layer_name, uint32_
 VkResult create_device(VkPhysicalDevice physical_device, const VkDeviceCreateInfo* info,
                        const VkAllocationCallbacks* allocator, VkDevice* device) {
     for (const auto& queues : std::span(info->pQueueCreateInfos, info->queueCreateInfoCount)) {
-        if (queues.queueFamilyIndex >= kFamilies.size() ||
-            queues.queueCount > kFamilies[queues.queueFamilyIndex].queueCount) {
+        if (queues.queueFamilyIndex >= posed_families.size() ||
+            queues.queueCount > posed_families[queues.queueFamilyIndex].queueCount) {
             return refuse("the device has no such queues");
         }
     }

@@ -13,18 +13,18 @@
 namespace discrete {
 namespace {
 
-constexpr VkDeviceSize kBufferAlignment = 1024;
-constexpr VkDeviceSize kImageAlignment = 16384;
-constexpr VkDeviceSize kPageSize = 4096;
-constexpr uint32_t kAnyType = (1U << kMemoryTypeCount) - 1;
-constexpr VkImageSubresource kColour{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0};
+constexpr VkDeviceSize buffer_alignment = 1024;
+constexpr VkDeviceSize image_alignment = 16384;
+constexpr VkDeviceSize page_size = 4096;
+constexpr uint32_t any_type = (1U << memory_type_count) - 1;
+constexpr VkImageSubresource colour_subresource{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0};
 
 struct Allocation {
     uint32_t type;
     VkDeviceSize size;
     VkImage dedicated_to;
     char* bytes;
-    /// For the non-coherent type: what the host sees, and that as of the last flush or invalidation.
+    // For the non-coherent type: what the host sees, and that as of the last flush or invalidation.
     std::unique_ptr<char, void (*)(void*)> cache{nullptr, std::free};
     std::vector<char> clean;
 };
@@ -33,7 +33,7 @@ struct Image {
     VkDevice device;
     VkMemoryRequirements requirements;
     bool needs_dedicated;
-    /// Not zero if the program sees this pitch, while the driver's image lives in memory of the layer's.
+    // Not zero if the program sees this pitch, while the driver's image lives in memory of the layer's.
     VkDeviceSize posed_pitch;
     uint32_t rows;
     VkSubresourceLayout real_layout;
@@ -65,7 +65,7 @@ char* map_whole(VkDevice device, VkDeviceMemory memory) {
 
 VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAllocationCallbacks* allocator,
                   VkDeviceMemory* memory) {
-    if (info->memoryTypeIndex >= kMemoryTypeCount) return refuse("no such memory type");
+    if (info->memoryTypeIndex >= memory_type_count) return refuse("no such memory type");
     VkMemoryAllocateInfo real = *info;
     real.memoryTypeIndex = 0;
     const VkResult result = NEXT(device, vkAllocateMemory)(device, &real, allocator, memory);
@@ -74,10 +74,10 @@ VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAll
         info->pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
     Allocation allocation{info->memoryTypeIndex, info->allocationSize,
                           dedicated ? dedicated->image : VK_NULL_HANDLE, map_whole(device, *memory)};
-    if (allocation.type == kHostCached) {
+    if (allocation.type == host_cached) {
         allocation.clean.assign(allocation.bytes, allocation.bytes + allocation.size);
         allocation.cache.reset(
-            static_cast<char*>(std::aligned_alloc(kPageSize, round_up(allocation.size, kPageSize))));
+            static_cast<char*>(std::aligned_alloc(page_size, round_up(allocation.size, page_size))));
         std::memcpy(allocation.cache.get(), allocation.bytes, allocation.size);
     }
     const std::lock_guard lock(state().mutex);
@@ -98,7 +98,7 @@ VkResult map(VkDevice /*device*/, VkDeviceMemory memory, VkDeviceSize offset, Vk
              VkMemoryMapFlags /*flags*/, void** bytes) {
     const std::lock_guard lock(state().mutex);
     const Allocation& allocation = state().allocations.at(memory);
-    if (allocation.type == kDeviceLocal) {
+    if (allocation.type == device_local) {
         refuse("device-local memory cannot be mapped");
         return VK_ERROR_MEMORY_MAP_FAILED;
     }
@@ -112,13 +112,13 @@ VkResult for_each_cached_atom(std::span<const VkMappedMemoryRange> ranges, Visit
     for (const auto& range : ranges) {
         Allocation& allocation = state().allocations.at(range.memory);
         const VkDeviceSize end = range.size == VK_WHOLE_SIZE ? allocation.size : range.offset + range.size;
-        if (range.offset % kAtomSize || end > allocation.size ||
-            (end % kAtomSize && end != allocation.size)) {
+        if (range.offset % atom_size || end > allocation.size ||
+            (end % atom_size && end != allocation.size)) {
             return refuse("a mapped range is not made of whole atoms");
         }
-        for (VkDeviceSize at = range.offset; allocation.cache && at < end; at += kAtomSize) {
+        for (VkDeviceSize at = range.offset; allocation.cache && at < end; at += atom_size) {
             visit(allocation.bytes + at, allocation.cache.get() + at, &allocation.clean[at],
-                  std::min(kAtomSize, end - at));
+                  std::min(atom_size, end - at));
         }
     }
     return VK_SUCCESS;
@@ -141,7 +141,7 @@ VkResult invalidate(VkDevice /*device*/, uint32_t count, const VkMappedMemoryRan
 }
 
 void pose_buffer(VkMemoryRequirements& requirements) {
-    requirements = {round_up(requirements.size, kBufferAlignment), kBufferAlignment, kAnyType};
+    requirements = {round_up(requirements.size, buffer_alignment), buffer_alignment, any_type};
 }
 
 void buffer_requirements(VkDevice device, VkBuffer buffer, VkMemoryRequirements* requirements) {
@@ -161,7 +161,7 @@ void future_buffer_requirements(VkDevice device, const VkDeviceBufferMemoryRequi
     pose_buffer(requirements->memoryRequirements);
 }
 
-/// Rows are copied only towards the driver, so an image that the device may write keeps its real pitch.
+// Rows are copied only towards the driver, so an image that the device may write keeps its real pitch.
 bool gets_another_pitch(const VkImageCreateInfo& info) {
     return info.tiling == VK_IMAGE_TILING_LINEAR && info.imageType == VK_IMAGE_TYPE_2D &&
            info.mipLevels == 1 && info.arrayLayers == 1 &&
@@ -177,13 +177,13 @@ VkResult create_image(VkDevice device, const VkImageCreateInfo* info, const VkAl
                 .needs_dedicated = optimal && (info->usage & VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT)};
     NEXT(device, vkGetImageMemoryRequirements)(device, *handle, &image.requirements);
     if (gets_another_pitch(*info)) {
-        NEXT(device, vkGetImageSubresourceLayout)(device, *handle, &kColour, &image.real_layout);
+        NEXT(device, vkGetImageSubresourceLayout)(device, *handle, &colour_subresource, &image.real_layout);
         image.posed_pitch = round_up(image.real_layout.rowPitch, 256) + 256;
         image.rows = info->extent.height;
     }
     const VkDeviceSize size = std::max(image.requirements.size * 3 / 2, image.posed_pitch * image.rows);
-    image.requirements = {round_up(size, kImageAlignment), kImageAlignment,
-                          optimal ? 1U << kDeviceLocal : kAnyType};
+    image.requirements = {round_up(size, image_alignment), image_alignment,
+                          optimal ? 1U << device_local : any_type};
     const std::lock_guard lock(state().mutex);
     state().images[*handle] = image;
     return VK_SUCCESS;

@@ -15,7 +15,7 @@ namespace discrete {
 namespace {
 
 struct Queue {
-    /// The loader requires its table pointer at the start of every dispatchable object.
+    // The loader requires its table pointer at the start of every dispatchable object.
     void* loader_table;
     VkDevice device;
     VkQueue real;
@@ -40,12 +40,12 @@ struct Batch {
 };
 
 struct State {
-    /// Also guards the real queues.
+    // Also guards the real queues.
     std::mutex mutex;
     std::condition_variable released;
     std::list<Queue> queues;
     std::list<Batch> held;
-    /// The value that each timeline will reach with no further submission.
+    // The value that each timeline will reach with no further submission.
     std::map<VkSemaphore, uint64_t> timelines;
     std::map<VkCommandPool, uint32_t> pool_families;
     std::map<VkCommandBuffer, uint32_t> command_families;
@@ -175,7 +175,7 @@ VkResult submit2(VkQueue queue, uint32_t count, const VkSubmitInfo2* submits, Vk
     return enqueue(queue, std::move(batches), fence);
 }
 
-/// Locks the state once the queue holds nothing back.
+// Locks the state once the queue holds nothing back.
 std::unique_lock<std::mutex> lock_when_released(VkQueue queue) {
     std::unique_lock lock(state().mutex);
     state().released.wait(lock, [&] {
@@ -209,7 +209,7 @@ VkQueue find_queue(VkDevice device, uint32_t family, uint32_t index) {
 
 VkResult device_wait_idle(VkDevice device) {
     VkResult result = VK_SUCCESS;
-    for (uint32_t family = 0; family < kFamilies.size(); ++family) {
+    for (uint32_t family = 0; family < posed_families.size(); ++family) {
         for (uint32_t index = 0; VkQueue queue = find_queue(device, family, index); ++index) {
             result = std::min(result, queue_wait_idle(queue));
         }
@@ -254,7 +254,7 @@ VkResult signal_semaphore(VkDevice device, const VkSemaphoreSignalInfo* info) {
 
 VkResult create_command_pool(VkDevice device, const VkCommandPoolCreateInfo* info,
                              const VkAllocationCallbacks* allocator, VkCommandPool* pool) {
-    if (info->queueFamilyIndex >= kFamilies.size()) return refuse("no such queue family");
+    if (info->queueFamilyIndex >= posed_families.size()) return refuse("no such queue family");
     VkCommandPoolCreateInfo real = *info;
     real.queueFamilyIndex = 0;
     if (const VkResult result = NEXT(device, vkCreateCommandPool)(device, &real, allocator, pool))

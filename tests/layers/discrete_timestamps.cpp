@@ -13,12 +13,12 @@
 namespace discrete {
 namespace {
 
-constexpr uint64_t kStep = 1000;
-constexpr uint64_t kWrap = uint64_t{1} << kTimestampBits;
-constexpr size_t kStagingWords = 1 << 16;
+constexpr uint64_t tick_step = 1000;
+constexpr uint64_t wrap = uint64_t{1} << posed_timestamp_bits;
+constexpr size_t staging_words = 1 << 16;
 
 struct Clock {
-    uint64_t now = kWrap - kStep * 3 / 2;
+    uint64_t now = wrap - tick_step * 3 / 2;
     VkBuffer staging{};
     VkDeviceMemory memory{};
     uint64_t* words = nullptr;
@@ -74,7 +74,7 @@ void note_write(VkCommandBuffer commands, VkQueryPool handle, uint32_t query) {
     const std::lock_guard lock(state().mutex);
     state().actions[commands].emplace_back([handle, query] {
         Pool& pool = state().pools.at(handle);
-        pool.values[query] = (state().clocks.at(pool.device).now += kStep) % kWrap;
+        pool.values[query] = (state().clocks.at(pool.device).now += tick_step) % wrap;
     });
 }
 
@@ -99,7 +99,7 @@ void copy_results(VkCommandBuffer commands, VkQueryPool handle, uint32_t first, 
     Clock& clock = state().clocks.at(pool->second.device);
     layer::transfer_barrier(commands);
     for (uint32_t i = 0; i < count; ++i) {
-        const size_t word = clock.words_used++ % kStagingWords;
+        const size_t word = clock.words_used++ % staging_words;
         const VkBufferCopy region{word * sizeof(uint64_t), offset + i * stride, word_size(flags)};
         NEXT(commands, vkCmdCopyBuffer)(commands, clock.staging, buffer, 1, &region);
         state().actions[commands].emplace_back([staged = clock.words + word, handle, query = first + i] {
@@ -132,7 +132,7 @@ const layer::Hooks hooks{
 void open_clock(VkDevice device) {
     Clock clock;
     const VkBufferCreateInfo buffer{.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
-                                    .size = kStagingWords * sizeof(uint64_t),
+                                    .size = staging_words * sizeof(uint64_t),
                                     .usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT};
     NEXT(device, vkCreateBuffer)(device, &buffer, nullptr, &clock.staging);
     VkMemoryRequirements requirements;

@@ -27,9 +27,9 @@
 
 namespace {
 
-const uint64_t kAlteredValue = std::getenv("FAULTY_VARY") ? getpid() : 7777;
+const uint64_t altered_value = std::getenv("FAULTY_VARY") ? getpid() : 7777;
 
-/// One variable of the form SUBJECT[:NUMBER].
+// One variable of the form SUBJECT[:NUMBER].
 class Fault {
   public:
     explicit Fault(const char* variable) {
@@ -43,7 +43,7 @@ class Fault {
     bool covers(std::string_view subject, uint32_t number) const {
         return subject == subject_ && number_.value_or(number) == number;
     }
-    /// Counts an occurrence of the subject, and says whether it is to fail.
+    // Counts an occurrence of the subject, and says whether it is to fail.
     bool strikes(std::string_view subject) { return subject == subject_ && covers(subject, ++seen_); }
 
   private:
@@ -60,7 +60,7 @@ struct Pool {
 struct State {
     Fault lose{"FAULTY_LOSE"}, alter{"FAULTY_ALTER"}, reverse{"FAULTY_REVERSE"}, ignore{"FAULTY_IGNORE"};
     Fault hang{"FAULTY_HANG"}, crash{"FAULTY_CRASH"}, device_lost{"FAULTY_DEVICE_LOST"};
-    /// The vertex count of a recorded draw that the next submit is to break down over.
+    // The vertex count of a recorded draw that the next submit is to break down over.
     std::atomic<uint32_t> poison = 0;
     std::mutex mutex;
     std::map<VkQueryPool, Pool> pools;
@@ -92,7 +92,7 @@ size_t word_size(VkQueryResultFlags flags) {
     return flags & VK_QUERY_RESULT_64_BIT ? 8 : 4;
 }
 
-/// Hangs or crashes if asked to, and otherwise says whether the device is lost in this command.
+// Hangs or crashes if asked to, and otherwise says whether the device is lost in this command.
 bool breaks_down(std::string_view command) {
     const uint32_t poison = command == "vkQueueSubmit" ? state().poison.load() : 0;
     const auto strikes = [&](Fault& fault) {
@@ -124,7 +124,7 @@ VkResult get_results(VkDevice device, VkQueryPool pool, uint32_t first, uint32_t
         NEXT(device, vkGetQueryPoolResults)(device, pool, first, count, size, data, stride, flags);
     for (uint32_t i = 0; i < count && result >= 0; ++i) {
         if (!is_altered(pool, first + i)) continue;
-        std::memcpy(static_cast<char*>(data) + i * stride, &kAlteredValue, word_size(flags));
+        std::memcpy(static_cast<char*>(data) + i * stride, &altered_value, word_size(flags));
     }
     return result;
 }
@@ -136,7 +136,7 @@ void copy_results(VkCommandBuffer commands, VkQueryPool pool, uint32_t first, ui
         if (!is_altered(pool, first + i)) continue;
         layer::transfer_barrier(commands);
         NEXT(commands, vkCmdUpdateBuffer)
-        (commands, buffer, offset + i * stride, word_size(flags), &kAlteredValue);
+        (commands, buffer, offset + i * stride, word_size(flags), &altered_value);
     }
 }
 

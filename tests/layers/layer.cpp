@@ -11,7 +11,7 @@
 namespace layer {
 namespace {
 
-/// The next layer of one instance, or of one device.
+// The next layer of one instance, or of one device.
 struct Answers {
     std::mutex mutex;
     std::map<std::string, PFN_vkVoidFunction> functions;
@@ -40,7 +40,7 @@ struct State {
     std::map<const void*, Link> links;
 };
 
-/// The loader's table pointer, which an object shares with its instance or device.
+// The loader's table pointer, which an object shares with its instance or device.
 const void* key(const void* dispatchable) {
     return *static_cast<const void* const*>(dispatchable);
 }
@@ -55,7 +55,7 @@ void set_link(const void* dispatchable, const Link& link) {
     global<State>().links[key(dispatchable)] = link;
 }
 
-/// Takes this layer's entry off the list that the loader chains to a create info.
+// Takes this layer's entry off the list that the loader chains to a create info.
 template <class LoaderInfo>
 auto take_chain_entry(const void* chain, VkStructureType type) {
     auto* info = find<LoaderInfo>(chain, type);
@@ -150,8 +150,8 @@ void transfer_barrier(VkCommandBuffer commands) {
 
 }  // namespace layer
 
-extern "C" __attribute__((visibility("default"))) VkResult vkNegotiateLoaderLayerInterfaceVersion(
-    VkNegotiateLayerInterface* pVersionStruct) {
+extern "C" __attribute__((visibility("default"))) VkResult
+vkNegotiateLoaderLayerInterfaceVersion(VkNegotiateLayerInterface* pVersionStruct) {
     pVersionStruct->loaderLayerInterfaceVersion = 2;
     pVersionStruct->pfnGetInstanceProcAddr = layer::instance_function;
     pVersionStruct->pfnGetDeviceProcAddr = layer::device_function;

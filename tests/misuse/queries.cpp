@@ -101,7 +101,7 @@ void read_badly(Bench& b) {
 }
 
 void copy_badly(Bench& b) {
-    const kit::Buffer source_only(b, 64, kit::kCoherent, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    const kit::Buffer source_only(b, 64, kit::coherent, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     const auto unbound = kit::unbound_buffer(b, 64);
     vkCmdCopyQueryPoolResults(b.commands, b.occlusion, 0, 1, b.buffer, 64, 4, 0);
     vkCmdCopyQueryPoolResults(b.commands, b.occlusion, 0, 4, b.buffer, 0, 32, 0);

@@ -4,7 +4,7 @@
 namespace scenes {
 namespace {
 
-constexpr VkCommandBufferUsageFlags kSimultaneous = VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT;
+constexpr VkCommandBufferUsageFlags simultaneous = VK_COMMAND_BUFFER_USAGE_SIMULTANEOUS_USE_BIT;
 
 void execute(VkCommandBuffer primary, VkCommandBuffer secondary) {
     vkCmdExecuteCommands(primary, 1, &secondary);
@@ -34,7 +34,7 @@ void secondary_copy_executed_twice() {
     const auto pool = stage.pool(1);
     const Buffer copied(stage, 16);
     const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO};
-    Commands secondary(stage, {kSimultaneous, 0, &inheritance});
+    Commands secondary(stage, {simultaneous, 0, &inheritance});
     copy_results(secondary, pool, 1, copied);
 
     Commands primary(stage);
@@ -82,7 +82,7 @@ void rerecorded_copy() {
     expect(words_of(copied, 2), {300, 200});
 }
 
-/// Each execution draws one instance more than the last, and overwrites the last one's copy.
+// Each execution draws one instance more than the last, and overwrites the last one's copy.
 struct Growing {
     Growing() {
         kernel.dispatch(commands, 1);
@@ -95,7 +95,7 @@ struct Growing {
     Owned<VkQueryPool> pool = stage.pool(1);
     Buffer arguments = stage.arguments(0), copied{stage, 8};
     Kernel kernel{stage, arguments};
-    Commands commands{stage, {kSimultaneous}};
+    Commands commands{stage, {simultaneous}};
 };
 
 void simultaneous_use() {
@@ -122,13 +122,13 @@ void simultaneous_use_in_one_submit2() {
     expect(words_of(growing.copied, 1), {600});
 }
 
-constexpr const char* kLoseDispatches = "FAULTY_LOSE=dispatch";
+constexpr const char* lose_dispatches = "FAULTY_LOSE=dispatch";
 
 const Register command_buffers_scenes{
     {.name = "query_in_secondary",
      .compared = 1,
      .values = {120},
-     .fault = kLoseDraws,
+     .fault = lose_draws,
      .run = query_in_secondary},
     {.name = "secondary_copy_executed_twice",
      .compared = 2,
@@ -144,12 +144,12 @@ const Register command_buffers_scenes{
     {.name = "simultaneous_use",
      .compared = 3,
      .values = {100, 200, 300},
-     .fault = kLoseDispatches,
+     .fault = lose_dispatches,
      .run = simultaneous_use},
     {.name = "simultaneous_use_in_one_submit2",
      .compared = 6,
      .values = {100, 200, 300, 400, 500, 600},
-     .fault = kLoseDispatches,
+     .fault = lose_dispatches,
      .run = simultaneous_use_in_one_submit2},
 };
 

@@ -8,10 +8,10 @@
 namespace scenes {
 namespace {
 
-constexpr VkDescriptorSetLayoutBinding kBinding{0, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, 2,
-                                                VK_SHADER_STAGE_VERTEX_BIT};
+constexpr VkDescriptorSetLayoutBinding uniform_binding{0, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, 2,
+                                                       VK_SHADER_STAGE_VERTEX_BIT};
 
-/// One element of a template's data, with a gap that is no handle.
+// One element of a template's data, with a gap that is no handle.
 struct Entry {
     uint64_t gap = 0xDEAD0;
     VkDescriptorBufferInfo buffer;
@@ -31,7 +31,7 @@ struct Sides {
 Owned<VkDescriptorUpdateTemplate> make_template(const Stage& stage, VkDescriptorUpdateTemplateType type,
                                                 VkDescriptorSetLayout set_layout, VkPipelineLayout layout) {
     const VkDescriptorUpdateTemplateEntry entry{
-        0, 0, 2, kBinding.descriptorType, offsetof(Entry, buffer), sizeof(Entry)};
+        0, 0, 2, uniform_binding.descriptorType, offsetof(Entry, buffer), sizeof(Entry)};
     return stage.create(vkCreateDescriptorUpdateTemplate, vkDestroyDescriptorUpdateTemplate,
                         {.sType = VK_STRUCTURE_TYPE_DESCRIPTOR_UPDATE_TEMPLATE_CREATE_INFO,
                          .descriptorUpdateEntryCount = 1,
@@ -54,7 +54,7 @@ void expect_rectangle(const Stage& stage, const kit::Pipeline& pipeline,
 void descriptor_template() {
     const Stage stage;
     const Sides sides(stage);
-    const Descriptors descriptors(stage, kBinding);
+    const Descriptors descriptors(stage, uniform_binding);
     const auto pipeline = stage.canvas.pipeline({.vertex = sized_vert, .set_layout = descriptors.layout});
     const auto update = make_template(stage, VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_DESCRIPTOR_SET,
                                       descriptors.layout, VK_NULL_HANDLE);
@@ -71,7 +71,7 @@ struct Pushing {
     Owned<VkDescriptorSetLayout> layout =
         stage.create(vkCreateDescriptorSetLayout, vkDestroyDescriptorSetLayout,
                      {VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO, nullptr,
-                      VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR, 1, &kBinding});
+                      VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR, 1, &uniform_binding});
     kit::Pipeline pipeline = stage.canvas.pipeline({.vertex = sized_vert, .set_layout = layout});
 };
 
@@ -81,7 +81,7 @@ void push_descriptors() {
                                               pushing.sides.entries[1].buffer};
     const VkWriteDescriptorSet write{.sType = VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,
                                      .descriptorCount = 2,
-                                     .descriptorType = kBinding.descriptorType,
+                                     .descriptorType = uniform_binding.descriptorType,
                                      .pBufferInfo = buffers};
     const auto push = KIT_FUNCTION(pushing.stage, vkCmdPushDescriptorSetKHR);
     expect_rectangle(pushing.stage, pushing.pipeline, [&](VkCommandBuffer commands) {
@@ -102,12 +102,12 @@ void push_descriptor_template() {
 const Register descriptors_scenes{
     {.name = "descriptor_template", .compared = 1, .values = {360}, .run = descriptor_template},
     {.name = "push_descriptors",
-     .drivers = kLavapipeBased,
+     .drivers = lavapipe_based,
      .compared = 1,
      .values = {360},
      .run = push_descriptors},
     {.name = "push_descriptor_template",
-     .drivers = kLavapipeBased,
+     .drivers = lavapipe_based,
      .compared = 1,
      .values = {360},
      .run = push_descriptor_template},

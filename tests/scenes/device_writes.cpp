@@ -7,9 +7,9 @@
 namespace scenes {
 namespace {
 
-enum class By { kTransfer, kCompute };
+enum class By { transfer_family, compute_family };
 
-/// Arguments that start at one instance, and the means to raise that on the device.
+// Arguments that start at one instance, and the means to raise that on the device.
 template <By Writer>
 struct Raised {
     Raised() {
@@ -17,8 +17,8 @@ struct Raised {
     }
 
     void raise(VkCommandBuffer commands, uint32_t from, uint32_t to) const {
-        if (Writer == By::kCompute) return kernel.dispatch(commands, to - from);
-        const VkBufferCopy number{to * 4, kInstanceCountOffset, 4};
+        if (Writer == By::compute_family) return kernel.dispatch(commands, to - from);
+        const VkBufferCopy number{to * 4, instance_count_offset, 4};
         vkCmdCopyBuffer(commands, numbers, arguments, 1, &number);
         barrier(commands);
     }
@@ -29,7 +29,7 @@ struct Raised {
         stage.run(commands.finish());
     }
 
-    /// Other arguments in the same page, which only the host writes.
+    // Other arguments in the same page, which only the host writes.
     void set_neighbour(uint32_t count) const { arguments.at<VkDrawIndirectCommand>(16) = instances(count); }
     Words count_both() const {
         return {stage.count_indirect_now(arguments), stage.count_indirect_now(arguments, 16)};
@@ -56,7 +56,7 @@ void shares_page_with_host() {
     expect(raised.count_both(), {300, 500});
 }
 
-/// The host writes the value that it wrote before, which a stale shadow copy takes for no change.
+// The host writes the value that it wrote before, which a stale shadow copy takes for no change.
 template <By Writer>
 void undone_by_host() {
     const Raised<Writer> raised;
@@ -83,7 +83,7 @@ void still_running() {
     expect(raised.count_both(), {600, 800});
 }
 
-/// The unfinished work cannot be waited for, since only the program's next call releases it.
+// The unfinished work cannot be waited for, since only the program's next call releases it.
 template <By Writer>
 void held_by_gate() {
     const Raised<Writer> raised;
@@ -102,7 +102,7 @@ void query_copy_feeds_draw() {
     const Buffer arguments = stage.arguments(1);
     Commands commands(stage);
     stage.count(commands, pool, 0, 20);
-    vkCmdCopyQueryPoolResults(commands, pool, 0, 1, arguments, kInstanceCountOffset, 4, kWait);
+    vkCmdCopyQueryPoolResults(commands, pool, 0, 1, arguments, instance_count_offset, 4, wait_flag);
     stage.run(commands.finish());
     expect({stage.count_indirect_now(arguments)}, {2000});
 }
@@ -116,20 +116,22 @@ Scene written(const char* name, const Words& values, const char* fault, void (*r
             .run = run};
 }
 
-constexpr const char* kLoseCopy = "FAULTY_LOSE=copy:1";
-constexpr const char* kLoseDispatch = "FAULTY_LOSE=dispatch:1";
+constexpr const char* lose_copy = "FAULTY_LOSE=copy:1";
+constexpr const char* lose_dispatch = "FAULTY_LOSE=dispatch:1";
 
 const Register device_writes_scenes{
-    written("transfer_feeds_draw", {300}, kLoseCopy, feeds_draw<By::kTransfer>),
-    written("compute_feeds_draw", {300}, kLoseDispatch, feeds_draw<By::kCompute>),
-    written("transfer_shares_page_with_host", {300, 500}, kLoseCopy, shares_page_with_host<By::kTransfer>),
-    written("compute_shares_page_with_host", {300, 500}, kLoseDispatch, shares_page_with_host<By::kCompute>),
-    written("transfer_undone_by_host", {300, 100}, kLoseCopy, undone_by_host<By::kTransfer>),
-    written("compute_undone_by_host", {300, 100}, kLoseDispatch, undone_by_host<By::kCompute>),
-    written("transfer_still_running", {600, 800}, "FAULTY_LOSE=copy:5", still_running<By::kTransfer>),
-    written("compute_still_running", {600, 800}, kLoseDispatch, still_running<By::kCompute>),
-    written("transfer_held_by_gate", {300, 500}, kLoseCopy, held_by_gate<By::kTransfer>),
-    written("compute_held_by_gate", {300, 500}, kLoseDispatch, held_by_gate<By::kCompute>),
+    written("transfer_feeds_draw", {300}, lose_copy, feeds_draw<By::transfer_family>),
+    written("compute_feeds_draw", {300}, lose_dispatch, feeds_draw<By::compute_family>),
+    written("transfer_shares_page_with_host", {300, 500}, lose_copy,
+            shares_page_with_host<By::transfer_family>),
+    written("compute_shares_page_with_host", {300, 500}, lose_dispatch,
+            shares_page_with_host<By::compute_family>),
+    written("transfer_undone_by_host", {300, 100}, lose_copy, undone_by_host<By::transfer_family>),
+    written("compute_undone_by_host", {300, 100}, lose_dispatch, undone_by_host<By::compute_family>),
+    written("transfer_still_running", {600, 800}, "FAULTY_LOSE=copy:5", still_running<By::transfer_family>),
+    written("compute_still_running", {600, 800}, lose_dispatch, still_running<By::compute_family>),
+    written("transfer_held_by_gate", {300, 500}, lose_copy, held_by_gate<By::transfer_family>),
+    written("compute_held_by_gate", {300, 500}, lose_dispatch, held_by_gate<By::compute_family>),
     written("query_copy_feeds_draw", {20, 2000}, "FAULTY_LOSE=draw:1", query_copy_feeds_draw),
 };
 

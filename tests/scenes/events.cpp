@@ -4,44 +4,49 @@
 namespace scenes {
 namespace {
 
-enum class Api { kLegacy, kCore2, kKhr2 };
+enum class Api { legacy, core2, khr2 };
 
 class EventStage : public Stage {
   public:
-    explicit EventStage(Api api = Api::kLegacy)
+    explicit EventStage(Api api = Api::legacy)
         : Stage({.extensions = {"VK_KHR_synchronization2"}}), api_(api) {}
 
     void set(VkCommandBuffer commands, VkEvent event) const {
-        if (api_ == Api::kLegacy) return vkCmdSetEvent(commands, event, kAllCommands);
-        (api_ == Api::kCore2 ? vkCmdSetEvent2 : KIT_FUNCTION(*this, vkCmdSetEvent2KHR))(commands, event,
-                                                                                        &kDependency);
+        if (api_ == Api::legacy) return vkCmdSetEvent(commands, event, all_commands_stage);
+        (api_ == Api::core2 ? vkCmdSetEvent2 : KIT_FUNCTION(*this, vkCmdSetEvent2KHR))(commands, event,
+                                                                                       &full_dependency);
     }
 
     void reset(VkCommandBuffer commands, VkEvent event) const {
-        if (api_ == Api::kLegacy) return vkCmdResetEvent(commands, event, kAllCommands);
-        (api_ == Api::kCore2 ? vkCmdResetEvent2 : KIT_FUNCTION(*this, vkCmdResetEvent2KHR))(commands, event,
-                                                                                            kAllCommands);
+        if (api_ == Api::legacy) return vkCmdResetEvent(commands, event, all_commands_stage);
+        (api_ == Api::core2 ? vkCmdResetEvent2 : KIT_FUNCTION(*this, vkCmdResetEvent2KHR))(
+            commands, event, all_commands_stage);
     }
 
-    void await(VkCommandBuffer commands, VkEvent event, VkPipelineStageFlags source = kAllCommands) const {
-        if (api_ != Api::kLegacy) {
+    void await(VkCommandBuffer commands, VkEvent event,
+               VkPipelineStageFlags source = all_commands_stage) const {
+        if (api_ != Api::legacy) {
             const auto record =
-                api_ == Api::kCore2 ? vkCmdWaitEvents2 : KIT_FUNCTION(*this, vkCmdWaitEvents2KHR);
-            return record(commands, 1, &event, &kDependency);
+                api_ == Api::core2 ? vkCmdWaitEvents2 : KIT_FUNCTION(*this, vkCmdWaitEvents2KHR);
+            return record(commands, 1, &event, &full_dependency);
         }
         const VkMemoryBarrier all{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
                                   VK_ACCESS_MEMORY_READ_BIT};
-        vkCmdWaitEvents(commands, 1, &event, source, kAllCommands, 1, &all, 0, nullptr, 0, nullptr);
+        vkCmdWaitEvents(commands, 1, &event, source, all_commands_stage, 1, &all, 0, nullptr, 0, nullptr);
     }
 
     bool is_set(VkEvent event) const { return vkGetEventStatus(*this, event) == VK_EVENT_SET; }
 
   private:
-    static constexpr VkMemoryBarrier2 kBarrier{
-        VK_STRUCTURE_TYPE_MEMORY_BARRIER_2, nullptr,      kAllCommands,
-        VK_ACCESS_MEMORY_WRITE_BIT,         kAllCommands, VK_ACCESS_MEMORY_READ_BIT};
-    static constexpr VkDependencyInfo kDependency{
-        .sType = VK_STRUCTURE_TYPE_DEPENDENCY_INFO, .memoryBarrierCount = 1, .pMemoryBarriers = &kBarrier};
+    static constexpr VkMemoryBarrier2 full_barrier{VK_STRUCTURE_TYPE_MEMORY_BARRIER_2,
+                                                   nullptr,
+                                                   all_commands_stage,
+                                                   VK_ACCESS_MEMORY_WRITE_BIT,
+                                                   all_commands_stage,
+                                                   VK_ACCESS_MEMORY_READ_BIT};
+    static constexpr VkDependencyInfo full_dependency{.sType = VK_STRUCTURE_TYPE_DEPENDENCY_INFO,
+                                                      .memoryBarrierCount = 1,
+                                                      .pMemoryBarriers = &full_barrier};
 
     Api api_;
 };
@@ -78,7 +83,7 @@ void device_waits() {
     const auto pool = stage.pool(1);
     const Buffer arguments = stage.arguments(1);
     Commands commands(stage);
-    vkCmdFillBuffer(commands, arguments, kInstanceCountOffset, 4, 3);
+    vkCmdFillBuffer(commands, arguments, instance_count_offset, 4, 3);
     stage.set(commands, event);
     stage.await(commands, event);
     stage.count_indirect(commands, pool, 0, arguments);
@@ -104,7 +109,7 @@ void device_waits_for_host() {
     expect(stage.read(pool, 1), {400});
 }
 
-/// The event is set for a moment, which a replay may miss or hit whatever the capture did.
+// The event is set for a moment, which a replay may miss or hit whatever the capture did.
 void transient_event() {
     EventStage stage;
     const auto pulsed = stage.event();
@@ -120,23 +125,23 @@ void transient_event() {
     expect(!stage.is_set(pulsed));
 }
 
-constexpr const char* kDropSets = "FAULTY_IGNORE=device_event_sets";
+constexpr const char* drop_sets = "FAULTY_IGNORE=device_event_sets";
 
 const Register events_scenes{
     {.name = "host_events", .events = 3, .fault = "FAULTY_IGNORE=host_event_sets", .run = host_events},
-    {.name = "device_events", .events = 3, .fault = kDropSets, .run = device_events<Api::kLegacy>},
-    {.name = "device_events2", .events = 3, .fault = kDropSets, .run = device_events<Api::kCore2>},
-    {.name = "device_events2_khr", .events = 3, .fault = kDropSets, .run = device_events<Api::kKhr2>},
-    {.name = "device_waits", .compared = 1, .events = 1, .values = {300}, .run = device_waits<Api::kLegacy>},
+    {.name = "device_events", .events = 3, .fault = drop_sets, .run = device_events<Api::legacy>},
+    {.name = "device_events2", .events = 3, .fault = drop_sets, .run = device_events<Api::core2>},
+    {.name = "device_events2_khr", .events = 3, .fault = drop_sets, .run = device_events<Api::khr2>},
+    {.name = "device_waits", .compared = 1, .events = 1, .values = {300}, .run = device_waits<Api::legacy>},
     {.name = "device_waits2_khr",
      .compared = 1,
      .events = 1,
      .values = {300},
-     .run = device_waits<Api::kKhr2>},
+     .run = device_waits<Api::khr2>},
     {.name = "device_only_event",
      .compared = 1,
      .values = {300},
-     .run = device_waits<Api::kCore2, VK_EVENT_CREATE_DEVICE_ONLY_BIT>},
+     .run = device_waits<Api::core2, VK_EVENT_CREATE_DEVICE_ONLY_BIT>},
     {.name = "device_waits_for_host", .compared = 1, .values = {400}, .run = device_waits_for_host<false>},
     {.name = "host_sets_event_after_submit",
      .compared = 1,

@@ -42,7 +42,7 @@ void logic_op() {
     expect({samples}, {90});
 }
 
-/// Nothing depends on the statistics, so a device without them can still replay the rest.
+// Nothing depends on the statistics, so a device without them can still replay the rest.
 void statistics_beside_occlusion() {
     const Stage stage({.features = {.pipelineStatisticsQuery = VK_TRUE}});
     const auto statistics = stage.pool(1, VK_QUERY_TYPE_PIPELINE_STATISTICS,
@@ -83,9 +83,9 @@ void dynamic_rendering_by_extension_name() {
 
 const Register features_scenes{
     {.name = "every_feature_enabled", .compared = 1, .values = {100}, .run = every_feature_enabled},
-    {.name = "logic_op", .drivers = kLavapipeBased, .compared = 1, .values = {90}, .run = logic_op},
+    {.name = "logic_op", .drivers = lavapipe_based, .compared = 1, .values = {90}, .run = logic_op},
     {.name = "statistics_beside_occlusion",
-     .drivers = kLavapipe,
+     .drivers = lavapipe_driver,
      .compared = 2,
      .values = {6, 100},
      .run = statistics_beside_occlusion},

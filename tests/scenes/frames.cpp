@@ -88,12 +88,13 @@ void suspended_pass() {
                                            .imageLayout = VK_IMAGE_LAYOUT_COLOR_ATTACHMENT_OPTIMAL,
                                            .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR};
     const auto record = [&](Commands& commands, VkRenderingFlags flags, kit::Rectangle rectangle) {
-        const VkRenderingInfo rendering{.sType = VK_STRUCTURE_TYPE_RENDERING_INFO,
-                                        .flags = flags,
-                                        .renderArea = {{}, {kit::Canvas::kSide, kit::Canvas::kSide}},
-                                        .layerCount = 1,
-                                        .colorAttachmentCount = 1,
-                                        .pColorAttachments = &target};
+        const VkRenderingInfo rendering{
+            .sType = VK_STRUCTURE_TYPE_RENDERING_INFO,
+            .flags = flags,
+            .renderArea = {{}, {kit::Canvas::side_length, kit::Canvas::side_length}},
+            .layerCount = 1,
+            .colorAttachmentCount = 1,
+            .pColorAttachments = &target};
         vkCmdBeginRendering(commands, &rendering);
         kit::Canvas::bind(commands, pipeline, rectangle);
         vkCmdDraw(commands, 6, 1, 0, 0);

@@ -57,7 +57,7 @@ void host_image_copy() {
 
 const Register host_image_copy_scenes{
     {.name = "host_image_copy",
-     .drivers = kSwiftShader,
+     .drivers = swiftshader_driver,
      .compared = 1,
      .values = {30},
      .dumps = "vkCopyMemoryToImageEXT",

@@ -8,13 +8,13 @@ namespace {
 
 using Draw = VkDrawIndirectCommand;
 
-/// Room for `count` buffers like this one, packed as tightly as the driver allows.
+// Room for `count` buffers like this one, packed as tightly as the driver allows.
 struct Arena {
     Arena(const Stage& stage, VkBuffer buffer, uint32_t count) {
         auto needs = kit::requirements(stage, buffer);
         step = (needs.size + needs.alignment - 1) / needs.alignment * needs.alignment;
         needs.size = step * count;
-        memory = kit::Memory(stage, needs, kit::kCoherent);
+        memory = kit::Memory(stage, needs, kit::coherent);
     }
 
     VkDeviceSize step;
@@ -34,7 +34,7 @@ void tight_suballocation() {
     for (uint32_t i = 0; i < 4; ++i) expect({stage.count_indirect_now(buffers[i])}, {100 * (i + 1)});
 }
 
-/// The device writes through one buffer what it reads through another, which starts further in.
+// The device writes through one buffer what it reads through another, which starts further in.
 void aliased_buffers() {
     const Stage stage;
     const auto inner = kit::unbound_buffer(stage, 1024), outer = kit::unbound_buffer(stage, 2048);
@@ -43,7 +43,7 @@ void aliased_buffers() {
     check(vkBindBufferMemory(stage, inner, arena.memory, 1024));
     arena.memory.at<Draw>(1024) = instances(1);
     Commands commands(stage);
-    vkCmdFillBuffer(commands, outer, 1024 + kInstanceCountOffset, 4, 7);
+    vkCmdFillBuffer(commands, outer, 1024 + instance_count_offset, 4, 7);
     stage.run(commands.finish());
     expect({stage.count_indirect_now(inner)}, {700});
 }
@@ -92,7 +92,7 @@ Words rewritten_counts() {
     return counts;
 }
 
-/// The layer stops watching pages that every frame rewrites, and later starts again.
+// The layer stops watching pages that every frame rewrites, and later starts again.
 void rewritten_every_frame() {
     const Stage stage;
     const Buffer ring(stage, 1 << 20);
@@ -106,7 +106,7 @@ void rewritten_every_frame() {
 
 void staged_upload() {
     const Stage stage;
-    const Buffer arguments(stage, sizeof(Draw), kit::kDeviceLocal);
+    const Buffer arguments(stage, sizeof(Draw), kit::device_local);
     for (const uint32_t count : {4, 2}) {
         const Buffer staging = stage.arguments(count);
         Commands commands(stage);
@@ -119,7 +119,7 @@ void staged_upload() {
 
 void non_coherent_memory() {
     const Stage stage;
-    const Buffer buffer(stage, 1024, kit::kCached);
+    const Buffer buffer(stage, 1024, kit::cached);
     const VkMappedMemoryRange atom{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, buffer.memory(), 256, 256};
     buffer.at<Draw>(256) = instances(2);
     check(vkFlushMappedMemoryRanges(stage, 1, &atom));
@@ -138,7 +138,7 @@ void non_coherent_memory() {
 
 void unflushed_write_is_unseen() {
     const Stage stage;
-    const Buffer buffer(stage, 1024, kit::kCached);
+    const Buffer buffer(stage, 1024, kit::cached);
     const VkMappedMemoryRange all{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, buffer.memory(), 0,
                                   VK_WHOLE_SIZE};
     buffer.at<Draw>() = instances(1);
@@ -160,28 +160,28 @@ void dedicated_allocation() {
     const auto buffer = kit::unbound_buffer(stage, sizeof(Draw));
     const VkMemoryDedicatedAllocateInfo dedicated{.sType = VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO,
                                                   .buffer = buffer};
-    const kit::Memory memory(stage, kit::requirements(stage, buffer), kit::kCoherent, &dedicated);
+    const kit::Memory memory(stage, kit::requirements(stage, buffer), kit::coherent, &dedicated);
     check(vkBindBufferMemory(stage, buffer, memory, 0));
     memory.at<Draw>() = instances(3);
     expect({stage.count_indirect_now(buffer)}, {300});
 }
 
-/// Fragments survive where the host painted a triangle, whose area a wrong row pitch changes.
+// Fragments survive where the host painted a triangle, whose area a wrong row pitch changes.
 void linear_image() {
-    constexpr uint32_t kSide = 21;
+    constexpr uint32_t side_length = 21;
     const Stage stage;
-    const kit::Image image(stage,
-                           {.extent = {kSide, kSide}, .usage = VK_IMAGE_USAGE_SAMPLED_BIT, .linear = true});
+    const kit::Image image(
+        stage, {.extent = {side_length, side_length}, .usage = VK_IMAGE_USAGE_SAMPLED_BIT, .linear = true});
     const VkImageSubresource colour{VK_IMAGE_ASPECT_COLOR_BIT};
     VkSubresourceLayout layout;
     vkGetImageSubresourceLayout(stage, image, &colour, &layout);
     const auto paint = [&](uint32_t rows) {
-        for (uint32_t y = 0; y < kSide; ++y) {
+        for (uint32_t y = 0; y < side_length; ++y) {
             uint32_t* row = &image.memory().at<uint32_t>(layout.offset + y * layout.rowPitch);
-            for (uint32_t x = 0; x < kSide; ++x) row[x] = x <= y && y < rows ? UINT32_MAX : 0;
+            for (uint32_t x = 0; x < side_length; ++x) row[x] = x <= y && y < rows ? UINT32_MAX : 0;
         }
     };
-    paint(kSide);
+    paint(side_length);
 
     Commands transition(stage);
     const VkImageMemoryBarrier general{.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
@@ -190,7 +190,8 @@ void linear_image() {
                                        .newLayout = VK_IMAGE_LAYOUT_GENERAL,
                                        .image = image,
                                        .subresourceRange = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
-    vkCmdPipelineBarrier(transition, kAllCommands, kAllCommands, 0, 0, nullptr, 0, nullptr, 1, &general);
+    vkCmdPipelineBarrier(transition, all_commands_stage, all_commands_stage, 0, 0, nullptr, 0, nullptr, 1,
+                         &general);
     stage.run(transition.finish());
 
     const auto sampler =
@@ -203,7 +204,7 @@ void linear_image() {
     vkUpdateDescriptorSets(stage, 1, &write, 0, nullptr);
     const auto pipeline = stage.canvas.pipeline({.fragment = masked_frag, .set_layout = descriptors.layout});
     const auto draw = [&](VkCommandBuffer commands) {
-        kit::Canvas::bind(commands, pipeline, {0, 0, kSide, kSide});
+        kit::Canvas::bind(commands, pipeline, {0, 0, side_length, side_length});
         vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_GRAPHICS, pipeline.layout, 0, 1,
                                 &descriptors.set, 0, nullptr);
         vkCmdDraw(commands, 6, 1, 0, 0);
@@ -214,7 +215,7 @@ void linear_image() {
 }
 
 Scene placed(const char* name, const Words& values, void (*run)(), const char* fault = nullptr,
-             unsigned drivers = kPortable) {
+             unsigned drivers = portable_drivers) {
     return {.name = name,
             .drivers = drivers,
             .compared = values.size(),
@@ -232,10 +233,11 @@ const Register memory_scenes{
     placed("mapped_in_parts", {100, 200}, mapped_in_parts),
     placed("rewritten_every_frame", rewritten_counts(), rewritten_every_frame),
     placed("staged_upload", {400, 200}, staged_upload, "FAULTY_LOSE=copy:2"),
-    placed("non_coherent_memory", {200, 500}, non_coherent_memory, "FAULTY_LOSE=copy:1", kPortable | kPosing),
-    placed("unflushed_write_is_unseen", {200}, unflushed_write_is_unseen, nullptr, kPosing),
+    placed("non_coherent_memory", {200, 500}, non_coherent_memory, "FAULTY_LOSE=copy:1",
+           portable_drivers | posing_drivers),
+    placed("unflushed_write_is_unseen", {200}, unflushed_write_is_unseen, nullptr, posing_drivers),
     placed("dedicated_allocation", {300}, dedicated_allocation),
-    placed("linear_image", {231, 55}, linear_image, nullptr, kPortable | kPosing),
+    placed("linear_image", {231, 55}, linear_image, nullptr, portable_drivers | posing_drivers),
 };
 
 }  // namespace

@@ -11,7 +11,7 @@ Owned<VkQueryPool> chained_pool(const Stage& stage, VkQueryType type, const void
     return pool;
 }
 
-/// Reads into zeros, which the null driver must leave as they are.
+// Reads into zeros, which the null driver must leave as they are.
 void read_nothing(const Stage& stage, VkQueryPool pool, VkQueryResultFlags flags) {
     Words words(2);
     check(vkGetQueryPoolResults(stage, pool, 0, 1, 16, words.data(), 16, flags));
@@ -37,7 +37,7 @@ void performance_query() {
         stage.run(commands.finish());
     }
     KIT_FUNCTION(stage, vkReleaseProfilingLockKHR)(stage);
-    read_nothing(stage, pool, kWait);
+    read_nothing(stage, pool, wait_flag);
 }
 
 void mesh_query() {
@@ -56,11 +56,11 @@ void mesh_query() {
         },
         0);
     stage.run(commands.finish());
-    read_nothing(stage, pool, k64 | kAvailability);
+    read_nothing(stage, pool, k64 | availability_flag);
 }
 
 void video_status_query() {
-    constexpr uint32_t kDecodeFamily = 1;
+    constexpr uint32_t decode_family = 1;
     const Stage stage(
         {.extensions = {"VK_KHR_video_queue", "VK_KHR_video_decode_queue", "VK_KHR_video_decode_h264"}});
     const VkVideoDecodeH264ProfileInfoKHR codec{VK_STRUCTURE_TYPE_VIDEO_DECODE_H264_PROFILE_INFO_KHR, nullptr,
@@ -77,7 +77,7 @@ void video_status_query() {
     const auto session = stage.create(KIT_FUNCTION(stage, vkCreateVideoSessionKHR),
                                       KIT_FUNCTION(stage, vkDestroyVideoSessionKHR),
                                       {.sType = VK_STRUCTURE_TYPE_VIDEO_SESSION_CREATE_INFO_KHR,
-                                       .queueFamilyIndex = kDecodeFamily,
+                                       .queueFamilyIndex = decode_family,
                                        .pVideoProfile = &profile,
                                        .pictureFormat = VK_FORMAT_G8_B8R8_2PLANE_420_UNORM,
                                        .maxCodedExtent = {64, 64},
@@ -85,12 +85,12 @@ void video_status_query() {
     const VkVideoBeginCodingInfoKHR begin{.sType = VK_STRUCTURE_TYPE_VIDEO_BEGIN_CODING_INFO_KHR,
                                           .videoSession = session};
     const VkVideoEndCodingInfoKHR end{VK_STRUCTURE_TYPE_VIDEO_END_CODING_INFO_KHR};
-    Commands commands(stage, {.family = kDecodeFamily});
+    Commands commands(stage, {.family = decode_family});
     KIT_FUNCTION(stage, vkCmdBeginVideoCodingKHR)(commands, &begin);
     vkCmdBeginQuery(commands, pool, 0, 0);
     vkCmdEndQuery(commands, pool, 0);
     KIT_FUNCTION(stage, vkCmdEndVideoCodingKHR)(commands, &end);
-    stage.submit(commands.finish(), {.queue = stage.queue(kDecodeFamily)});
+    stage.submit(commands.finish(), {.queue = stage.queue(decode_family)});
     stage.wait_idle();
     read_nothing(stage, pool, VK_QUERY_RESULT_WITH_STATUS_BIT_KHR);
 }
@@ -101,7 +101,7 @@ void acceleration_structure_query() {
     const Stage stage({.extensions = {"VK_KHR_acceleration_structure", "VK_KHR_deferred_host_operations"},
                        .features12 = {.bufferDeviceAddress = VK_TRUE},
                        .feature_chain = &feature});
-    const Buffer storage(stage, 4096, kit::kDeviceLocal,
+    const Buffer storage(stage, 4096, kit::device_local,
                          VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR);
     const auto structure = stage.create(KIT_FUNCTION(stage, vkCreateAccelerationStructureKHR),
                                         KIT_FUNCTION(stage, vkDestroyAccelerationStructureKHR),
@@ -109,21 +109,21 @@ void acceleration_structure_query() {
                                          .buffer = storage,
                                          .size = 4096,
                                          .type = VK_ACCELERATION_STRUCTURE_TYPE_BOTTOM_LEVEL_KHR});
-    constexpr VkQueryType kType = VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR;
-    const auto pool = chained_pool(stage, kType, nullptr);
+    constexpr VkQueryType query_type = VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR;
+    const auto pool = chained_pool(stage, query_type, nullptr);
     Commands commands(stage);
     const auto write = KIT_FUNCTION(stage, vkCmdWriteAccelerationStructuresPropertiesKHR);
-    write(commands, 1, structure.address(), kType, pool, 0);
+    write(commands, 1, structure.address(), query_type, pool, 0);
     stage.run(commands.finish());
-    read_nothing(stage, pool, k64 | kWait);
+    read_nothing(stage, pool, k64 | wait_flag);
 }
 
 Scene opaque(const char* name, const char* command, void (*run)(), const char* unvalidated = nullptr) {
     return {.name = name,
-            .drivers = kNull,
+            .drivers = null_driver,
             .verdict = "no_results",
             .not_comparable = 1,
-            .values_are = Values::kAmongOthers,
+            .values_are = Values::among_others,
             .dumps = command,
             .unvalidated = unvalidated,
             .run = run};

@@ -12,8 +12,8 @@ struct Polled {
     Owned<VkSemaphore> timeline = stage.semaphore();
 };
 
-/// Overwrites the arguments of a slow draw as soon as the poll says that it is done. A replay that does not
-/// wait there counts 500 twice.
+// Overwrites the arguments of a slow draw as soon as the poll says that it is done. A replay that does not
+// wait there counts 500 twice.
 template <bool (*IsDone)(const Polled&)>
 void poll_then_overwrite() {
     Polled polled;
@@ -23,7 +23,7 @@ void poll_then_overwrite() {
     Commands first(stage), second(stage);
     stage.delay(first);
     stage.count_indirect(first, polled.pool, 0, arguments);
-    vkCmdSetEvent(first, polled.event, kAllCommands);
+    vkCmdSetEvent(first, polled.event, all_commands_stage);
     stage.count_indirect(second, polled.pool, 1, arguments);
     second.finish();
 
@@ -58,35 +58,35 @@ bool timeline_has_advanced(const Polled& polled) {
     return value == 1;
 }
 
-/// No poll repeats the one before it, and one of them never succeeds.
+// No poll repeats the one before it, and one of them never succeeds.
 bool alternating(const Polled& polled) {
     return fence_is_signalled(polled) + polled.stage.peek(polled.pool, 1).has_value() > 0;
 }
 
-constexpr int kTenMillion = 10'000'000;
+constexpr int ten_million = 10'000'000;
 
 void ten_million_query_polls() {
     const Polled polled;
     vkResetQueryPool(polled.stage, polled.pool, 0, 1);
-    for (int poll = 0; poll < kTenMillion; ++poll) expect(!query_is_available(polled));
+    for (int poll = 0; poll < ten_million; ++poll) expect(!query_is_available(polled));
     expect({polled.stage.count_now(100)}, {100});
 }
 
 void ten_million_event_polls() {
     const Polled polled;
-    for (int poll = 0; poll < kTenMillion; ++poll) expect(!event_is_set(polled));
+    for (int poll = 0; poll < ten_million; ++poll) expect(!event_is_set(polled));
     check(vkSetEvent(polled.stage, polled.event));
     expect(event_is_set(polled));
 }
 
-constexpr const char* kTooSlow = "it would take too long";
+constexpr const char* too_slow = "it would take too long";
 
 const Register polling_scenes{
     {.name = "poll_query",
      .compared = 3,
      .not_comparable = at_least(0),
      .values = {200, 200, 500},
-     .fault = kLoseDraws,
+     .fault = lose_draws,
      .run = poll_then_overwrite<query_is_available>},
     {.name = "poll_event",
      .compared = 2,
@@ -112,16 +112,16 @@ const Register polling_scenes{
      .run = poll_then_overwrite<alternating>},
     // Each of lavapipe's reads waits for the whole device, which makes ten million of them slow.
     {.name = "ten_million_query_polls",
-     .drivers = kSwiftShader,
+     .drivers = swiftshader_driver,
      .compared = 1,
      .not_comparable = 1,
      .values = {100},
-     .unvalidated = kTooSlow,
+     .unvalidated = too_slow,
      .run = ten_million_query_polls},
     {.name = "ten_million_event_polls",
-     .drivers = kLavapipe,
+     .drivers = lavapipe_driver,
      .events = 2,
-     .unvalidated = kTooSlow,
+     .unvalidated = too_slow,
      .run = ten_million_event_polls},
 };
 

@@ -71,7 +71,7 @@ void calls_from_early_exit_handler() {
     expect({stage_at_exit->count_now(100)}, {100});
 }
 
-/// Learns the answer by watching mapped memory, and exits with everything alive.
+// Learns the answer by watching mapped memory, and exits with everything alive.
 void exit_before_any_wait() {
     const Stage stage;
     const auto pool = stage.pool(1);
@@ -96,13 +96,13 @@ const Register processes_scenes{
     {.name = "fork_then_vulkan",
      .compared = 3,
      .values = {100, 200, 300},
-     .values_are = Values::kInAnyOrder,
+     .values_are = Values::in_any_order,
      .traces = 2,
      .run = fork_then_vulkan},
     {.name = "child_process",
      .compared = 5,
      .values = {50, 60, 100, 0, 250},
-     .values_are = Values::kInAnyOrder,
+     .values_are = Values::in_any_order,
      .traces = 2,
      .run = child_process},
     {.name = "calls_from_exit_handler", .compared = 2, .values = {100, 200}, .run = calls_from_exit_handler},
@@ -115,7 +115,7 @@ const Register processes_scenes{
     {.name = "exit_before_any_wait",
      .compared = 1,
      .values = {130},
-     .fault = kLoseDraws,
+     .fault = lose_draws,
      .run = exit_before_any_wait},
 };
 

@@ -26,10 +26,8 @@ void occlusion_imprecise() {
     const Stage stage;
     const auto pool = stage.pool(2);
     Commands commands(stage);
-    stage.measure(
-        commands, pool, 0, [&] { stage.draw(commands, 100); }, 0);
-    stage.measure(
-        commands, pool, 1, [&] { stage.draw(commands, 0); }, 0);
+    stage.measure(commands, pool, 0, [&] { stage.draw(commands, 100); }, 0);
+    stage.measure(commands, pool, 1, [&] { stage.draw(commands, 0); }, 0);
     stage.run(commands.finish());
     const Words samples = stage.read(pool, 2);
     expect(samples[0] != 0 && samples[1] == 0);
@@ -64,7 +62,7 @@ void multiview() {
     stage.run(commands.finish());
     Words views = words_of(copied, 2);
     // lavapipe never makes the second slot available, and says VK_NOT_READY even to a read that waits.
-    if (!ByCopy) expect(vkGetQueryPoolResults(stage, pool, 0, 2, 16, views.data(), 8, k64 | kWait) >= 0);
+    if (!ByCopy) expect(vkGetQueryPoolResults(stage, pool, 0, 2, 16, views.data(), 8, k64 | wait_flag) >= 0);
     expect({views[0] + views[1]}, {200});
 }
 
@@ -99,7 +97,7 @@ void statistics_of_dispatch() {
     expect(words_of(copied, 1), {7});
 }
 
-/// Streams 0 and 1 get two and six points, and each has room for four.
+// Streams 0 and 1 get two and six points, and each has room for four.
 Words count_two_streams(VkQueryType type, uint32_t width) {
     VkPhysicalDevicePrimitivesGeneratedQueryFeaturesEXT generated{
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PRIMITIVES_GENERATED_QUERY_FEATURES_EXT, nullptr, VK_TRUE, VK_TRUE,
@@ -110,7 +108,7 @@ Words count_two_streams(VkQueryType type, uint32_t width) {
                        .features = {.geometryShader = VK_TRUE},
                        .feature_chain = &feedback});
     const auto pipeline = stage.canvas.pipeline({.geometry = two_streams_geom});
-    const Buffer output(stage, 32, kit::kDeviceLocal, VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT);
+    const Buffer output(stage, 32, kit::device_local, VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT);
     const VkBuffer buffers[] = {output, output};
     const VkDeviceSize offsets[] = {0, 16}, sizes[] = {16, 16};
     const auto pool = stage.pool(2, type);
@@ -195,16 +193,16 @@ void timestamps_across_the_wrap() {
     const auto pool = stage.pool(3, VK_QUERY_TYPE_TIMESTAMP);
     Commands commands(stage);
     vkCmdResetQueryPool(commands, pool, 0, 3);
-    for (const uint32_t query : {0, 1, 2}) vkCmdWriteTimestamp(commands, kAllCommands, pool, query);
+    for (const uint32_t query : {0, 1, 2}) vkCmdWriteTimestamp(commands, all_commands_stage, pool, query);
     stage.run(commands.finish());
     expect(stage.read(pool, 3), {(uint64_t{1} << 36) - 500, 500, 1500});
 }
 
-constexpr const char* kReverse = "FAULTY_REVERSE=timestamps";
+constexpr const char* reverse_timestamps = "FAULTY_REVERSE=timestamps";
 
 const Register query_kinds_scenes{
     {.name = "occlusion_precise",
-     .drivers = kPortable | kPosing,
+     .drivers = portable_drivers | posing_drivers,
      .compared = 3,
      .values = {100, 0, 250},
      .fault = "FAULTY_LOSE=draw:3",
@@ -212,8 +210,8 @@ const Register query_kinds_scenes{
     {.name = "occlusion_imprecise",
      .compared = 2,
      .values = {1, 0},
-     .values_are = Values::kZeroOrNot,
-     .fault = kLoseDraws,
+     .values_are = Values::zero_or_not,
+     .fault = lose_draws,
      .run = occlusion_imprecise},
     {.name = "occlusion_over_two_passes",
      .compared = 1,
@@ -223,51 +221,51 @@ const Register query_kinds_scenes{
     {.name = "multiview",
      .compared = 1,
      .values = {200},
-     .values_are = Values::kBySum,
-     .fault = kLoseDraws,
+     .values_are = Values::by_sum,
+     .fault = lose_draws,
      .run = multiview<false>},
     {.name = "multiview_copied",
      .compared = 1,
      .values = {200},
-     .values_are = Values::kBySum,
-     .fault = kLoseDraws,
+     .values_are = Values::by_sum,
+     .fault = lose_draws,
      .run = multiview<true>},
     {.name = "statistics_of_draws",
-     .drivers = kLavapipeBased,
+     .drivers = lavapipe_based,
      .verdict_elsewhere = "no_results",
      .compared = 1,
      .values = {12, 4},
      .fault = "FAULTY_ALTER=statistics",
      .run = statistics_of_draws},
     {.name = "statistics_of_dispatch",
-     .drivers = kLavapipeBased,
+     .drivers = lavapipe_based,
      .verdict_elsewhere = "no_results",
      .compared = 1,
      .values = {7},
      .fault = "FAULTY_LOSE=dispatch",
      .run = statistics_of_dispatch},
     {.name = "transform_feedback",
-     .drivers = kLavapipeBased,
+     .drivers = lavapipe_based,
      .compared = 2,
      .values = {2, 2, 4, 6},
      .fault = "FAULTY_ALTER=transform_feedback:1",
      .run = transform_feedback},
     {.name = "primitives_generated",
-     .drivers = kLavapipeBased,
+     .drivers = lavapipe_based,
      .compared = 2,
      .values = {2, 6},
      .fault = "FAULTY_ALTER=primitives_generated:1",
      .run = primitives_generated},
-    {.name = "timestamps", .compared = 2, .fault = kReverse, .run = timestamps},
-    {.name = "timestamps2_copied", .compared = 2, .fault = kReverse, .run = timestamps2_copied},
+    {.name = "timestamps", .compared = 2, .fault = reverse_timestamps, .run = timestamps},
+    {.name = "timestamps2_copied", .compared = 2, .fault = reverse_timestamps, .run = timestamps2_copied},
     {.name = "timestamps_of_two_submissions",
      .verdict = "no_results",
      .not_comparable = 2,
      .run = timestamps_of_two_submissions},
     {.name = "timestamps_across_the_wrap",
-     .drivers = kPosing,
+     .drivers = posing_drivers,
      .compared = 3,
-     .fault = kReverse,
+     .fault = reverse_timestamps,
      .run = timestamps_across_the_wrap},
 };
 

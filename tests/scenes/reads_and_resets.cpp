@@ -7,7 +7,7 @@
 namespace scenes {
 namespace {
 
-/// Four finished queries that counted 100, 200, 300 and 400.
+// Four finished queries that counted 100, 200, 300 and 400.
 struct Counted {
     Counted() {
         Commands commands(stage);
@@ -25,40 +25,40 @@ struct Layout {
     VkQueryResultFlags flags;
 };
 
-constexpr Layout kLayouts[] = {
-    {0, 2, 4, 4, kWait},
-    {1, 2, 12, 20, kWait | kAvailability},
-    {2, 2, 40, 56, k64 | kAvailability},
-    {3, 1, 8, 0, k64 | kWait},
+constexpr Layout layouts[] = {
+    {0, 2, 4, 4, wait_flag},
+    {1, 2, 12, 20, wait_flag | availability_flag},
+    {2, 2, 40, 56, k64 | availability_flag},
+    {3, 1, 8, 0, k64 | wait_flag},
 };
 
-constexpr size_t kRoom = 256;
-constexpr char kPadding = 0x5A;
+constexpr size_t room = 256;
+constexpr char padding = 0x5A;
 
-/// Also checks that nothing was written between the results.
+// Also checks that nothing was written between the results.
 void expect_layout(char* bytes, const Layout& layout) {
     const size_t size = layout.flags & k64 ? 8 : 4;
     const auto take = [&](size_t offset) {
         uint64_t word = 0;
         std::memcpy(&word, bytes + offset, size);
-        std::memset(bytes + offset, kPadding, size);
+        std::memset(bytes + offset, padding, size);
         return word;
     };
     for (uint32_t i = 0; i < layout.count; ++i) {
         const size_t offset = layout.offset + i * layout.stride;
         expect({take(offset)}, {100 * (layout.first + i + 1)});
-        if (layout.flags & kAvailability) expect(take(offset + size) != 0);
+        if (layout.flags & availability_flag) expect(take(offset + size) != 0);
     }
-    expect(std::count(bytes, bytes + kRoom, kPadding) == kRoom);
+    expect(std::count(bytes, bytes + room, padding) == room);
 }
 
 void host_layouts() {
     const Counted counted;
-    for (const Layout& layout : kLayouts) {
-        alignas(8) char bytes[kRoom];
-        std::memset(bytes, kPadding, kRoom);
+    for (const Layout& layout : layouts) {
+        alignas(8) char bytes[room];
+        std::memset(bytes, padding, room);
         check(vkGetQueryPoolResults(counted.stage, counted.pool, layout.first, layout.count,
-                                    kRoom - layout.offset, bytes + layout.offset, layout.stride,
+                                    room - layout.offset, bytes + layout.offset, layout.stride,
                                     layout.flags));
         expect_layout(bytes, layout);
     }
@@ -66,9 +66,9 @@ void host_layouts() {
 
 void copy_layouts() {
     const Counted counted;
-    const Buffer copied(counted.stage, kRoom);
-    for (const Layout& layout : kLayouts) {
-        std::memset(&copied.at<char>(), kPadding, kRoom);
+    const Buffer copied(counted.stage, room);
+    for (const Layout& layout : layouts) {
+        std::memset(&copied.at<char>(), padding, room);
         Commands commands(counted.stage);
         vkCmdCopyQueryPoolResults(commands, counted.pool, layout.first, layout.count, copied, layout.offset,
                                   layout.stride, layout.flags);
@@ -80,7 +80,7 @@ void copy_layouts() {
 
 void copy_to_device_local_memory() {
     const Counted counted;
-    const Buffer unmapped(counted.stage, 32, kit::kDeviceLocal), mapped(counted.stage, 32);
+    const Buffer unmapped(counted.stage, 32, kit::device_local), mapped(counted.stage, 32);
     Commands commands(counted.stage);
     copy_results(commands, counted.pool, 4, unmapped);
     const VkBufferCopy all{0, 0, 32};
@@ -95,11 +95,11 @@ void partial_read() {
     vkResetQueryPool(counted.stage, counted.pool, 1, 1);
     uint64_t words[4] = {};
     expect(vkGetQueryPoolResults(counted.stage, counted.pool, 0, 2, sizeof words, words, 16,
-                                 k64 | kAvailability | VK_QUERY_RESULT_PARTIAL_BIT) >= 0);
+                                 k64 | availability_flag | VK_QUERY_RESULT_PARTIAL_BIT) >= 0);
     expect(words[0] == 100 && words[1] != 0 && words[3] == 0);
 }
 
-/// Expects queries 1 and 2 to be reset, reuses them and reads all four.
+// Expects queries 1 and 2 to be reset, reuses them and reads all four.
 void reuse_middle(const Counted& counted) {
     expect(!counted.stage.peek(counted.pool, 1));
     Commands commands(counted.stage);
@@ -129,7 +129,7 @@ void copy_straight_after_reset() {
     const Buffer copied(counted.stage, 32);
     Commands commands(counted.stage);
     vkCmdResetQueryPool(commands, counted.pool, 1, 1);
-    vkCmdCopyQueryPoolResults(commands, counted.pool, 0, 2, copied, 0, 16, k64 | kAvailability);
+    vkCmdCopyQueryPoolResults(commands, counted.pool, 0, 2, copied, 0, 16, k64 | availability_flag);
     barrier(commands);
     counted.stage.run(commands.finish());
     const Words words = words_of(copied, 4);
@@ -143,7 +143,7 @@ void reset_straight_after_copy() {
     Commands commands(stage);
     for (uint32_t use = 0; use < 3; ++use) {
         stage.count(commands, pool, 0, 100 * (use + 1));
-        vkCmdCopyQueryPoolResults(commands, pool, 0, 1, copied, use * 8, 8, k64 | kWait);
+        vkCmdCopyQueryPoolResults(commands, pool, 0, 1, copied, use * 8, 8, k64 | wait_flag);
     }
     vkCmdResetQueryPool(commands, pool, 0, 1);
     barrier(commands);
@@ -187,23 +187,23 @@ void pool_destroyed_before_its_commands() {
     }
 }
 
-constexpr const char* kAlterLast = "FAULTY_ALTER=occlusion:3";
+constexpr const char* alter_last = "FAULTY_ALTER=occlusion:3";
 
 const Register reads_and_resets_scenes{
     {.name = "host_layouts",
      .compared = 7,
      .values = {100, 200, 200, 300, 300, 400, 400},
-     .fault = kAlterLast,
+     .fault = alter_last,
      .run = host_layouts},
     {.name = "copy_layouts",
      .compared = 7,
      .values = {100, 200, 200, 300, 300, 400, 400},
-     .fault = kAlterLast,
+     .fault = alter_last,
      .run = copy_layouts},
     {.name = "copy_to_device_local_memory",
      .compared = 4,
      .values = {100, 200, 300, 400},
-     .fault = kAlterLast,
+     .fault = alter_last,
      .run = copy_to_device_local_memory},
     {.name = "partial_read", .compared = 1, .not_comparable = 1, .values = {100}, .run = partial_read},
     {.name = "host_reset_of_range",
@@ -230,7 +230,7 @@ const Register reads_and_resets_scenes{
      .compared = 2,
      .not_comparable = 1,
      .values = {50, 200},
-     .values_are = Values::kAmongOthers,
+     .values_are = Values::among_others,
      .run = read_that_may_be_stale},
     {.name = "query_never_issued", .verdict = "no_results", .not_comparable = 1, .run = query_never_issued},
     {.name = "pool_destroyed_before_its_commands",

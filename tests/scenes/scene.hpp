@@ -8,17 +8,17 @@
 namespace scenes {
 
 enum Driver : unsigned {
-    kLavapipe = 1,
-    kSwiftShader = 2,
-    kNull = 4,
-    kPosingOnLavapipe = 8,
-    kPosingOnSwiftShader = 16,
+    lavapipe_driver = 1,
+    swiftshader_driver = 2,
+    null_driver = 4,
+    posing_on_lavapipe = 8,
+    posing_on_swiftshader = 16,
 };
-inline constexpr unsigned kPosing = kPosingOnLavapipe | kPosingOnSwiftShader;
-inline constexpr unsigned kLavapipeBased = kLavapipe | kPosingOnLavapipe;
-inline constexpr unsigned kPortable = kLavapipeBased | kSwiftShader;
+inline constexpr unsigned posing_drivers = posing_on_lavapipe | posing_on_swiftshader;
+inline constexpr unsigned lavapipe_based = lavapipe_driver | posing_on_lavapipe;
+inline constexpr unsigned portable_drivers = lavapipe_based | swiftshader_driver;
 
-/// An exact number, or a lower bound where timing decides.
+// An exact number, or a lower bound where timing decides.
 struct Count {
     Count(uint64_t exact = 0) : least(exact), most(exact) {}
     uint64_t least, most;
@@ -30,55 +30,55 @@ inline Count at_least(uint64_t least) {
     return count;
 }
 
-/// How Scene::values are held against the available results other than timestamps.
+// How Scene::values are held against the available results other than timestamps.
 enum class Values {
-    /// Ordered by pool, then query, then copies before host reads, then time.
-    kInOrder,
-    kInAnyOrder,
-    /// Timing may add more.
-    kAmongOthers,
-    kBySum,
-    kZeroOrNot,
+    // Ordered by pool, then query, then copies before host reads, then time.
+    in_order,
+    in_any_order,
+    // Timing may add more.
+    among_others,
+    by_sum,
+    zero_or_not,
 };
 
 struct Scene {
     const char* name;
-    unsigned drivers = kPortable;
+    unsigned drivers = portable_drivers;
 
     const char* verdict = "match";
-    /// The verdict on a device other than the capture's, where that differs.
+    // The verdict on a device other than the capture's, where that differs.
     const char* verdict_elsewhere = nullptr;
     Count compared;
     Count not_comparable;
     Count events;
     std::vector<uint64_t> values;
-    Values values_are = Values::kInOrder;
-    /// One for each process that uses Vulkan.
+    Values values_are = Values::in_order;
+    // One for each process that uses Vulkan.
     unsigned traces = 1;
-    /// A command that the dump must show.
+    // A command that the dump must show.
     const char* dumps = nullptr;
-    /// The trace has a gap, about which replay must warn.
+    // The trace has a gap, about which replay must warn.
     bool has_gap = false;
 
-    /// A setting of the faulty layer that must turn the replay into a mismatch.
+    // A setting of the faulty layer that must turn the replay into a mismatch.
     const char* fault = nullptr;
-    /// Why the validation layer is kept away, if it is.
+    // Why the validation layer is kept away, if it is.
     const char* unvalidated = nullptr;
-    /// Run with each way of tracking writes to mapped memory.
+    // Run with each way of tracking writes to mapped memory.
     bool tracks_writes = false;
     bool needs_display = false;
 
-    /// Throws if the answer is wrong.
+    // Throws if the answer is wrong.
     void (*run)();
 };
 
-/// A global of this type adds its scenes to the catalogue.
+// A global of this type adds its scenes to the catalogue.
 struct Register {
     Register(std::initializer_list<Scene> scenes);
 };
 
 const std::vector<Scene>& catalogue();
-/// Throws if there is no such scene.
+// Throws if there is no such scene.
 const Scene& find_scene(std::string_view name);
 
 }  // namespace scenes

@@ -18,7 +18,7 @@ std::string text(const Words& words) {
     throw std::runtime_error(std::string(file) + ":" + std::to_string(line) + ": " + message);
 }
 
-/// The result points into `needs`.
+// The result points into `needs`.
 kit::DeviceOptions device_options(Needs& needs) {
     needs.features.occlusionQueryPrecise = VK_TRUE;
     needs.features11.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_1_FEATURES;
@@ -52,14 +52,14 @@ void barrier(VkCommandBuffer commands) {
     const VkMemoryBarrier all{.sType = VK_STRUCTURE_TYPE_MEMORY_BARRIER,
                               .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT,
                               .dstAccessMask = VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
-    vkCmdPipelineBarrier(commands, kAllCommands, kAllCommands | VK_PIPELINE_STAGE_HOST_BIT, 0, 1, &all, 0,
-                         nullptr, 0, nullptr);
+    vkCmdPipelineBarrier(commands, all_commands_stage, all_commands_stage | VK_PIPELINE_STAGE_HOST_BIT, 0, 1,
+                         &all, 0, nullptr, 0, nullptr);
 }
 
 void copy_results(VkCommandBuffer commands, VkQueryPool pool, uint32_t count, VkBuffer buffer,
                   uint32_t word) {
     vkCmdCopyQueryPoolResults(commands, pool, 0, count, buffer, word * sizeof(uint64_t), sizeof(uint64_t),
-                              k64 | kWait);
+                              k64 | wait_flag);
     barrier(commands);
 }
 
@@ -126,7 +126,7 @@ void Stage::count_indirect(VkCommandBuffer commands, VkQueryPool pool, uint32_t 
 }
 
 void Stage::delay(VkCommandBuffer commands) {
-    if (!scratch_) scratch_.emplace(*this, 16 << 20, kit::kDeviceLocal, VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+    if (!scratch_) scratch_.emplace(*this, 16 << 20, kit::device_local, VK_BUFFER_USAGE_TRANSFER_DST_BIT);
     vkCmdFillBuffer(commands, *scratch_, 0, VK_WHOLE_SIZE, 0x01020304);
     barrier(commands);
 }
@@ -134,7 +134,7 @@ void Stage::delay(VkCommandBuffer commands) {
 void Stage::submit(VkCommandBuffer commands, const Submission& submission) const {
     const uint32_t waits = submission.wait.semaphore ? 1 : 0;
     const uint32_t signals = submission.signal.semaphore ? 1 : 0;
-    const VkPipelineStageFlags stage = kAllCommands;
+    const VkPipelineStageFlags stage = all_commands_stage;
     const VkTimelineSemaphoreSubmitInfo values{VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO,
                                                nullptr,
                                                waits,
@@ -174,14 +174,14 @@ void Stage::wait(VkFence fence) const {
 Words Stage::read(VkQueryPool pool, uint32_t count, uint32_t width) const {
     Words words(count * width);
     check(vkGetQueryPoolResults(*this, pool, 0, count, words.size() * sizeof(uint64_t), words.data(),
-                                width * sizeof(uint64_t), k64 | kWait));
+                                width * sizeof(uint64_t), k64 | wait_flag));
     return words;
 }
 
 std::optional<uint64_t> Stage::peek(VkQueryPool pool, uint32_t query) const {
     uint64_t words[2] = {};
-    const VkResult result =
-        vkGetQueryPoolResults(*this, pool, query, 1, sizeof words, words, sizeof words, k64 | kAvailability);
+    const VkResult result = vkGetQueryPoolResults(*this, pool, query, 1, sizeof words, words, sizeof words,
+                                                  k64 | availability_flag);
     // The availability word alone will not do: SwiftShader sets it while a query is still active.
     if (result == VK_NOT_READY) return std::nullopt;
     check(result);

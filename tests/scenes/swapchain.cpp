@@ -11,7 +11,7 @@
 namespace scenes {
 namespace {
 
-constexpr VkFormat kFormat = VK_FORMAT_B8G8R8A8_UNORM;
+constexpr VkFormat swapchain_format = VK_FORMAT_B8G8R8A8_UNORM;
 
 class Window {
   public:
@@ -55,7 +55,7 @@ struct Swapchain {
                               {.sType = VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR,
                                .surface = surface,
                                .minImageCount = capabilities.minImageCount + 1,
-                               .imageFormat = kFormat,
+                               .imageFormat = swapchain_format,
                                .imageExtent = extent,
                                .imageArrayLayers = 1,
                                .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
@@ -74,7 +74,7 @@ struct Swapchain {
     std::vector<VkImage> images;
 };
 
-/// An acquired image, and the semaphore that says when it is ready.
+// An acquired image, and the semaphore that says when it is ready.
 struct Frame {
     Frame(const Stage& stage, const Swapchain& swapchain)
         : acquired(stage.semaphore(VK_SEMAPHORE_TYPE_BINARY)) {
@@ -86,9 +86,9 @@ struct Frame {
     uint32_t index = 0;
 };
 
-/// Covers the image, presents it, and returns the count, which is the image's area.
+// Covers the image, presents it, and returns the count, which is the image's area.
 uint64_t present(const Stage& stage, const Swapchain& swapchain, const Frame& frame) {
-    const auto view = kit::colour_view(stage, swapchain.images[frame.index], kFormat);
+    const auto view = kit::colour_view(stage, swapchain.images[frame.index], swapchain_format);
     const auto framebuffer = stage.canvas.framebuffer(view, swapchain.extent);
     const auto drawn = stage.semaphore(VK_SEMAPHORE_TYPE_BINARY);
     const auto pool = stage.pool(1);
@@ -111,9 +111,10 @@ uint64_t present(const Stage& stage, const Swapchain& swapchain, const Frame& fr
 
 void swapchain_resized() {
     const Window window;
-    const Stage stage({.instance_extensions = {"VK_KHR_surface", "VK_KHR_xcb_surface"},
-                       .extensions = {"VK_KHR_swapchain"},
-                       .canvas = {.format = kFormat, .final_layout = VK_IMAGE_LAYOUT_PRESENT_SRC_KHR}});
+    const Stage stage(
+        {.instance_extensions = {"VK_KHR_surface", "VK_KHR_xcb_surface"},
+         .extensions = {"VK_KHR_swapchain"},
+         .canvas = {.format = swapchain_format, .final_layout = VK_IMAGE_LAYOUT_PRESENT_SRC_KHR}});
     VkSurfaceKHR surface = window.surface(stage.instance());
     VkBool32 supported = VK_FALSE;
     check(vkGetPhysicalDeviceSurfaceSupportKHR(stage.physical_device(), 0, surface, &supported));

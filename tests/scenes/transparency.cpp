@@ -19,7 +19,7 @@ void unprotect(int /*signal*/, siginfo_t* info, void* /*context*/) {
 }
 
 void own_segv_handler() {
-    struct sigaction action {};
+    struct sigaction action{};
     action.sa_sigaction = unprotect;
     action.sa_flags = SA_SIGINFO;
     expect(sigaction(SIGSEGV, &action, nullptr) == 0);
@@ -45,15 +45,15 @@ void read_into_mapping() {
     expect({stage.count_indirect_now(arguments)}, {300});
 }
 
-constexpr uint32_t kThreads = 4, kRounds = 10;
+constexpr uint32_t thread_count = 4, round_count = 10;
 
-/// Objects come and go on all threads, so the driver hands one thread the value that another just freed.
+// Objects come and go on all threads, so the driver hands one thread the value that another just freed.
 template <bool Executes>
 void threads_reuse_handles() {
     const Stage stage;
     std::mutex queue_mutex;
     const auto work = [&](uint32_t count) {
-        for (uint32_t round = 0; round < kRounds; ++round) {
+        for (uint32_t round = 0; round < round_count; ++round) {
             const auto pool = stage.pool(1);
             const auto done = stage.fence();
             const Buffer arguments = stage.arguments(count);
@@ -69,15 +69,15 @@ void threads_reuse_handles() {
             if (Executes) expect(stage.read(pool, 1), {100 * count});
         }
     };
-    std::vector<std::future<void>> threads(kThreads);
-    for (uint32_t i = 0; i < kThreads; ++i) threads[i] = std::async(std::launch::async, work, i + 1);
+    std::vector<std::future<void>> threads(thread_count);
+    for (uint32_t i = 0; i < thread_count; ++i) threads[i] = std::async(std::launch::async, work, i + 1);
     for (auto& thread : threads) thread.get();
 }
 
 Words values_of_all_threads() {
     Words values;
-    for (uint64_t thread = 1; thread <= kThreads; ++thread)
-        values.insert(values.end(), kRounds, 100 * thread);
+    for (uint64_t thread = 1; thread <= thread_count; ++thread)
+        values.insert(values.end(), round_count, 100 * thread);
     return values;
 }
 
@@ -110,7 +110,7 @@ void host_write_between_submit_and_signal() {
     expect(stage.read(pool, 1), {600});
 }
 
-/// Assignable to any pointer or handle; following it crashes.
+// Assignable to any pointer or handle; following it crashes.
 struct Garbage {
     template <class T>
     operator T*() const {
@@ -123,7 +123,7 @@ void garbage_in_ignored_members() {
     const auto exclusive = stage.create(vkCreateBuffer, vkDestroyBuffer,
                                         {.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
                                          .size = 16,
-                                         .usage = kit::kAnyUsage,
+                                         .usage = kit::any_usage,
                                          .queueFamilyIndexCount = 1000,
                                          .pQueueFamilyIndices = Garbage()});
 
@@ -161,7 +161,7 @@ void garbage_in_ignored_members() {
     const VkCommandBufferBeginInfo begin{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO, nullptr, 0, Garbage()};
     check(vkBeginCommandBuffer(commands.finish(), &begin));
     stage.measure(commands, pool, 0, [&] {
-        const VkViewport viewport{0, 0, kit::Canvas::kSide, kit::Canvas::kSide, 0, 1};
+        const VkViewport viewport{0, 0, kit::Canvas::side_length, kit::Canvas::side_length, 0, 1};
         kit::Canvas::bind(commands, drawing, {0, 0, 7, 10});
         vkCmdSetViewport(commands, 0, 1, &viewport);
         vkCmdDraw(commands, 6, 1, 0, 0);
@@ -206,13 +206,13 @@ const Register transparency_scenes{
      .tracks_writes = true,
      .run = read_into_mapping},
     {.name = "threads_reuse_handles",
-     .compared = kThreads * kRounds,
+     .compared = thread_count * round_count,
      .values = values_of_all_threads(),
-     .values_are = Values::kInAnyOrder,
+     .values_are = Values::in_any_order,
      .tracks_writes = true,
      .run = threads_reuse_handles<true>},
     {.name = "threads_reuse_null_handles",
-     .drivers = kNull,
+     .drivers = null_driver,
      .verdict = "no_results",
      .dumps = "vkCmdDrawIndirect",
      .run = threads_reuse_handles<false>},
@@ -221,7 +221,7 @@ const Register transparency_scenes{
      .values = {200},
      .run = thread_blocked_on_timeline<true>},
     {.name = "thread_blocked_on_null_timeline",
-     .drivers = kNull,
+     .drivers = null_driver,
      .verdict = "no_results",
      .dumps = "vkSignalSemaphore",
      .unvalidated = "the null driver gives timelines no range",

@@ -6,7 +6,7 @@
 #include <fstream>
 #include <sstream>
 
-#include "format/file.hpp"
+#include "common/os/file.hpp"
 
 namespace vkreplay {
 

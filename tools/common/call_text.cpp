@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
-#include "format/catalog.hpp"
-#include "format/text.hpp"
-#include "format/walk.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay {
 
@@ -90,7 +90,7 @@ class ArgumentWriter {
         }
         if (shown < count) {
             out_ << ", ";
-            word(concat("... ", count - shown, " more"));
+            word(fmt::format("... {} more", count - shown));
         }
         out_ << ']';
     }

@@ -1,7 +1,7 @@
 // A call's arguments as text or JSON, with enums and flags by name.
 #pragma once
 
-#include "format/trace_reader.hpp"
+#include "format/container/trace_reader.hpp"
 #include "tools/common/output.hpp"
 
 namespace vkreplay {

@@ -2,7 +2,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay {
 
@@ -19,7 +19,7 @@ void add_option(CLI::App& app, const Option& option) {
                 if constexpr (std::is_arithmetic_v<T>) {
                     valued->check([](const std::string& text) {
                         const bool number = !text.empty() && (std::isdigit(text[0]) != 0 || text[0] == '.');
-                        return number ? std::string() : concat(text, " is not a number from 0 up");
+                        return number ? std::string() : fmt::format("{} is not a number from 0 up", text);
                     });
                 }
                 return valued;
@@ -34,7 +34,7 @@ void add_option(CLI::App& app, const Option& option) {
 
 void describe(CLI::App& app, const CommandLine& command) {
     app.footer(command.details);
-    app.set_version_flag("--version", concat("vkreplay ", VKREPLAY_VERSION));
+    app.set_version_flag("--version", fmt::format("vkreplay {}", VKREPLAY_VERSION));
     for (const Option& option : command.options) add_option(app, option);
     for (const CommandLine& inner : command.subcommands)
         describe(*app.add_subcommand(inner.name, inner.summary), inner);
@@ -72,7 +72,7 @@ const CommandLine* parse(const CommandLine& program, std::vector<std::string> ar
         app.exit(request);
         return nullptr;
     } catch (const CLI::ParseError& error) {
-        throw UsageError(concat(error.what(), "; see ", program.name, " --help"));
+        throw UsageError(fmt::format("{}; see {} --help", error.what(), program.name));
     }
     for (const CommandLine& command : program.subcommands) {
         if (app.got_subcommand(command.name)) return &command;

@@ -1,7 +1,7 @@
 #include "tools/common/completions.hpp"
 
-#include "format/text.hpp"
-#include "format/text_file.hpp"
+#include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
 
 namespace vkreplay {
 
@@ -14,7 +14,8 @@ bool takes_path(const Option& option) {
 
 std::string choice_words(const Option& option) {
     std::string words;
-    for (const std::string& choice : option.choices) words += concat(words.empty() ? "" : " ", choice);
+    for (const std::string& choice : option.choices)
+        words += fmt::format("{}{}", words.empty() ? "" : " ", choice);
     return words;
 }
 
@@ -25,14 +26,14 @@ std::string bash_options(const CommandLine& command) {
     for (const Option& option : command.options) {
         if (option.positional()) continue;
         for (const std::string_view name : split(option.names, ',')) {
-            names += concat(' ', name);
+            names += fmt::format(" {}", name);
             if (option.value.empty()) continue;
-            cases += concat("        ", name, ") ",
-                            takes_path(option) ? "" : concat("_vk_offer '", choice_words(option), "'; "),
-                            "return ;;\n");
+            cases +=
+                fmt::format("        {}) {}return ;;\n", name,
+                            takes_path(option) ? "" : fmt::format("_vk_offer '{}'; ", choice_words(option)));
         }
     }
-    return concat("        options='", names, "'\n        case $previous in\n", cases, "        esac\n");
+    return fmt::format("        options='{}'\n        case $previous in\n{}        esac\n", names, cases);
 }
 
 // Hands the words from the first that is no option to that program's own completion.
@@ -41,24 +42,15 @@ std::string bash_wrapped_program(const CommandLine& program) {
     for (const Option& option : program.options) {
         if (option.value.empty()) continue;
         for (const std::string_view name : split(option.names, ','))
-            valued += concat(valued.empty() ? "" : "|", name);
+            valued += fmt::format("{}{}", valued.empty() ? "" : "|", name);
     }
-    return concat(R"(    local index
-    for ((index = 1; index <= COMP_CWORD; ++index)); do
-        case ${COMP_WORDS[index]} in
-        )",
-                  valued, R"() ((++index)) ;;
-        -*) ;;
-        *)
-            if declare -F _command_offset >/dev/null; then
-                _command_offset "$index"
-            elif ((index == COMP_CWORD)); then
-                mapfile -t COMPREPLY < <(compgen -c -- "$word")
-            fi
-            return ;;
-        esac
-    done
-)");
+    return fmt::format(
+        "    local index\n    for ((index = 1; index <= COMP_CWORD; ++index)); do\n        case "
+        "${{COMP_WORDS[index]}} in\n        {}) ((++index)) ;;\n        -*) ;;\n        *)\n            if "
+        "declare -F _command_offset >/dev/null; then\n                _command_offset \"$index\"\n           "
+        " elif ((index == COMP_CWORD)); then\n                mapfile -t COMPREPLY < <(compgen -c -- "
+        "\"$word\")\n            fi\n            return ;;\n        esac\n    done\n",
+        valued);
 }
 
 // For use within single quotes, in a description of _arguments or _describe.
@@ -74,20 +66,20 @@ std::string zsh_text(std::string_view text) {
 std::string zsh_arguments(const CommandLine& command) {
     std::string text = "_arguments -S '--help[Print help]' '--version[Print the version]'";
     const auto add = [&](const std::string& specification) {
-        text += concat(" \\\n    '", specification, '\'');
+        text += fmt::format(" \\\n    '{}'", specification);
     };
     for (const Option& option : command.options) {
         const char* repeats = std::holds_alternative<std::vector<std::string>*>(option.target) ? "*" : "";
         const std::string action = takes_path(option)       ? "_files"
                                    : option.choices.empty() ? " "
-                                                            : concat('(', choice_words(option), ')');
+                                                            : fmt::format("({})", choice_words(option));
         if (option.positional()) {
-            add(concat(repeats, ':', option.names, ':', action));
+            add(fmt::format("{}:{}:{}", repeats, option.names, action));
             continue;
         }
         for (const std::string_view name : split(option.names, ',')) {
-            add(concat(repeats, name, '[', zsh_text(option.help), ']',
-                       option.value.empty() ? "" : concat(':', option.value, ':', action)));
+            add(fmt::format("{}{}[{}]{}", repeats, name, zsh_text(option.help),
+                            option.value.empty() ? "" : fmt::format(":{}:{}", option.value, action)));
         }
     }
     if (command.rest != nullptr) {
@@ -100,58 +92,48 @@ std::string zsh_arguments(const CommandLine& command) {
 }  // namespace
 
 std::string bash_completion(const CommandLine& program) {
-    std::string text = concat(R"(# shellcheck shell=bash
-_vk_offer() {
-    compopt +o default 2>/dev/null
-    mapfile -t COMPREPLY < <(compgen -W "$1" -- "$word")
-}
-
-_)",
-                              program.name, R"(() {
-    local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} options
-    COMPREPLY=()
-)");
+    std::string text = fmt::format(
+        "# shellcheck shell=bash\n_vk_offer() {{\n    compopt +o default 2>/dev/null\n    mapfile -t "
+        "COMPREPLY < <(compgen -W \"$1\" -- \"$word\")\n}}\n\n_{}() {{\n    local "
+        "word=${{COMP_WORDS[COMP_CWORD]}} previous=${{COMP_WORDS[COMP_CWORD - 1]}} options\n    "
+        "COMPREPLY=()\n",
+        program.name);
     if (program.rest != nullptr) text += bash_wrapped_program(program);
     if (program.subcommands.empty()) {
         text += bash_options(program);
     } else {
         std::string names, cases;
         for (const CommandLine& command : program.subcommands) {
-            names += concat(names.empty() ? "" : " ", command.name);
+            names += fmt::format("{}{}", names.empty() ? "" : " ", command.name);
             const bool is_default = &command == program.subcommands.data();
-            cases = concat("    ", is_default ? "*" : command.name, ")\n", bash_options(command),
-                           "        ;;\n", cases);
+            cases = fmt::format("    {})\n{}        ;;\n{}", is_default ? "*" : command.name,
+                                bash_options(command), cases);
         }
-        text += concat("    case ${COMP_WORDS[1]} in\n", cases, "    esac\n",
-                       "    if ((COMP_CWORD == 1)); then mapfile -t COMPREPLY < <(compgen -W '", names,
-                       "' -- \"$word\"); fi\n");
+        text += fmt::format(
+            "    case ${{COMP_WORDS[1]}} in\n{}    esac\n    if ((COMP_CWORD == 1)); then mapfile -t "
+            "COMPREPLY < <(compgen -W '{}' -- \"$word\"); fi\n",
+            cases, names);
     }
-    return concat(text,
-                  "    if [[ $word == -* ]]; then _vk_offer \"$options\"; fi\n}\n\ncomplete -o default -F _",
-                  program.name, ' ', program.name, '\n');
+    return fmt::format(
+        "{}    if [[ $word == -* ]]; then _vk_offer \"$options\"; fi\n}}\n\ncomplete -o default -F _{} {}\n",
+        text, program.name, program.name);
 }
 
 std::string zsh_completion(const CommandLine& program) {
-    const std::string heading = concat("#compdef ", program.name, "\n\n");
+    const std::string heading = fmt::format("#compdef {}\n\n", program.name);
     if (program.subcommands.empty()) return heading + zsh_arguments(program);
     std::string list, cases;
     for (const CommandLine& command : program.subcommands) {
-        list += concat("    '", command.name, ':', zsh_text(command.summary), "'\n");
+        list += fmt::format("    '{}:{}'\n", command.name, zsh_text(command.summary));
         const bool is_default = &command == program.subcommands.data();
-        cases = concat(is_default ? "*" : command.name, ")\n    ", zsh_arguments(command), "    ;;\n", cases);
+        cases = fmt::format("{})\n    {}    ;;\n{}", is_default ? "*" : command.name, zsh_arguments(command),
+                            cases);
     }
-    return concat(heading, "local -a subcommands=(\n", list, R"()
-local subcommand=$words[2]
-if ((CURRENT == 2)); then
-    _describe subcommand subcommands
-    subcommand=
-elif ((${subcommands[(I)${(b)subcommand}:*]})); then
-    shift words
-    ((CURRENT--))
-fi
-case $subcommand in
-)",
-                  cases, "esac\n");
+    return fmt::format(
+        "{}local -a subcommands=(\n{})\nlocal subcommand=$words[2]\nif ((CURRENT == 2)); then\n    _describe "
+        "subcommand subcommands\n    subcommand=\nelif ((${{subcommands[(I)${{(b)subcommand}}:*]}})); then\n "
+        "   shift words\n    ((CURRENT--))\nfi\ncase $subcommand in\n{}esac\n",
+        heading, list, cases);
 }
 
 }  // namespace vkreplay

@@ -1,7 +1,7 @@
 #include "tools/common/late_results.hpp"
 
-#include "format/errors.hpp"
-#include "format/trace_reader.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/schema/errors.hpp"
 
 namespace vkreplay {
 

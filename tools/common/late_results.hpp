@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "format/ids.hpp"
-#include "format/reflection.hpp"
+#include "format/schema/ids.hpp"
+#include "format/schema/reflection.hpp"
 
 namespace vkreplay {
 

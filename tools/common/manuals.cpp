@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "format/text.hpp"
-#include "format/text_file.hpp"
+#include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
 #include "tools/common/completions.hpp"
 
 namespace vkreplay {
@@ -29,21 +29,21 @@ std::string synopsis(const CommandLine& command) {
     std::string text = "[OPTIONS]";
     for (const Option& option : command.options) {
         if (!option.positional() && !option.required) continue;
-        const std::string word = concat(
-            option.names.substr(0, option.names.find(',')), option.positional() ? "" : " ", option.value,
-            std::holds_alternative<std::vector<std::string>*>(option.target) ? "..." : "");
-        text += option.required ? concat(' ', word) : concat(" [", word, ']');
+        const std::string word = fmt::format(
+            "{}{}{}{}", option.names.substr(0, option.names.find(',')), option.positional() ? "" : " ",
+            option.value, std::holds_alternative<std::vector<std::string>*>(option.target) ? "..." : "");
+        text += option.required ? fmt::format(" {}", word) : fmt::format(" [{}]", word);
     }
     return command.rest != nullptr ? text + " [--] PROGRAM [ARGS...]" : text;
 }
 
 // In --help, a line that is indented or begins with "Example:" stands by itself; so it does here.
 std::string description_section(const CommandLine& command) {
-    std::string text = concat(".SH DESCRIPTION\n", troff_line(command.summary + '.'), ".PP\n");
+    std::string text = fmt::format(".SH DESCRIPTION\n{}.PP\n", troff_line(command.summary + '.'));
     for (const std::string_view line : split(command.details, '\n')) {
         if (line.starts_with("Usage:")) continue;
         if (line.starts_with(' ') || line.starts_with("Example:")) {
-            text += concat(".nf\n", troff_line(line), ".fi\n");
+            text += fmt::format(".nf\n{}.fi\n", troff_line(line));
         } else if (!line.empty()) {
             text += troff_line(line);
         } else if (!text.ends_with(".PP\n")) {
@@ -54,7 +54,7 @@ std::string description_section(const CommandLine& command) {
 }
 
 std::string manual_entry(const std::string& term, const std::string& meaning) {
-    return concat(".TP\n.B\n", troff_line(term), troff_line(meaning));
+    return fmt::format(".TP\n.B\n{}{}", troff_line(term), troff_line(meaning));
 }
 
 std::string options_section(const CommandLine& command) {
@@ -62,9 +62,10 @@ std::string options_section(const CommandLine& command) {
     for (const Option& option : command.options) {
         std::string term, value = option.choices.empty() ? option.value : "";
         for (const std::string_view name : split(option.names, ','))
-            term += concat(term.empty() ? "" : ", ", name);
-        for (const std::string& choice : option.choices) value += concat(value.empty() ? "" : "|", choice);
-        text += manual_entry(concat(term, value.empty() ? "" : " ", value), option.help);
+            term += fmt::format("{}{}", term.empty() ? "" : ", ", name);
+        for (const std::string& choice : option.choices)
+            value += fmt::format("{}{}", value.empty() ? "" : "|", choice);
+        text += manual_entry(fmt::format("{}{}{}", term, value.empty() ? "" : " ", value), option.help);
     }
     return text + manual_entry("-h, --help", "Print a summary of this page") +
            manual_entry("--version", "Print the version");
@@ -72,16 +73,16 @@ std::string options_section(const CommandLine& command) {
 
 // `invocation` is such as "vkreplay run".
 std::string manual_page(const CommandLine& command, const std::string& page, const std::string& invocation) {
-    std::string text =
-        concat(".TH ", page, " 1 \"\" \"vkreplay " VKREPLAY_VERSION "\"\n.nh\n.ad l\n.SH NAME\n",
-               troff_line(concat(page, " - ", command.summary)), ".SH SYNOPSIS\n.B ", invocation, '\n',
-               troff_line(synopsis(command)), description_section(command));
+    std::string text = fmt::format(".TH {}{}{}.SH SYNOPSIS\n.B {}\n{}{}", page,
+                                   " 1 \"\" \"vkreplay " VKREPLAY_VERSION "\"\n.nh\n.ad l\n.SH NAME\n",
+                                   troff_line(fmt::format("{} - {}", page, command.summary)), invocation,
+                                   troff_line(synopsis(command)), description_section(command));
     if (!command.subcommands.empty()) text += ".SH SUBCOMMANDS\n";
     for (const CommandLine& inner : command.subcommands)
-        text += manual_entry(inner.name, concat(inner.summary, "; see ", page, '-', inner.name, "(1)"));
+        text += manual_entry(inner.name, fmt::format("{}; see {}-{}(1)", inner.summary, page, inner.name));
     text += options_section(command) + ".SH SEE ALSO\n";
     for (const char* other : {"vkcapture", "vkreplay"}) {
-        if (page != other) text += concat(".BR ", other, " (1)\n");
+        if (page != other) text += fmt::format(".BR {} (1)\n", other);
     }
     return text;
 }
@@ -91,14 +92,15 @@ std::string manual_page(const CommandLine& command, const std::string& page, con
 bool write_manuals(const CommandLine& program, const std::vector<std::string>& arguments) {
     if (arguments.size() != 2 || arguments[0] != "--write-manuals") return false;
     const auto write = [&](const char* kind, const std::string& name, const std::string& contents) {
-        const std::string folder = concat(arguments[1], '/', kind);
+        const std::string folder = fmt::format("{}/{}", arguments[1], kind);
         std::filesystem::create_directories(folder);
-        replace_file(concat(folder, '/', name), contents);
+        replace_file(fmt::format("{}/{}", folder, name), contents);
     };
     write("man1", program.name + ".1", manual_page(program, program.name, program.name));
     for (const CommandLine& command : program.subcommands) {
-        const std::string page = concat(program.name, '-', command.name);
-        write("man1", page + ".1", manual_page(command, page, concat(program.name, ' ', command.name)));
+        const std::string page = fmt::format("{}-{}", program.name, command.name);
+        write("man1", page + ".1",
+              manual_page(command, page, fmt::format("{} {}", program.name, command.name)));
     }
     write("bash", program.name, bash_completion(program));
     write("zsh", '_' + program.name, zsh_completion(program));

@@ -7,8 +7,8 @@
 #include <cstdio>
 #include <utility>
 
-#include "format/file.hpp"
-#include "format/text.hpp"
+#include "common/os/file.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay {
 
@@ -110,7 +110,7 @@ std::string xml_text(std::string_view text) {
     for (const char letter : printable(text)) {
         const bool special =
             letter == '<' || letter == '>' || letter == '&' || letter == '"' || letter == '\'';
-        safe += special ? concat("&#", static_cast<int>(letter), ';') : std::string(1, letter);
+        safe += special ? fmt::format("&#{};", static_cast<int>(letter)) : std::string(1, letter);
     }
     return safe;
 }
@@ -122,8 +122,8 @@ std::string with_commas(uint64_t number) {
 }
 
 std::string counted(uint64_t number, std::string_view noun, std::string_view plural) {
-    if (number != 1 && !plural.empty()) return concat(with_commas(number), ' ', plural);
-    return concat(with_commas(number), ' ', noun, number != 1 ? "s" : "");
+    if (number != 1 && !plural.empty()) return fmt::format("{} {}", with_commas(number), plural);
+    return fmt::format("{} {}{}", with_commas(number), noun, number != 1 ? "s" : "");
 }
 
 std::string size_text(uint64_t bytes) {
@@ -132,7 +132,7 @@ std::string size_text(uint64_t bytes) {
     size_t unit = 0;
     for (; bytes >= (1U << 20U) && unit + 1 < units.size(); bytes >>= 10U) ++unit;
     const uint64_t tenths = (bytes * 10 + 512) / 1024;
-    return concat(tenths / 10, '.', tenths % 10, ' ', units[unit]);
+    return fmt::format("{}.{} {}", tenths / 10, tenths % 10, units[unit]);
 }
 
 }  // namespace vkreplay

@@ -29,7 +29,8 @@ class Output {
 
     // A number or an id.
     template <class T>
-    requires std::is_arithmetic_v<T> || std::is_enum_v<T> Output& operator<<(T number) {
+        requires std::is_arithmetic_v<T> || std::is_enum_v<T>
+    Output& operator<<(T number) {
         constexpr size_t longest = 32;
         char* place = room(longest);
         if constexpr (std::is_enum_v<T>) {

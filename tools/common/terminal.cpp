@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <utility>
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 #include "tools/common/output.hpp"
 
 namespace vkreplay {
@@ -22,15 +22,15 @@ bool is_terminal(int descriptor) {
 
 std::string coloured(Colour colour, std::string_view text) {
     static const bool enabled = is_terminal(STDOUT_FILENO) && text_of(std::getenv("NO_COLOR")).empty();
-    return enabled ? concat("\033[", colour, 'm', text, "\033[0m") : std::string(text);
+    return enabled ? fmt::format("\033[{}m{}\033[0m", fmt::underlying(colour), text) : std::string(text);
 }
 
 void complain(std::string_view message) {
-    std::fputs(concat(program_invocation_short_name, ": ", printable(message), '\n').c_str(), stderr);
+    std::fputs(fmt::format("{}: {}\n", program_invocation_short_name, printable(message)).c_str(), stderr);
 }
 
 void warn(std::string_view message) {
-    if (!message.empty()) complain(concat("warning: ", message));
+    if (!message.empty()) complain(fmt::format("warning: {}", message));
 }
 
 void ProgressBar::show(double fraction, std::string_view text) {
@@ -42,8 +42,8 @@ void ProgressBar::show(double fraction, std::string_view text) {
     constexpr size_t width = 20;
     constexpr size_t longest_text = 55;
     const auto filled = static_cast<size_t>(std::clamp(fraction, 0.0, 1.0) * width);
-    const std::string bar = concat(std::string(filled, '#'), std::string(width - filled, '.'));
-    std::fputs(concat("\r[", bar, "] ", printable(text.substr(0, longest_text)), "\033[K").c_str(), stderr);
+    const std::string bar = fmt::format("{}{}", std::string(filled, '#'), std::string(width - filled, '.'));
+    std::fputs(fmt::format("\r[{}] {}\033[K", bar, printable(text.substr(0, longest_text))).c_str(), stderr);
 }
 
 void ProgressBar::erase() {

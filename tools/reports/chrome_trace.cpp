@@ -3,9 +3,9 @@
 #include <cmath>
 #include <set>
 
-#include "analysis/recorded_results.hpp"
-#include "format/text.hpp"
-#include "results/comparison.hpp"
+#include "analysis/model/recorded_results.hpp"
+#include "common/results/comparison.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay {
 
@@ -40,8 +40,9 @@ class ChromeExport final : public RecordedResults {
     };
 
     void found(const Result& result, const Value& value, const Read* read, uint32_t /*index*/) override {
-        if (read == nullptr || result.shape.type != VK_QUERY_TYPE_TIMESTAMP || result.doubt != Doubt::none ||
-            !value.available() || value.numbers.empty() || result.order.batch <= written_batch_) {
+        if (read == nullptr || result.shape.type != VK_QUERY_TYPE_TIMESTAMP ||
+            result.reason != NotComparableReason::none || !value.available() || value.numbers.empty() ||
+            result.order.batch <= written_batch_) {
             return;
         }
         held_.try_emplace({result.order.batch, result.order.sequence},
@@ -69,12 +70,13 @@ class ChromeExport final : public RecordedResults {
         write_labels(stamps);
         for (size_t i = 0; i < stamps.size(); ++i) {
             const Result& result = stamps[i].result;
-            const std::string pool = result.name.empty() ? concat("pool ", result.object) : result.name;
-            start_event("i", "timestamp", concat(pool, " query ", result.query), stamps[i]);
+            const std::string pool =
+                result.name.empty() ? fmt::format("pool {}", result.object) : result.name;
+            start_event("i", "timestamp", fmt::format("{} query {}", pool, result.query), stamps[i]);
             out_ << R"(, "s": "t", "args": {"call": )" << result.history.end << R"(, "ticks": ")"
                  << stamps[i].value.numbers[0] << "\"}}";
             if (i == 0) continue;
-            write_span("interval", concat(pool, ' ', stamps[i - 1].result.query, " to ", result.query),
+            write_span("interval", fmt::format("{} {} to {}", pool, stamps[i - 1].result.query, result.query),
                        stamps[i - 1], stamps[i]);
         }
         written_ += stamps.size();
@@ -114,7 +116,7 @@ class ChromeExport final : public RecordedResults {
     void name_track(Track track) {
         if (!named_.insert(track).second) return;
         for (const auto& [kind, name] : {std::pair{"process_name", model.description(track.first).name()},
-                                         {"thread_name", concat("queue family ", track.second)}}) {
+                                         {"thread_name", fmt::format("queue family {}", track.second)}}) {
             start_line("M", kind, track);
             out_ << R"(, "args": {"name": )" << json_string(name) << "}}";
         }

@@ -1,7 +1,7 @@
 // Exports a trace's timestamps and debug labels in the Chrome trace format, which Perfetto opens.
 #pragma once
 
-#include "format/trace_reader.hpp"
+#include "format/container/trace_reader.hpp"
 #include "tools/common/output.hpp"
 
 namespace vkreplay {

@@ -2,9 +2,9 @@
 
 #include <unordered_map>
 
-#include "format/text.hpp"
-#include "format/text_file.hpp"
-#include "tools/reports/json_writer.hpp"
+#include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
+#include "tools/common/json_writer.hpp"
 #include "tools/reports/png.hpp"
 #include "tools/reports/text_report.hpp"
 
@@ -67,9 +67,10 @@ class PageData {
     void write_row(const Difference& difference, const TraceReport& report) {
         const Result& result = difference.result;
         const auto probed = report.probed.find(result.call);
-        const std::string command = result.source == Source::probe && probed != report.probed.end()
-                                        ? concat(probed->second.command, '(', probed->second.arguments, ')')
-                                        : "";
+        const std::string command =
+            result.source == Source::probe && probed != report.probed.end()
+                ? fmt::format("{}({})", probed->second.command, probed->second.arguments)
+                : "";
         output_ << '[';
         for (const std::string& text :
              {std::string(source_name(result.source)), result.type_name(), subject_text(result),
@@ -90,16 +91,17 @@ class PageData {
         json.key("not_comparable") << summary.queries.not_comparable + summary.events.not_comparable +
                                           summary.probes.not_comparable;
         json.objects("rules", summary.rules, [](JsonObject& members, const auto& entry) {
-            members.text("text", concat(entry.first.first, ": ", entry.first.second));
+            members.text("text", fmt::format("{}: {}", entry.first.first, entry.first.second));
             members.key("count") << entry.second;
         });
-        std::vector<size_t> doubts;
-        for (size_t doubt = 0; doubt < summary.reasons.size(); ++doubt) {
-            if (summary.reasons[doubt] != 0) doubts.push_back(doubt);
+        std::vector<size_t> reasons;
+        for (size_t reason = 0; reason < summary.reasons.size(); ++reason) {
+            if (summary.reasons[reason] != 0) reasons.push_back(reason);
         }
-        json.objects("reasons", doubts, [&](JsonObject& members, size_t doubt) {
-            members.text("text", concat("not comparable: ", doubt_text(static_cast<Doubt>(doubt))));
-            members.key("count") << summary.reasons[doubt];
+        json.objects("reasons", reasons, [&](JsonObject& members, size_t reason) {
+            members.text("text", fmt::format("not comparable: {}",
+                                             reason_text(static_cast<NotComparableReason>(reason))));
+            members.key("count") << summary.reasons[reason];
         });
     }
 
@@ -182,10 +184,10 @@ std::string html_report(std::span<const TraceReport> reports, Verdict overall) {
         if (field == "plain") write_plain_reports(page, reports);
         if (field == "data") PageData(page).write(reports);
         if (field == "reason") {
-            page << xml_text(reports.size() != 1
-                                 ? totals_text(reports)
-                                 : concat(reports[0].path, ": ", reports[0].expected ? "as expected, " : "",
-                                          verdict_text(reports[0])));
+            page << xml_text(reports.size() != 1 ? totals_text(reports)
+                                                 : fmt::format("{}: {}{}", reports[0].path,
+                                                               reports[0].expected ? "as expected, " : "",
+                                                               verdict_text(reports[0])));
         }
     }
     page << rest;

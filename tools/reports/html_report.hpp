@@ -1,7 +1,7 @@
 // A report as one self-contained page. The page itself is in page/; this fills in its verdict and its data.
 #pragma once
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

@@ -79,9 +79,9 @@ void add_summary(JsonObject& json, const Summary& summary, const TraceReport& re
     json.objects("mismatches", summary.mismatches, add);
     json.objects("shown", summary.shown, add);
     json.object("not_comparable_reasons", [&](JsonObject& members) {
-        for (size_t doubt = 0; doubt < summary.reasons.size(); ++doubt) {
-            if (summary.reasons[doubt] != 0)
-                members.key(doubt_key(static_cast<Doubt>(doubt))) << summary.reasons[doubt];
+        for (size_t reason = 0; reason < summary.reasons.size(); ++reason) {
+            if (summary.reasons[reason] != 0)
+                members.key(reason_key(static_cast<NotComparableReason>(reason))) << summary.reasons[reason];
         }
     });
     json.objects("rules", summary.rules, [](JsonObject& members, const auto& entry) {

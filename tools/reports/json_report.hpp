@@ -1,8 +1,8 @@
 // A report as JSON. Scripts depend on its keys, so none is ever renamed or removed.
 #pragma once
 
-#include "results/report.hpp"
-#include "tools/reports/json_writer.hpp"
+#include "common/results/report.hpp"
+#include "tools/common/json_writer.hpp"
 
 namespace vkreplay {
 

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "format/text.hpp"
-#include "format/text_file.hpp"
+#include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
 #include "tools/reports/text_report.hpp"
 
 namespace vkreplay {
@@ -19,7 +19,8 @@ std::string_view junit_element(const TraceReport& report, bool allow_empty) {
 
 std::string junit_time(double seconds) {
     const auto milliseconds = std::llround(seconds * 1000);
-    return concat(" time=\"", milliseconds / 1000, '.', concat(1000 + milliseconds % 1000).substr(1), '"');
+    return fmt::format(" time=\"{}.{}\"", milliseconds / 1000,
+                       fmt::to_string(1000 + milliseconds % 1000).substr(1));
 }
 
 void write_test_case(Output& xml, const TraceReport& report, std::string_view element) {
@@ -29,7 +30,7 @@ void write_test_case(Output& xml, const TraceReport& report, std::string_view el
     if (!element.empty()) {
         xml << '<' << element << " message=\"" << verdict_name(report.verdict)
             << (report.expected ? " (expected): " : ": ") << xml_text(verdict_text(report)) << '"'
-            << (failed ? concat(" type=\"", verdict_name(report.verdict), "\">") : "/>\n      ");
+            << (failed ? fmt::format(" type=\"{}\">", verdict_name(report.verdict)) : "/>\n      ");
     }
     // GitLab shows the text of a failure, but not its attributes.
     if (!failed) xml << "<system-out>";
@@ -50,8 +51,8 @@ std::string junit_report(std::span<const TraceReport> reports, bool allow_empty)
         seconds += report.seconds;
     }
     const std::string totals =
-        concat(R"( name="vkreplay" tests=")", reports.size(), "\" failures=\"", counts["failure"],
-               "\" errors=\"", counts["error"], '"', junit_time(seconds));
+        fmt::format(" name=\"vkreplay\" tests=\"{}\" failures=\"{}\" errors=\"{}\"{}", reports.size(),
+                    counts["failure"], counts["error"], junit_time(seconds));
     Output xml;
     xml << "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites" << totals << ">\n  <testsuite" << totals
         << " skipped=\"" << counts["skipped"] << "\">\n";

@@ -1,7 +1,7 @@
 // A report as JUnit XML, with one test case for each trace.
 #pragma once
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

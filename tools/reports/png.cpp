@@ -4,7 +4,7 @@
 
 #include <stdexcept>
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay {
 
@@ -19,7 +19,7 @@ std::string encode_png(const Picture& picture) {
     png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
     std::string file(size, '\0');
     if (png_image_write_to_memory(&image, file.data(), &size, 0, picture.pixels.data(), 0, nullptr) == 0)
-        throw std::runtime_error(concat("cannot encode a picture: ", text_of(image.message)));
+        throw std::runtime_error(fmt::format("cannot encode a picture: {}", text_of(image.message)));
     file.resize(size);
     return file;
 }

@@ -1,7 +1,7 @@
 // Encodes a picture as PNG.
 #pragma once
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

@@ -7,8 +7,8 @@
 #include <filesystem>
 #include <set>
 
-#include "format/text.hpp"
-#include "format/text_file.hpp"
+#include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
 
 namespace vkreplay {
 
@@ -22,7 +22,8 @@ void add_folder(const fs::path& folder, std::vector<SuiteTrace>& traces) {
         if (entry.path().extension() == ".vkcap" && !entry.is_directory())
             traces.push_back({entry.path(), entry.path().lexically_relative(folder)});
     }
-    if (traces.size() == first) throw std::runtime_error(concat(folder.string(), " holds no .vkcap file"));
+    if (traces.size() == first)
+        throw std::runtime_error(fmt::format("{} holds no .vkcap file", folder.string()));
     std::sort(traces.begin() + static_cast<ptrdiff_t>(first), traces.end(),
               [](const auto& a, const auto& b) { return a.name < b.name; });
 }
@@ -32,9 +33,9 @@ Verdict parse_verdict(std::string_view name) {
     for (auto verdict = Verdict::mismatch; verdict <= Verdict::no_results;
          verdict = static_cast<Verdict>(static_cast<int>(verdict) + 1)) {
         if (name == verdict_name(verdict)) return verdict;
-        known += concat(known.empty() ? "" : ", ", verdict_name(verdict));
+        known += fmt::format("{}{}", known.empty() ? "" : ", ", verdict_name(verdict));
     }
-    throw std::runtime_error(concat("unknown verdict \"", name, "\"; the verdicts are ", known));
+    throw std::runtime_error(fmt::format("unknown verdict \"{}\"; the verdicts are {}", name, known));
 }
 
 bool pattern_fits(const std::string& pattern, const SuiteTrace& trace) {
@@ -69,7 +70,7 @@ std::vector<SuiteTrace> take_shard(const std::vector<SuiteTrace>& traces, const 
     char more = 0;
     if (std::sscanf(shard.c_str(), "%6u/%6u%c", &index, &count, &more) != 2 || index == 0 || index > count ||
         shard.find('-') != std::string::npos) {
-        throw std::runtime_error(concat("--shard must be I/N, with I from 1 to N, not ", shard));
+        throw std::runtime_error(fmt::format("--shard must be I/N, with I from 1 to N, not {}", shard));
     }
     std::vector<SuiteTrace> share;
     for (size_t i = index - 1; i < traces.size(); i += count) share.push_back(traces[i]);
@@ -92,7 +93,7 @@ ExpectedFailures::ExpectedFailures(const std::string& path) {
         }
     } catch (const std::runtime_error& error) {
         throw std::runtime_error(
-            concat(path, number != 0 ? concat(", line ", number) : "", ": ", error.what()));
+            fmt::format("{}{}: {}", path, number != 0 ? fmt::format(", line {}", number) : "", error.what()));
     }
 }
 

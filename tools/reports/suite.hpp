@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 
 namespace vkreplay {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 #include "tools/common/terminal.hpp"
 
 namespace vkreplay {
@@ -69,10 +69,10 @@ void write_counts(Output& output, const Summary& summary) {
     }
     for (const auto& [rule, count] : summary.rules)
         output << "    " << with_commas(count) << ' ' << rule.first << ", rule: " << rule.second << '\n';
-    for (size_t doubt = 0; doubt < summary.reasons.size(); ++doubt) {
-        if (summary.reasons[doubt] == 0) continue;
-        output << "    " << with_commas(summary.reasons[doubt])
-               << " not comparable: " << doubt_text(static_cast<Doubt>(doubt)) << '\n';
+    for (size_t reason = 0; reason < summary.reasons.size(); ++reason) {
+        if (summary.reasons[reason] == 0) continue;
+        output << "    " << with_commas(summary.reasons[reason])
+               << " not comparable: " << reason_text(static_cast<NotComparableReason>(reason)) << '\n';
     }
 }
 
@@ -113,14 +113,16 @@ void write_summary(Output& output, const Summary& summary, const TraceReport& re
 }  // namespace
 
 std::string subject_text(const Result& result) {
-    const std::string name = result.name.empty() ? "" : concat(" \"", result.name, '"');
-    if (result.source == Source::event) return concat("event ", result.object, name);
+    const std::string name = result.name.empty() ? "" : fmt::format(" \"{}\"", result.name);
+    if (result.source == Source::event) return fmt::format("event {}{}", result.object, name);
     if (result.source == Source::probe) {
-        return concat(result.type_name(), " probe",
-                      result.object != ObjectId::null ? concat(" with pipeline ", result.object, name) : "");
+        return fmt::format(
+            "{} probe{}", result.type_name(),
+            result.object != ObjectId::null ? fmt::format(" with pipeline {}{}", result.object, name) : "");
     }
-    const std::string slots = result.slots > 1 ? concat(" (the sum of ", result.slots, " views)") : "";
-    return concat(result.type_name(), " query ", result.query, slots, " of pool ", result.object, name);
+    const std::string slots = result.slots > 1 ? fmt::format(" (the sum of {} views)", result.slots) : "";
+    return fmt::format("{} query {}{} of pool {}{}", result.type_name(), result.query, slots, result.object,
+                       name);
 }
 
 std::string value_text(const Result& result, const Value& value) {
@@ -131,14 +133,15 @@ std::string value_text(const Result& result, const Value& value) {
     std::string text;
     for (uint32_t i = 0; i < value.numbers.size(); ++i) {
         const std::string name = result.shape.value_name(i);
-        text += concat(i != 0 ? ", " : "", name, name.empty() ? "" : " ", value.numbers[i]);
+        text += fmt::format("{}{}{}{}", i != 0 ? ", " : "", name, name.empty() ? "" : " ", value.numbers[i]);
     }
     return text;
 }
 
 std::string labels_text(const Labels& labels) {
     std::string text;
-    for (size_t i = 0; labels && i < labels->size(); ++i) text += concat(i != 0 ? " > " : "", (*labels)[i]);
+    for (size_t i = 0; labels && i < labels->size(); ++i)
+        text += fmt::format("{}{}", i != 0 ? " > " : "", (*labels)[i]);
     return text;
 }
 
@@ -152,24 +155,25 @@ std::string time_text(double nanoseconds) {
 }
 
 std::string device_text(const DeviceIdentity& device) {
-    return device.name.empty() ? "no device" : concat(device.name, ", ", device.driver);
+    return device.name.empty() ? "no device" : fmt::format("{}, {}", device.name, device.driver);
 }
 
 std::string finding_text(const RelatedFinding& finding) {
-    return concat(finding.severity, " at call ", finding.call, ", ", finding.vuid, ": ", finding.message);
+    return fmt::format("{} at call {}, {}: {}", finding.severity, finding.call, finding.vuid,
+                       finding.message);
 }
 
 std::string missing_text(const Missing& missing) {
-    return concat("missing ", missing.kind, ' ', missing.name, ", first used by ", missing.command, " (call ",
-                  missing.call, ')');
+    return fmt::format("missing {} {}, first used by {} (call {})", missing.kind, missing.name,
+                       missing.command, missing.call);
 }
 
 std::string totals_text(std::span<const TraceReport> reports) {
     std::map<std::string, uint64_t> counts;
     for (const TraceReport& report : reports)
-        ++counts[concat(verdict_name(report.verdict), report.expected ? " (expected)" : "")];
+        ++counts[fmt::format("{}{}", verdict_name(report.verdict), report.expected ? " (expected)" : "")];
     std::string text = counted(reports.size(), "trace");
-    for (const auto& [name, count] : counts) text += concat(", ", count, ' ', name);
+    for (const auto& [name, count] : counts) text += fmt::format(", {} {}", count, name);
     return text;
 }
 
@@ -182,14 +186,16 @@ std::string verdict_text(const TraceReport& report) {
     if (report.failure) {
         const Failure& failure = *report.failure;
         return failure.call != no_call
-                   ? concat("at call ", failure.call, ", ", failure.command, ": ", failure.message)
+                   ? fmt::format("at call {}, {}: {}", failure.call, failure.command, failure.message)
                    : failure.message;
     }
     if (summary.mismatched() != 0)
-        return concat(with_commas(summary.mismatched()), " of ", counted(summary.compared(), "result"),
-                      summary.mismatched() == 1 ? " differs" : " differ");
+        return fmt::format("{} of {}{}", with_commas(summary.mismatched()),
+                           counted(summary.compared(), "result"),
+                           summary.mismatched() == 1 ? " differs" : " differ");
     if (!report.slowdowns.empty())
-        return concat(counted(report.slowdowns.size(), "duration"), " over the limit of --max-slowdown");
+        return fmt::format("{} over the limit of --max-slowdown",
+                           counted(report.slowdowns.size(), "duration"));
     if (summary.compared() != 0) return counted(summary.compared(), "result agrees", "results agree");
     if (only_saved_baseline(report)) return "there is nothing to compare with until the baseline is used";
     if (summary.queries.not_comparable + summary.events.not_comparable != 0)

@@ -1,7 +1,7 @@
 // A report as a person reads it on a terminal or in a CI log.
 #pragma once
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 #include "tools/common/output.hpp"
 
 namespace vkreplay {

@@ -1,8 +1,8 @@
 #include "tools/reports/trace_facts.hpp"
 
-#include "analysis/model.hpp"
-#include "format/text.hpp"
-#include "format/walk.hpp"
+#include "analysis/model/model.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/walk.hpp"
 
 namespace vkreplay {
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <set>
 
-#include "results/report.hpp"
+#include "common/results/report.hpp"
 #include "tools/common/late_results.hpp"
 
 namespace vkreplay {

@@ -91,9 +91,9 @@ void write_finding_json(const Finding& finding) {
 }
 
 std::string finding_object_text(const Finding::Object& object) {
-    if (object.id == ObjectId::unknown) return concat("an unknown ", object.kind);
-    return concat(object.kind, ' ', object.id,
-                  object.name.empty() ? "" : concat(" \"", printable(object.name), '"'));
+    if (object.id == ObjectId::unknown) return fmt::format("an unknown {}", object.kind);
+    return fmt::format("{} {}{}", object.kind, object.id,
+                       object.name.empty() ? "" : fmt::format(" \"{}\"", printable(object.name)));
 }
 
 void write_finding_text(const Finding& finding) {
@@ -144,7 +144,7 @@ class Check final : public Subcommand {
             // Not an error, so that one list of names can serve the validation layer too.
             if (std::none_of(rules.begin(), rules.end(),
                              [&](const CheckRule& rule) { return rule.answers_to(name); }))
-                warn(concat("no rule is called ", name, "; vkreplay check --list prints them"));
+                warn(fmt::format("no rule is called {}; vkreplay check --list prints them", name));
         }
         checker::CheckReport report = reading(path_, [&] { return checker::check_trace(path_); });
         const size_t ignored = std::erase_if(report.findings, [&](const Finding& finding) {
@@ -164,7 +164,7 @@ class Check final : public Subcommand {
             std::for_each(report.findings.begin(), report.findings.end(), write_finding_text);
             out() << counted(errors, "error") << " and " << counted(warnings, "warning") << " in "
                   << counted(report.calls, "call");
-            out() << (ignored != 0 ? concat("; ", counted(ignored, "finding"), " ignored") : "") << '\n';
+            out() << (ignored != 0 ? fmt::format("; {} ignored", counted(ignored, "finding")) : "") << '\n';
         }
         out().flush();
         for (const std::string& warning : report.warnings) warn(warning);

@@ -1,7 +1,7 @@
 // vkreplay coverage: which extensions this build records, and why it hides the others.
 #include <map>
 
-#include "format/catalog.hpp"
+#include "format/schema/catalog.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
 namespace vkreplay {
@@ -14,7 +14,7 @@ const char* coverage_status(const Extension& extension) {
 }
 
 std::string coverage_heading(const Extension& extension) {
-    if (*extension.hidden_because != '\0') return concat("Hidden: ", extension.hidden_because);
+    if (*extension.hidden_because != '\0') return fmt::format("Hidden: {}", extension.hidden_because);
     return extension.partly_recorded ? "Partly recorded: codec parameters leave a gap in the trace"
                                      : "Recorded";
 }
@@ -41,8 +41,8 @@ class Coverage final : public Subcommand {
     }
 
     static std::string core_version() {
-        return concat(VK_API_VERSION_MAJOR(recordable_api_version), '.',
-                      VK_API_VERSION_MINOR(recordable_api_version));
+        return fmt::format("{}.{}", VK_API_VERSION_MAJOR(recordable_api_version),
+                           VK_API_VERSION_MINOR(recordable_api_version));
     }
 
     static void write_json(const std::vector<const Extension*>& chosen) {

@@ -1,5 +1,5 @@
 // vkreplay devices: the devices that --device chooses among.
-#include "format/catalog.hpp"
+#include "format/schema/catalog.hpp"
 #include "replayer/driver.hpp"
 #include "tools/reports/json_report.hpp"
 #include "tools/subcommands/subcommand.hpp"

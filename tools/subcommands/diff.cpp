@@ -13,7 +13,7 @@ namespace {
 using CallTexts = std::map<CallIndex, std::pair<std::string, std::string>>;
 
 CallTexts read_call_texts(const std::string& path, std::span<const CallDifference> listed,
-                          CallIndex CallDifference::*side, CallStyle style) {
+                          CallIndex CallDifference::* side, CallStyle style) {
     CallTexts texts;
     for (const CallDifference& difference : listed) {
         if (difference.*side != no_call) texts[difference.*side];
@@ -39,8 +39,8 @@ std::string around_difference(std::string_view text, std::string_view other) {
     const size_t comma = same > lead ? text.rfind(", ", same - lead) : text.npos;
     const size_t start =
         comma != text.npos && same - comma < longest ? comma + 2 : same - std::min(same, lead);
-    return printable(concat(start != 0 ? "... " : "", text.substr(start, longest),
-                            start + longest < text.size() ? " ..." : ""));
+    return printable(fmt::format("{}{}{}", start != 0 ? "... " : "", text.substr(start, longest),
+                                 start + longest < text.size() ? " ..." : ""));
 }
 
 class Diff final : public Subcommand {
@@ -70,8 +70,8 @@ class Diff final : public Subcommand {
         b_texts_ = read_call_texts(b_, found.calls.listed, &CallDifference::b, {json});
         json ? write_json(found) : write_text(found);
         out().flush();
-        if (!found.a.warning.empty()) warn(concat(a_, ": ", found.a.warning));
-        if (!found.b.warning.empty()) warn(concat(b_, ": ", found.b.warning));
+        if (!found.a.warning.empty()) warn(fmt::format("{}: {}", a_, found.a.warning));
+        if (!found.b.warning.empty()) warn(fmt::format("{}: {}", b_, found.b.warning));
         return exit_code(found.verdict());
     }
 
@@ -111,8 +111,8 @@ class Diff final : public Subcommand {
             const auto write = [&](Colour colour, const char* side, CallIndex call, const CallTexts& texts,
                                    std::string_view other) {
                 const auto& [name, arguments] = texts.at(call);
-                out() << "    " << coloured(colour, concat(side, call, "  ", printable(name))) << '('
-                      << around_difference(arguments, other) << ")\n";
+                out() << "    " << coloured(colour, fmt::format("{}{}  {}", side, call, printable(name)))
+                      << '(' << around_difference(arguments, other) << ")\n";
             };
             if (difference.a != no_call)
                 write(Colour::red, changed ? "< A " : "- A ", difference.a, a_texts_, after);

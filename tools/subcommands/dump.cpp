@@ -4,8 +4,8 @@
 
 #include <filesystem>
 
-#include "format/catalog.hpp"
-#include "format/walk.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/walk.hpp"
 #include "tools/common/call_text.hpp"
 #include "tools/common/late_results.hpp"
 #include "tools/reports/chrome_trace.hpp"
@@ -67,7 +67,8 @@ class Dump final : public Subcommand {
 
     void read_range() {
         if (range_.empty()) return;
-        const std::string complaint = concat("--calls takes a call or a range such as 100-200, not ", range_);
+        const std::string complaint =
+            fmt::format("--calls takes a call or a range such as 100-200, not {}", range_);
         const std::string_view text = range_;
         const size_t dash = text.find('-');
         first_ = dump_number(text.substr(0, dash), 0, complaint);
@@ -116,7 +117,7 @@ class Dump final : public Subcommand {
             listed = true;
         }
         if (none_known && !listed)
-            warn(concat("no command matches ", patterns_.at(0), "; a pattern may use *"));
+            warn(fmt::format("no command matches {}; a pattern may use *", patterns_.at(0)));
         return true;
     }
 
@@ -155,7 +156,7 @@ class Dump final : public Subcommand {
         if (std::error_code absent; std::filesystem::equivalent(path_, chrome_, absent))
             throw UsageError("--chrome would overwrite the trace");
         const File file = File::open(chrome_, O_WRONLY | O_CREAT | O_TRUNC);
-        if (!file) throw_errno(concat("cannot write ", chrome_));
+        if (!file) throw_errno(fmt::format("cannot write {}", chrome_));
         Output output(file.descriptor());
         const uint64_t count = write_chrome_trace(output, reader);
         output.flush();

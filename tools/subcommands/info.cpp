@@ -2,7 +2,7 @@
 #include <filesystem>
 #include <utility>
 
-#include "format/catalog.hpp"
+#include "format/schema/catalog.hpp"
 #include "tools/reports/trace_facts.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
@@ -19,52 +19,58 @@ struct InfoRow {
 std::string program_text(const TraceFacts& facts) {
     std::string text = facts.program.empty() ? "unknown" : facts.program;
     if (!facts.application.empty() && facts.application != facts.program)
-        text += concat(", application \"", facts.application, '"');
-    if (!facts.engine.empty()) text += concat(", engine \"", facts.engine, '"');
+        text += fmt::format(", application \"{}\"", facts.application);
+    if (!facts.engine.empty()) text += fmt::format(", engine \"{}\"", facts.engine);
     return text;
 }
 
 std::vector<InfoRow> info_rows(const std::string& path, const TraceFacts& facts) {
     std::vector<InfoRow> rows = {{"Trace", path, true}, {"Program", program_text(facts), true}};
     for (const auto& [device, api_version] : facts.devices) {
-        rows.push_back({"Device", concat(device.name, ", Vulkan ", version_text(api_version)), true});
+        rows.push_back(
+            {"Device", fmt::format("{}, Vulkan {}", device.name, version_text(api_version)), true});
         rows.push_back({"Driver", device.driver, true});
     }
     if (facts.devices.empty()) rows.push_back({"Device", "none was created"});
     if (!facts.layer_version.empty()) {
         rows.push_back({"Captured by",
-                        concat("vkcapture ", facts.layer_version, ", format ", facts.format_version), true});
-    }
-    rows.push_back({"Calls", concat(with_commas(facts.calls), " on ", counted(facts.threads, "thread"))});
-    rows.push_back(
-        {"Work",
-         concat(counted(facts.frames, "frame"), ", ", counted(facts.submissions, "submission"), ", ",
-                counted(facts.draws, "draw"), ", ", counted(facts.dispatches, "dispatch", "dispatches"))});
-    rows.push_back({"Results", concat(counted(facts.results, "query result"), ", ",
-                                      counted(facts.event_polls, "event poll"))});
-    if (facts.repeated_polls != 0)
-        rows.push_back({"Repeated polls", concat(with_commas(facts.repeated_polls), ", kept as a count")});
-    rows.push_back(
-        {"Size", concat(size_text(facts.file_bytes), ", ", size_text(facts.unpacked_bytes), " unpacked")});
-    rows.push_back(
-        {"Complete", facts.warning.empty() ? "yes" : concat("no: ", facts.warning), !facts.warning.empty()});
-    for (const auto& [call, late] : facts.unfinished) {
-        rows.push_back(
-            {"In the driver", concat(late.command, " (call ", call, ", thread ", late.thread, ')'), true});
-    }
-    for (const auto& [reason, gap] : facts.gaps) {
-        rows.push_back({"Not recorded",
-                        concat(reason, " (", counted(gap.count, "time"), ", from call ", gap.first_call, ')'),
+                        fmt::format("vkcapture {}, format {}", facts.layer_version, facts.format_version),
                         true});
     }
-    for (const auto& [name, count] : facts.unknown_commands) {
+    rows.push_back(
+        {"Calls", fmt::format("{} on {}", with_commas(facts.calls), counted(facts.threads, "thread"))});
+    rows.push_back(
+        {"Work", fmt::format("{}, {}, {}, {}", counted(facts.frames, "frame"),
+                             counted(facts.submissions, "submission"), counted(facts.draws, "draw"),
+                             counted(facts.dispatches, "dispatch", "dispatches"))});
+    rows.push_back({"Results", fmt::format("{}, {}", counted(facts.results, "query result"),
+                                           counted(facts.event_polls, "event poll"))});
+    if (facts.repeated_polls != 0)
         rows.push_back(
-            {"Unknown", concat(name, " (", counted(count, "call"), "), which needs a newer build"), true});
+            {"Repeated polls", fmt::format("{}, kept as a count", with_commas(facts.repeated_polls))});
+    rows.push_back({"Size", fmt::format("{}, {} unpacked", size_text(facts.file_bytes),
+                                        size_text(facts.unpacked_bytes))});
+    rows.push_back({"Complete", facts.warning.empty() ? "yes" : fmt::format("no: {}", facts.warning),
+                    !facts.warning.empty()});
+    for (const auto& [call, late] : facts.unfinished) {
+        rows.push_back(
+            {"In the driver", fmt::format("{} (call {}, thread {})", late.command, call, late.thread), true});
     }
-    rows.push_back({"Contains", concat(counted(facts.shaders, "shader"), " (", size_text(facts.shader_bytes),
-                                       "), ", size_text(facts.memory_bytes), " of buffer and image data, ",
-                                       counted(facts.debug_names, "debug name"), ", ",
-                                       counted(facts.debug_labels, "label"))});
+    for (const auto& [reason, gap] : facts.gaps) {
+        rows.push_back(
+            {"Not recorded",
+             fmt::format("{} ({}, from call {})", reason, counted(gap.count, "time"), gap.first_call), true});
+    }
+    for (const auto& [name, count] : facts.unknown_commands) {
+        rows.push_back({"Unknown",
+                        fmt::format("{} ({}), which needs a newer build", name, counted(count, "call")),
+                        true});
+    }
+    rows.push_back(
+        {"Contains",
+         fmt::format("{} ({}), {} of buffer and image data, {}, {}", counted(facts.shaders, "shader"),
+                     size_text(facts.shader_bytes), size_text(facts.memory_bytes),
+                     counted(facts.debug_names, "debug name"), counted(facts.debug_labels, "label"))});
     return rows;
 }
 

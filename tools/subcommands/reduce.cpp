@@ -14,13 +14,14 @@ namespace {
 volatile std::sig_atomic_t reduce_interrupted = 0;
 
 std::string symptom_text(const reduce::Symptom& symptom) {
-    const std::string place = concat(" at call ", symptom.call, " (", symptom.command, ')');
+    const std::string place = fmt::format(" at call {} ({})", symptom.call, symptom.command);
     if (!symptom.vuid.empty()) return symptom.vuid + place;
-    if (!symptom.difference) return concat(verdict_name(symptom.verdict), place, ": ", symptom.message);
+    if (!symptom.difference)
+        return fmt::format("{}{}: {}", verdict_name(symptom.verdict), place, symptom.message);
     const Result& result = symptom.difference->result;
-    return concat("mismatch", place, ": ", result.type_name(),
-                  result.source == Source::event ? "" : concat(" query ", result.query, " of pool"), ' ',
-                  result.object);
+    return fmt::format("mismatch{}: {}{} {}", place, result.type_name(),
+                       result.source == Source::event ? "" : fmt::format(" query {} of pool", result.query),
+                       result.object);
 }
 
 class Reduce final : public Subcommand {
@@ -59,7 +60,8 @@ class Reduce final : public Subcommand {
                 throw UsageError("--reference-env takes NAME=VALUE or NAME");
         }
         if (std::error_code ignored; std::filesystem::equivalent(path_, output_, ignored))
-            throw UsageError(concat(output_, " is the trace to be reduced; name another file to write"));
+            throw UsageError(
+                fmt::format("{} is the trace to be reduced; name another file to write", output_));
         if (!policy_.empty()) options_.run.policy = Policy(policy_);
         options_.run.policy.strict = strict_;
         for (const int number : {SIGINT, SIGTERM, SIGHUP})
@@ -81,7 +83,7 @@ class Reduce final : public Subcommand {
                 out() << R"({"verdict": ")" << verdict_name(refusal.verdict) << R"(", "error": )"
                       << json_string(refusal.what()) << "}\n";
             }
-            complain(concat(path_, ": ", refusal.what()));
+            complain(fmt::format("{}: {}", path_, refusal.what()));
             return exit_code(refusal.verdict);
         }
     }
@@ -91,8 +93,8 @@ class Reduce final : public Subcommand {
     // A log gets a line for each better trace, but at most one a second.
     void show(const reduce::Reduction& so_far, std::string_view stage, double done) {
         const std::string text =
-            concat(stage, ": ", counted(so_far.after.calls, "call"), ", ", size_text(so_far.after.file_size),
-                   " after ", counted(so_far.replays, "replay"));
+            fmt::format("{}: {}, {} after {}", stage, counted(so_far.after.calls, "call"),
+                        size_text(so_far.after.file_size), counted(so_far.replays, "replay"));
         if (::isatty(STDERR_FILENO) != 0) return bar_.show(done, text);
         if (so_far.after.file_size == logged_size_ || seconds() < logged_at_ + 1) return;
         logged_size_ = so_far.after.file_size;

@@ -1,5 +1,5 @@
 // vkreplay results: every query result that the program received.
-#include "analysis/recorded_results.hpp"
+#include "analysis/model/recorded_results.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
 namespace vkreplay {
@@ -39,14 +39,14 @@ class ResultPrinter final : public RecordedResults {
     // What all lines of one read start with.
     void start_read(const Result& result) {
         if (json_) {
-            prefix_ = concat(R"({"call": )", result.call, R"(, "source": ")", source_name(result.source),
-                             R"(", "type": ")", result.type_name(), R"(", "pool": )", result.object,
-                             R"(, "query": )");
+            prefix_ =
+                fmt::format("{{\"call\": {}, \"source\": \"{}\", \"type\": \"{}\", \"pool\": {}, \"query\": ",
+                            result.call, source_name(result.source), result.type_name(), result.object);
             return;
         }
-        const std::string name = result.name.empty() ? "" : concat(" \"", printable(result.name), '"');
-        prefix_ = concat("call ", result.call, "  ", source_name(result.source), "  ", result.type_name(),
-                         "  pool ", result.object, name, "  query ");
+        const std::string name = result.name.empty() ? "" : fmt::format(" \"{}\"", printable(result.name));
+        prefix_ = fmt::format("call {}  {}  {}  pool {}{}  query ", result.call, source_name(result.source),
+                              result.type_name(), result.object, name);
         counters_.resize(result.shape.values);
         for (uint32_t i = 0; i < result.shape.values; ++i) counters_[i] = result.shape.value_name(i);
     }

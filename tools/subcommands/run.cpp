@@ -7,7 +7,7 @@
 #include <set>
 
 #include "analysis/check/related.hpp"
-#include "format/text_file.hpp"
+#include "common/text/text_file.hpp"
 #include "tools/common/call_text.hpp"
 #include "tools/reports/html_report.hpp"
 #include "tools/reports/json_report.hpp"
@@ -49,9 +49,10 @@ void explain(TraceReport& report) try {
 void require_writable(const std::string& path) {
     std::error_code ignored;
     const fs::file_status status = fs::symlink_status(path, ignored);
-    if (fs::is_directory(path, ignored)) throw UsageError(concat("cannot write ", path, ": it is a folder"));
+    if (fs::is_directory(path, ignored))
+        throw UsageError(fmt::format("cannot write {}: it is a folder", path));
     if (fs::exists(status) && !fs::is_regular_file(status)) return;
-    const std::string trial = concat(path, ".part", ::getpid());
+    const std::string trial = fmt::format("{}.part{}", path, ::getpid());
     if (!File::open(trial, O_WRONLY | O_CREAT)) throw_errno("cannot write " + path);
     fs::remove(trial, ignored);
 }
@@ -109,7 +110,7 @@ class Run final : public Subcommand {
         const ExpectedFailures expected =
             expected_failures_.empty() ? ExpectedFailures() : ExpectedFailures(expected_failures_);
         for (const std::string& pattern : is_suite() ? expected.unused(traces_) : std::vector<std::string>())
-            warn(concat(expected_failures_, " lists ", pattern, ", which is none of the traces"));
+            warn(fmt::format("{} lists {}, which is none of the traces", expected_failures_, pattern));
         std::vector<std::string> paths;
         paths.reserve(share.size());
         for (const SuiteTrace& trace : share) paths.push_back(trace.path);
@@ -126,7 +127,7 @@ class Run final : public Subcommand {
                 report.warnings.emplace_back("there are no screenshots, since the trace presents no frame");
             bar.erase();
             if (report.verdict == Verdict::bad_trace && !report.expected)
-                return complain(concat(report.path, ": ", verdict_text(report)));
+                return complain(fmt::format("{}: {}", report.path, verdict_text(report)));
             if (!json) write_report(out(), report);
             out().flush();
         };
@@ -199,11 +200,12 @@ class Run final : public Subcommand {
             if (file->empty()) continue;
             const auto is_file = [&](const SuiteTrace& trace) { return same(*file, trace.path); };
             if (file->ends_with(".vkcap") || std::any_of(traces_.begin(), traces_.end(), is_file))
-                throw UsageError(concat(*file, " is the name of a trace; name another file to write"));
+                throw UsageError(fmt::format("{} is the name of a trace; name another file to write", *file));
             for (const std::string* other : {&junit_, &html_, &baseline_, &policy_, &expected_failures_}) {
                 const bool updates_baseline = file == &save_baseline_ && other == &baseline_;
                 if (other != file && !updates_baseline && same(*file, *other))
-                    throw UsageError(concat(*file, " is given to two options; name another file to write"));
+                    throw UsageError(
+                        fmt::format("{} is given to two options; name another file to write", *file));
             }
         }
     }
@@ -219,7 +221,7 @@ class Run final : public Subcommand {
         };
         if (std::any_of(traces_.begin(), traces_.end(), is_namesake)) {
             throw std::runtime_error(
-                concat("two traces are named ", found->name, "; name the folder that holds both"));
+                fmt::format("two traces are named {}; name the folder that holds both", found->name));
         }
         return (fs::path(folder) / found->name).replace_extension() += ending;
     }
@@ -233,7 +235,7 @@ class Run final : public Subcommand {
     std::string screenshot_of(const std::string& trace, uint64_t frame) const {
         std::string number = std::to_string(frame);
         if (number.size() < 5) number.insert(0, 5 - number.size(), '0');
-        return file_for(trace, screenshots_, concat('-', number, ".png"));
+        return file_for(trace, screenshots_, fmt::format("-{}.png", number));
     }
 
     std::vector<std::string> arguments_;

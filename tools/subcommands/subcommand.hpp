@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "format/errors.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/schema/errors.hpp"
 #include "tools/common/command_line.hpp"
 #include "tools/common/output.hpp"
 #include "tools/common/terminal.hpp"
@@ -37,7 +37,7 @@ auto reading(const std::string& path, const Read& read) {
     try {
         return read();
     } catch (const BadTrace& error) {
-        throw std::runtime_error(concat(path, ": ", error.what()));
+        throw std::runtime_error(fmt::format("{}: {}", path, error.what()));
     }
 }
 

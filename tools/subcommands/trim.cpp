@@ -14,14 +14,16 @@ void parse_trim_range(std::string_view option, std::string_view text, slice::Tri
         uint64_t value = 0;
         const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
         if (error != std::errc() || end != digits.data() + digits.size() || value == 0)
-            throw UsageError(concat(option, " takes N, N-M or N-, counted from 1, and not \"", text, '"'));
+            throw UsageError(
+                fmt::format("{} takes N, N-M or N-, counted from 1, and not \"{}\"", option, text));
         return value;
     };
     const size_t dash = text.find('-');
     options.first = options.last = number(text.substr(0, dash));
     if (dash == std::string_view::npos) return;
     options.last = dash + 1 == text.size() ? UINT64_MAX : number(text.substr(dash + 1));
-    if (options.last < options.first) throw UsageError(concat(option, ' ', text, " ends before it starts"));
+    if (options.last < options.first)
+        throw UsageError(fmt::format("{} {} ends before it starts", option, text));
 }
 
 class Trim final : public Subcommand {
@@ -55,7 +57,7 @@ class Trim final : public Subcommand {
             throw UsageError("say what to remove, with --frames, --submissions or --strip-names");
         }
         if (std::error_code ignored; std::filesystem::equivalent(path_, output_, ignored))
-            throw UsageError(concat(output_, " is the trace to be cut; name another file to write"));
+            throw UsageError(fmt::format("{} is the trace to be cut; name another file to write", output_));
         const slice::Trimmed trimmed = reading(path_, [&] { return slice::trim(path_, output_, options_); });
         warn(trimmed.warning);
         const slice::Written& written = trimmed.written;

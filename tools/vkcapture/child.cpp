@@ -6,8 +6,8 @@
 #include <cerrno>
 #include <csignal>
 
-#include "format/file.hpp"
-#include "format/text.hpp"
+#include "common/os/file.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay {
 
@@ -70,7 +70,7 @@ int run_child(const std::vector<std::string>& command) {
     const bool failed = from_child.read({reinterpret_cast<uint8_t*>(&error), sizeof error}) == sizeof error;
     const int status = wait_passing_signals(child, signals);
     if (!failed) return status;
-    throw CannotRun(concat("cannot run ", command[0], ": ", std::strerror(error)),
+    throw CannotRun(fmt::format("cannot run {}: {}", command[0], std::strerror(error)),
                     error == ENOENT ? not_found : cannot_execute);
 }
 

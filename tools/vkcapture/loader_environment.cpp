@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay {
 
@@ -11,7 +11,7 @@ namespace {
 
 void prepend(const char* variable, const std::string& entry, char separator = ':') {
     const std::string_view old = text_of(std::getenv(variable));
-    ::setenv(variable, (old.empty() ? entry : concat(entry, separator, old)).c_str(), 1);
+    ::setenv(variable, (old.empty() ? entry : fmt::format("{}{}{}", entry, separator, old)).c_str(), 1);
 }
 
 }  // namespace
@@ -24,11 +24,11 @@ void enable_capture_layer() {
     for (const char* file : {"libVkLayer_vkreplay_capture.so", "VkLayer_vkreplay_capture.json"}) {
         if (fs::exists(folder / file)) continue;
         throw std::runtime_error(
-            concat((folder / file).string(), " is missing; keep the installed folders together"));
+            fmt::format("{} is missing; keep the installed folders together", (folder / file).string()));
     }
     if (folder.native().find(':') != std::string::npos) {
         throw std::runtime_error(
-            concat("the Vulkan loader cannot search ", folder.string(), ", as its name has a colon"));
+            fmt::format("the Vulkan loader cannot search {}, as its name has a colon", folder.string()));
     }
     // VK_LAYER_PATH replaces the standard folders and overrides VK_ADD_LAYER_PATH.
     prepend(std::getenv("VK_LAYER_PATH") != nullptr ? "VK_LAYER_PATH" : "VK_ADD_LAYER_PATH", folder);

@@ -4,10 +4,10 @@
 #include <filesystem>
 #include <fstream>
 
-#include "analysis/recorded_results.hpp"
-#include "format/errors.hpp"
-#include "format/profile.hpp"
-#include "format/text.hpp"
+#include "analysis/model/recorded_results.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/profile.hpp"
+#include "format/schema/errors.hpp"
 #include "tools/common/command_line.hpp"
 #include "tools/common/manuals.hpp"
 #include "tools/common/output.hpp"
@@ -107,7 +107,7 @@ class Capture {
         use_profiles();
         if (const std::string reason = why_unwritable(output_); !reason.empty()) {
             complain(
-                concat("cannot write ", output_, ": ", reason, "; the program runs without being recorded"));
+                fmt::format("cannot write {}: {}; the program runs without being recorded", output_, reason));
             const int status = run_child(command_);
             return status != 0 ? status : own_failure;
         }
@@ -126,8 +126,8 @@ class Capture {
             const Profile checked(path);
             const std::string absolute = fs::absolute(path);
             if (absolute.find(':') != std::string::npos)
-                throw UsageError(concat(path, ": a profile's path must have no colon"));
-            paths += concat(paths.empty() ? "" : ":", absolute);
+                throw UsageError(fmt::format("{}: a profile's path must have no colon", path));
+            paths += fmt::format("{}{}", paths.empty() ? "" : ":", absolute);
         }
         if (!paths.empty()) ::setenv("VKCAPTURE_LIMIT_TO", paths.c_str(), 1);
     }
@@ -148,7 +148,7 @@ class Capture {
                 trace.size = fs::file_size(trace.path);
                 traces.push_back(trace);
             } catch (const BadTrace& error) {
-                complain(concat(trace.path, ": ", error.what()));
+                complain(fmt::format("{}: {}", trace.path, error.what()));
             }
         }
         json_ ? print_json(traces) : print_lines(traces, claims.empty());
@@ -156,11 +156,11 @@ class Capture {
     }
 
     void print_lines(const std::vector<Written>& traces, bool unused) const {
-        if (unused) complain(concat(command_[0], " never used Vulkan, so there is no trace"));
+        if (unused) complain(fmt::format("{} never used Vulkan, so there is no trace", command_[0]));
         for (const Written& trace : traces) {
-            complain(concat(trace.path, ": ", counted(trace.calls, "call"), ", ",
-                            counted(trace.results, "result"), ", ", size_text(trace.size),
-                            trace.complete ? "" : ", incomplete"));
+            complain(fmt::format("{}: {}, {}, {}{}", trace.path, counted(trace.calls, "call"),
+                                 counted(trace.results, "result"), size_text(trace.size),
+                                 trace.complete ? "" : ", incomplete"));
         }
     }
 

@@ -12,7 +12,7 @@ bool blame_active_query(Site& site, const Wanted& wanted) {
         const Pool* pool = pool_of(site, query);
         if (pool == nullptr || !wanted(query.begin, *pool)) continue;
         site.set_step(query.begin);
-        return site.because("it was begun at call ", query.begin.call);
+        return site.because("it was begun at call {}", query.begin.call);
     }
     return false;
 }
@@ -63,7 +63,7 @@ bool names_destroyed_object(Site& site) {
     const RecordingFacts* recording = listed_recording(site);
     if (recording == nullptr || !recording->lost_pool_or_event) return false;
     site.object = recording->lost_pool_or_event->object;
-    return site.because("call ", recording->lost_pool_or_event->call, " destroyed it");
+    return site.because("call {} destroyed it", recording->lost_pool_or_event->call);
 }
 
 constexpr const char* invalidated_text =

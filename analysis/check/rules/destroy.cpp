@@ -10,7 +10,7 @@ bool is_held_up(Site& site) {
 }
 
 bool suspect_unfinished(Site& site, const Use& use) {
-    return site.because("nothing has waited for ", submitted_text(use.step, use.submit)) &&
+    return site.because("nothing has waited for {}", submitted_text(use.step, use.submit)) &&
            site.unless(unseen_completion);
 }
 
@@ -31,7 +31,7 @@ bool destroys_busy_pool(Site& site) {
         if (slot.state != Slot::State::written || received || site.facts.is_settled(slot.written_at))
             continue;
         site.remarks.slots = Range::sized(index, 1);
-        return site.because("nothing has waited for query ", index, " or read it") &&
+        return site.because("nothing has waited for query {} or read it", index) &&
                site.unless(unseen_completion);
     }
     return false;

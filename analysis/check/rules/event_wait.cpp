@@ -21,7 +21,7 @@ template <Cmd Setter>
 bool was_set_by(Site& site) {
     const EventFacts& facts = site.event_facts();
     return site.event->set && !site.event->racy && facts.set_by == Setter &&
-           site.because("the set is call ", facts.set_call);
+           site.because("the set is call {}", facts.set_call);
 }
 
 // Tested once for a call, at the step of its last event.
@@ -41,7 +41,7 @@ bool has_other_source_than_sets(Site& site) {
     }
     if ((needed & ~site.source) == 0 && (site.source & ~allowed) == 0) return false;
     static const EnumType& names = enum_type("VkPipelineStageFlagBits");
-    return site.because("it is ", names.text(site.source), ", not ", names.text(needed));
+    return site.because("it is {}, not {}", names.text(site.source), names.text(needed));
 }
 
 bool has_other_dependency_than_set(Site& site) {
@@ -61,7 +61,7 @@ void add_rules_of_both_waits(const RuleGroup& on) {
                          const Point set = site.event->set_at;
                          return site.event->set && set.queue != site.work->queue &&
                                 !site.timeline().queue(site.work->queue).after.covers(set) &&
-                                site.because("the set is call ", site.event_facts().set_call) &&
+                                site.because("the set is call {}", site.event_facts().set_call) &&
                                 site.unless(unseen_completion);
                      })
         .limited("Always a warning.");

@@ -38,8 +38,8 @@ bool device_reset_races_wait(Site& site) {
         } else if (wait.submit != site.work->call && site.facts.is_relied_on(wait.point)) {
             site.unless(any_wait_text);
         }
-        return site.because("no chain of stages leads from ", submitted_text(wait.step, wait.submit),
-                            " to this reset");
+        return site.because("no chain of stages leads from {} to this reset",
+                            submitted_text(wait.step, wait.submit));
     }
     return false;
 }
@@ -50,7 +50,7 @@ bool host_reset_races_wait(Site& site) {
     for (const Use& wait : site.event_facts().waits) {
         if (wait.step.command != Wait || site.timeline().reached().covers(wait.point)) continue;
         if (site.facts.is_relied_on(wait.point)) site.unless(any_wait_text);
-        return site.because("the host has not waited for ", submitted_text(wait.step, wait.submit));
+        return site.because("the host has not waited for {}", submitted_text(wait.step, wait.submit));
     }
     return false;
 }
@@ -120,7 +120,7 @@ bool sets_after_submit(Site& site) {
         return true;
     for (const Use& wait : site.event_facts().waits) {
         if (!site.timeline().reached().covers(wait.point))
-            return site.because("the host has not waited for ", submitted_text(wait.step, wait.submit)) &&
+            return site.because("the host has not waited for {}", submitted_text(wait.step, wait.submit)) &&
                    site.unless(unseen_completion);
     }
     return false;
@@ -149,8 +149,9 @@ void add_event_write_rules(RuleTable& table) {
 
     add_rules_of_host_access(table, Cmd::vkGetEventStatus, "event-03940")
         .at(Moment::delivery)
-        .add_mistake("set-reset-race", "Nothing orders the event's last set and reset, so either may win",
-                     [](Site& site) { return site.poll->doubt == Doubt::event_race && site.advise(); })
+        .add_mistake(
+            "set-reset-race", "Nothing orders the event's last set and reset, so either may win",
+            [](Site& site) { return site.poll->reason == NotComparableReason::event_race && site.advise(); })
         .limited("Always a warning.");
 }
 

@@ -20,7 +20,7 @@ bool repeats_active_type(Site& site) {
     for (const CommandBuffer::ActiveQuery& query : site.buffer->active) {
         const Pool* pool = pool_of(site, query);
         if (pool != nullptr && pool->shape.type == site.query_type && query.stream == site.stream)
-            return site.because("query ", query.begin.first, " of pool ", pool->id, " was begun at call ",
+            return site.because("query {} of pool {} was begun at call {}", query.begin.first, pool->id,
                                 query.begin.call);
     }
     return false;
@@ -110,7 +110,7 @@ void add_begin_video_rules(const RuleGroup& on) {
         });
     recording.add("None-07127", "Another query is active in this video coding scope", [](Site& site) {
         return site.recording().video && !site.buffer->active.empty() &&
-               site.because("it was begun at call ", site.buffer->active[0].begin.call);
+               site.because("it was begun at call {}", site.buffer->active[0].begin.call);
     });
     recording.add("None-08370", "The bound video session takes its queries inline", [](Site& site) {
         constexpr VkVideoSessionCreateFlagsKHR inline_queries = 4;
@@ -141,17 +141,17 @@ void add_begin_performance_rules(const RuleGroup& group) {
     const RuleGroup on = group.of_type(VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR).needing(need_recording);
     on.add("queryPool-07289", "The performance pool was made for another queue family", [](Site& site) {
         return site.pool_facts().family != site.buffer->family &&
-               site.because("family ", site.pool_facts().family, ", not ", site.buffer->family);
+               site.because("family {}, not {}", site.pool_facts().family, site.buffer->family);
     });
     on.add("queryPool-03223", "The profiling lock was not held when recording began", [](Site& site) {
         return !site.recording().profiling_locked &&
-               site.because("that was at call ", site.recording().begun);
+               site.because("that was at call {}", site.recording().begun);
     });
     on.add("queryPool-03224", "A query with a counter of command buffer scope is not the first command",
            [](Site& site) {
                return site.recording().last_command != no_call &&
                       has_counter_scope(site, VK_PERFORMANCE_COUNTER_SCOPE_COMMAND_BUFFER_KHR) &&
-                      site.because("call ", site.recording().last_command, " comes before it");
+                      site.because("call {} comes before it", site.recording().last_command);
            })
         .limited(scope_limits);
     on.add("queryPool-03225", "A query with a counter of render pass scope begins inside a render pass",
@@ -166,7 +166,7 @@ void add_begin_performance_rules(const RuleGroup& group) {
                const ObjectId other = site.recording().performance_pool;
                return other != ObjectId::null && other != site.object &&
                       !site.device->has("performanceCounterMultipleQueryPools") &&
-                      site.because("it also uses pool ", other);
+                      site.because("it also uses pool {}", other);
            })
         .also(Moment::nested);
 }

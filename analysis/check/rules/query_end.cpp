@@ -24,8 +24,7 @@ bool ends_performance_query_early(Site& site) {
     if (!end || end->call == site.recording().last_command) return false;
     site.set_step(*end);
     return site.pool != nullptr && has_counter_scope(site, VK_PERFORMANCE_COUNTER_SCOPE_COMMAND_BUFFER_KHR) &&
-           site.because("it ends at call ", end->call, ", and call ", site.recording().last_command,
-                        " follows");
+           site.because("it ends at call {}, and call {} follows", end->call, site.recording().last_command);
 }
 
 void add_rules_of_both_ends(const RuleGroup& group, std::string_view inactive) {
@@ -37,7 +36,7 @@ void add_rules_of_both_ends(const RuleGroup& group, std::string_view inactive) {
         const CommandBuffer::ActiveQuery* query = query_being_ended(site);
         return site.buffer->in_pass && query != nullptr &&
                query->begin.call < site.recording().subpass_begun &&
-               site.because("it was begun at call ", query->begin.call, ", and the subpass at call ",
+               site.because("it was begun at call {}, and the subpass at call {}", query->begin.call,
                             site.recording().subpass_begun);
     });
     on.add("None-07008", "The query ends outside the render pass in which it began", [](Site& site) {
@@ -87,7 +86,7 @@ void add_query_end_rules(RuleTable& table) {
              [](Site& site) {
                  const CommandBuffer::ActiveQuery* query = query_being_ended(site);
                  return counts_a_stream(site) && query != nullptr && query->stream != site.stream &&
-                        site.because("stream ", site.stream, ", not ", query->stream);
+                        site.because("stream {}, not {}", site.stream, query->stream);
              })
         .was("queryType-02723");
 }

@@ -20,13 +20,13 @@ ResultLayout layout_at(const Site& site) {
 bool has_short_stride(Site& site) {
     const uint64_t size = layout_at(site).query_size();
     return site.count > 1 && site.stride < size &&
-           site.because("it is ", site.stride, " bytes, and a result takes ", size);
+           site.because("it is {} bytes, and a result takes {}", site.stride, size);
 }
 
 bool has_misaligned_stride(Site& site, uint64_t word) {
     if (site.stride % word == 0) return false;
-    if (site.count > 1) return site.because("the stride is ", site.stride);
-    return site.because("the stride is ", site.stride, ", which newer specifications allow for one query") &&
+    if (site.count > 1) return site.because("the stride is {}", site.stride);
+    return site.because("the stride is {}, which newer specifications allow for one query", site.stride) &&
            site.advise();
 }
 
@@ -34,16 +34,16 @@ template <uint64_t Word>
 bool is_misaligned(Site& site) {
     if (asks_for(site, VK_QUERY_RESULT_64_BIT) != (Word == 8)) return false;
     const uint64_t offset = site.command == CopyCall::id ? site.as<CopyCall>().dstOffset : 0;
-    return offset % Word != 0 ? site.because("the offset is ", offset) : has_misaligned_stride(site, Word);
+    return offset % Word != 0 ? site.because("the offset is {}", offset) : has_misaligned_stride(site, Word);
 }
 
 bool overflows_room(Site& site, uint64_t room) {
     const uint64_t needed = layout_at(site).span(site.count);
-    return needed > room && site.because("they take ", needed, " bytes, and there are ", room);
+    return needed > room && site.because("they take {} bytes, and there are {}", needed, room);
 }
 
 // What a copy finds in a slot can be changed by work that the model has placed later on another queue.
-bool doubt_other_queues(Site& site) {
+bool allow_for_other_queues(Site& site) {
     const auto elsewhere = [&](const Use& use) {
         return use.point.queue != site.work->queue &&
                !site.timeline().queue(site.work->queue).after.covers(use.point);
@@ -59,7 +59,7 @@ bool reads_uninitialized_slot(Site& site) {
     return site.find_slot([](const Slot& slot, uint64_t) {
         return slot.state == Slot::State::uninitialized;
     }) != nullptr &&
-           doubt_other_queues(site);
+           allow_for_other_queues(site);
 }
 
 const Slot* find_unwritten_slot(Site& site) {
@@ -75,8 +75,8 @@ bool host_waits_in_vain(Site& site) {
                (step.kind == Step::Kind::end_query || step.kind == Step::Kind::write_queries);
     });
     if (writer.step != nullptr) {
-        return site.because(submitted_text(*writer.step, writer.submit),
-                            " is held up by a semaphore or an event") &&
+        return site.because("{} is held up by a semaphore or an event",
+                            submitted_text(*writer.step, writer.submit)) &&
                site.unless("something that the trace does not hold would release it");
     }
     if (slot->reused && !site.timeline().reached(site.facts.entered(site.call)).covers(slot->stale_until))
@@ -89,7 +89,7 @@ bool host_waits_in_vain(Site& site) {
 bool may_see_previous_use(Site& site) {
     const Read& read = *site.read;
     for (uint32_t i = 0; i < read.entries.size(); ++i) {
-        if (read.entries[i].doubt != Doubt::previous_use) continue;
+        if (read.entries[i].reason != NotComparableReason::previous_use) continue;
         const uint64_t index = uint64_t{read.first} + i;
         site.remarks.slots = {site.remarks.slots.empty() ? index : site.remarks.slots.begin, index + 1};
     }
@@ -114,7 +114,7 @@ bool lacks_counter_pass(Site& site) {
         return slot.state == Slot::State::written && passes != facts.passes.end() &&
                static_cast<uint32_t>(std::countr_one(passes->second)) < needed;
     };
-    return site.find_slot(is_short) != nullptr && site.because("the pool needs ", needed);
+    return site.find_slot(is_short) != nullptr && site.because("the pool needs {}", needed);
 }
 
 // The numbers that a rule had before the two commands came to share them.
@@ -213,7 +213,7 @@ const BufferFacts* copy_target(const Site& site) {
 bool copies_to_other_device(Site& site) {
     const BufferFacts* target = copy_target(site);
     return target != nullptr && target->device != site.device_id &&
-           site.because("the destination buffer belongs to device ", target->device);
+           site.because("the destination buffer belongs to device {}", target->device);
 }
 
 void add_copy_target_rules(const RuleGroup& on) {
@@ -223,7 +223,7 @@ void add_copy_target_rules(const RuleGroup& on) {
         const BufferFacts* target = copy_target(site);
         const VkDeviceSize offset = site.as<CopyCall>().dstOffset;
         return target != nullptr && offset >= target->size &&
-               site.because("it is ", offset, ", and the buffer holds ", target->size, " bytes");
+               site.because("it is {}, and the buffer holds {} bytes", offset, target->size);
     });
     on.needing(need_pool).add(
         "dstBuffer-00824", "The results do not fit in the destination buffer", [](Site& site) {
@@ -282,7 +282,7 @@ void add_copy_rules(const RuleGroup& on) {
         .add_mistake("never-written", never_written_text,
                      [](Site& site) {
                          return asks_for(site, VK_QUERY_RESULT_WAIT_BIT) &&
-                                find_unwritten_slot(site) != nullptr && doubt_other_queues(site);
+                                find_unwritten_slot(site) != nullptr && allow_for_other_queues(site);
                      })
         .limited("A warning if another queue is using the pool at the time.");
     executed.add_mistake("previous-use", previous_use_text, may_copy_previous_use)

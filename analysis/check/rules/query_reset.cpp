@@ -42,13 +42,13 @@ bool resets_busy_slot(Site& site) {
     });
     if (slot != nullptr) {
         const bool written = slot->state == Slot::State::written;
-        return site.because("nothing has waited for call ",
+        return site.because("nothing has waited for call {}",
                             written ? slot->history.end : slot->history.reset) &&
                site.unless(unseen_completion);
     }
     for (const Use& copy : facts.copies) {
         if (slots_of(copy.step).overlaps(site.slots()) && !site.facts.is_settled(copy.point))
-            return site.because("nothing has waited for ", submitted_text(copy.step, copy.submit)) &&
+            return site.because("nothing has waited for {}", submitted_text(copy.step, copy.submit)) &&
                    site.unless(unseen_completion);
     }
     return false;
@@ -60,7 +60,7 @@ bool was_reset_during_read(Site& site) {
     const Slot* slot = site.find_slot([&](const Slot& it, uint64_t) {
         return it.reset_at.position == 0 && it.history.reset != no_call && it.history.reset >= entered;
     });
-    return slot != nullptr && site.because("the reset is call ", slot->history.reset) &&
+    return slot != nullptr && site.because("the reset is call {}", slot->history.reset) &&
            site.unless("the driver saw one call after the other");
 }
 
@@ -68,7 +68,8 @@ bool was_reset_during_read(Site& site) {
 
 void add_query_reset_rules(RuleTable& table) {
     const RuleGroup recorded(table, Cmd::vkCmdResetQueryPool);
-    add_recording_rules(recorded, "queryPool", family_lacks<working_queues | VK_QUEUE_OPTICAL_FLOW_BIT_NV>);
+    add_recording_rules(recorded, "queryPool",
+                        family_lacks < working_queues | VK_QUEUE_OPTICAL_FLOW_BIT_NV >);
     add_render_pass_rule(recorded);
     add_video_scope_rule(recorded);
     add_first_slot_rule(recorded, "firstQuery-09436").was("firstQuery-00796");

@@ -9,13 +9,14 @@ namespace {
 
 void add_rules_of_both_timestamps(const RuleGroup& on, std::string_view wrong_type,
                                   std::string_view no_bits) {
-    add_recording_rules(on, "queryPool",
-                        family_lacks<working_queues | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_OPTICAL_FLOW_BIT_NV>);
+    add_recording_rules(
+        on, "queryPool",
+        family_lacks < working_queues | VK_QUEUE_TRANSFER_BIT | VK_QUEUE_OPTICAL_FLOW_BIT_NV >);
     on.needing(need_pool).add(wrong_type, "The pool is not a timestamp pool",
                               [](Site& site) { return site.query_type != VK_QUERY_TYPE_TIMESTAMP; });
     on.needing(need_family).add(no_bits, "The queue family has no timestamps", [](Site& site) {
         return site.family->queueFamilyProperties.timestampValidBits == 0 &&
-               site.because("it is family ", site.buffer->family);
+               site.because("it is family {}", site.buffer->family);
     });
 }
 

@@ -10,8 +10,8 @@ bool explain_dead_handle(Site& site, ObjectId id) {
     if (id == ObjectId::null) return site.because("the handle is null");
     if (id == ObjectId::unknown) return site.because("no call gave the program this handle");
     const Facts::Grave* grave = site.facts.grave(id);
-    return grave != nullptr ? site.because("it was destroyed at call ", grave->destroyed)
-                            : site.because("object ", id, " no longer exists");
+    return grave != nullptr ? site.because("it was destroyed at call {}", grave->destroyed)
+                            : site.because("object {} no longer exists", id);
 }
 
 bool names_dead_object(Site& site) {
@@ -25,7 +25,7 @@ bool names_foreign_object(Site& site) {
     if (site.pool == nullptr && site.event == nullptr) return false;
     const ObjectId owner = site.pool != nullptr ? site.pool->device : site.event->device;
     return owner != site.device_id &&
-           site.because("it belongs to device ", owner, ", not to device ", site.device_id);
+           site.because("it belongs to device {}, not to device {}", owner, site.device_id);
 }
 
 const char* noun_for(std::string_view parameter) {
@@ -35,10 +35,10 @@ const char* noun_for(std::string_view parameter) {
 bool is_not_recording(Site& site) {
     if (site.buffer == nullptr) return false;
     if (!site.buffer->open)
-        return site.because(site.buffer->recording ? "it has been ended" : "it has not been begun");
+        return site.because("{}", site.buffer->recording ? "it has been ended" : "it has not been begun");
     const auto& loss = site.recording().loss;
     return loss &&
-           site.because("it names object ", loss->object, ", which call ", loss->call, " destroyed or reset");
+           site.because("it names object {}, which call {} destroyed or reset", loss->object, loss->call);
 }
 
 bool reuses_slot_of_recording(Site& site) {
@@ -66,8 +66,8 @@ bool uses_slot_without_reset(Site& site) {
     });
     if (slot == nullptr) return false;
     if (slot->state == State::reset) {
-        return site.because("nothing orders this use after the reset at call ", slot->history.reset,
-                            ", on another queue") &&
+        return site.because("nothing orders this use after the reset at call {}, on another queue",
+                            slot->history.reset) &&
                site.unless("the reset ran first");
     }
     if (slot->state == State::written && !is_behind(slot->written_at)) {
@@ -75,10 +75,10 @@ bool uses_slot_without_reset(Site& site) {
     } else if (site.work->forced) {
         site.unless("the batch waited for a reset by means that the trace does not hold");
     }
-    return site.because(slot->state == State::uninitialized
-                            ? "nothing has reset it since the pool was created"
-                        : slot->state == State::active ? "an earlier use of it was never ended"
-                                                       : "nothing has reset it since its last use");
+    return site.because("{}", slot->state == State::uninitialized
+                                  ? "nothing has reset it since the pool was created"
+                              : slot->state == State::active ? "an earlier use of it was never ended"
+                                                             : "nothing has reset it since its last use");
 }
 
 }  // namespace
@@ -87,7 +87,7 @@ NewRule add_recording_rules(const RuleGroup& on, std::string_view object, Test::
     const RuleGroup each = on.at(object == "pEvents" ? Moment::element : Moment::call);
     on.add("commandBuffer-parameter", "The command buffer is not a live one",
            [](Site& site) { return site.buffer == nullptr && explain_dead_handle(site, site.buffer_id); });
-    each.add(concat(object, "-parameter"), concat("The ", noun_for(object), " is not a live one"),
+    each.add(fmt::format("{}-parameter", object), fmt::format("The {} is not a live one", noun_for(object)),
              names_dead_object);
     on.add("commandBuffer-recording", "The command buffer is not being recorded", is_not_recording)
         .limited(
@@ -104,11 +104,11 @@ NewRule add_recording_rules(const RuleGroup& on, std::string_view object, Test::
 void add_host_call_rules(const RuleGroup& on, std::string_view object) {
     on.add("device-parameter", "The device is not a live one",
            [](Site& site) { return site.device == nullptr && explain_dead_handle(site, site.device_id); });
-    on.add(concat(object, "-parameter"), concat("The ", noun_for(object), " is not a live one"),
+    on.add(fmt::format("{}-parameter", object), fmt::format("The {} is not a live one", noun_for(object)),
            names_dead_object);
     on.needing(need_device)
-        .add(concat(object, "-parent"), concat("The ", noun_for(object), " comes from another device"),
-             names_foreign_object);
+        .add(fmt::format("{}-parent", object),
+             fmt::format("The {} comes from another device", noun_for(object)), names_foreign_object);
 }
 
 void add_render_pass_rule(const RuleGroup& on) {
@@ -133,7 +133,7 @@ void add_device_mask_rule(const RuleGroup& on, std::string_view name) {
     on.needing(need_recording)
         .add(name, "The device mask does not select a single physical device", [](Site& site) {
             const int selected = std::popcount(site.recording().device_mask);
-            return selected != 1 && site.because("it selects ", selected);
+            return selected != 1 && site.because("it selects {}", selected);
         });
 }
 
@@ -146,25 +146,25 @@ void add_synchronization2_rule(const RuleGroup& on, std::string_view name) {
 NewRule add_first_slot_rule(const RuleGroup& on, std::string_view name) {
     return on.needing(need_pool).add(name, "The query index lies outside the pool", [](Site& site) {
         return site.first >= site.pool->shape.count &&
-               site.because("it is ", site.first, ", and the pool holds ", site.pool->shape.count);
+               site.because("it is {}, and the pool holds {}", site.first, site.pool->shape.count);
     });
 }
 
 NewRule add_last_slot_rule(const RuleGroup& on, std::string_view name) {
-    return on.needing(need_pool).add(
-        name, "The range of queries runs past the end of the pool", [](Site& site) {
-            return site.slots().end > site.pool->shape.count &&
-                   site.because("it takes ", site.count, " from ", site.first, " on, and the pool holds ",
-                                site.pool->shape.count);
-        });
+    return on.needing(need_pool).add(name, "The range of queries runs past the end of the pool",
+                                     [](Site& site) {
+                                         return site.slots().end > site.pool->shape.count &&
+                                                site.because("it takes {} from {} on, and the pool holds {}",
+                                                             site.count, site.first, site.pool->shape.count);
+                                     });
 }
 
 NewRule add_view_slots_rule(const RuleGroup& on, std::string_view name) {
     return on.needing(need_pool | need_recording)
         .add(name, "The pool lacks a slot for each view of the subpass", [](Site& site) {
             return site.buffer->view_mask != 0 && site.slots().end > site.pool->shape.count &&
-                   site.because("the query takes ", site.count, " from ", site.first,
-                                " on, and the pool holds ", site.pool->shape.count);
+                   site.because("the query takes {} from {} on, and the pool holds {}", site.count,
+                                site.first, site.pool->shape.count);
         });
 }
 
@@ -184,13 +184,13 @@ bool has_undefined_bits(Site& site, uint64_t mask, const EnumType& names) {
             if (version == 0 || VK_API_VERSION_PATCH(version) > VK_HEADER_VERSION ||
                 version > VK_HEADER_VERSION_COMPLETE)
                 site.unless("the bit is newer than this build of vkreplay, as the device is");
-            return site.because("bit ", std::countr_zero(bit), " has no meaning");
+            return site.because("bit {} has no meaning", std::countr_zero(bit));
         }
         // The registry credits synchronization2 with core stages and with those of other extensions.
         const std::string_view providers = known->providers;
         if (!providers.empty() && providers.find("VK_KHR_synchronization2") == std::string_view::npos &&
             !site.device->api.provides(providers))
-            return site.because(known->name, " needs ", providers);
+            return site.because("{} needs {}", known->name, providers);
     }
     return false;
 }
@@ -199,7 +199,7 @@ bool touches_active_query(Site& site) {
     for (const CommandBuffer::ActiveQuery& query : site.buffer->active) {
         if (query.begin.object != site.object || !slots_of(query.begin).overlaps(site.slots())) continue;
         site.remarks.slots = slots_of(query.begin) & site.slots();
-        return site.because("it was begun at call ", query.begin.call);
+        return site.because("it was begun at call {}", query.begin.call);
     }
     return false;
 }
@@ -217,18 +217,18 @@ bool lacks_stream(Site& site) {
     const auto* limits = site.properties<VkPhysicalDeviceTransformFeedbackPropertiesEXT>(
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_PROPERTIES_EXT);
     return site.stream != 0 && limits != nullptr && site.stream >= limits->maxTransformFeedbackStreams &&
-           site.because("it is ", site.stream, ", and the device has ", limits->maxTransformFeedbackStreams);
+           site.because("it is {}, and the device has {}", site.stream, limits->maxTransformFeedbackStreams);
 }
 
 bool is_waiting(Site& site, bool (*wanted)(const Site&, const Step&)) {
     const WaitingStep found = site.facts.find_waiting(
         [&](const Step& step) { return step.object == site.object && wanted(site, step); });
-    return found.step != nullptr && site.because(submitted_text(*found.step, found.submit),
-                                                 " is still held up by a semaphore or an event");
+    return found.step != nullptr && site.because("{} is still held up by a semaphore or an event",
+                                                 submitted_text(*found.step, found.submit));
 }
 
 std::string submitted_text(const Step& step, CallIndex submit) {
-    return concat(describe(step.command).name, " (call ", step.call, ", submitted at call ", submit, ')');
+    return fmt::format("{} (call {}, submitted at call {})", describe(step.command).name, step.call, submit);
 }
 
 }  // namespace vkreplay::checker

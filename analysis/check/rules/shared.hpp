@@ -2,7 +2,7 @@
 #pragma once
 
 #include "analysis/check/site.hpp"
-#include "format/catalog.hpp"
+#include "format/schema/catalog.hpp"
 
 namespace vkreplay::checker {
 
@@ -28,7 +28,7 @@ inline constexpr VkQueueFlags working_queues = shading_queues | VK_QUEUE_VIDEO_D
 NewRule add_recording_rules(const RuleGroup& on, std::string_view object, Test::Function wrong_family);
 template <VkQueueFlags Queues>
 bool family_lacks(Site& site) {
-    return !site.family_has(Queues) && site.because("its family is ", site.buffer->family);
+    return !site.family_has(Queues) && site.because("its family is {}", site.buffer->family);
 }
 void add_host_call_rules(const RuleGroup& on, std::string_view object);
 void add_render_pass_rule(const RuleGroup& on);

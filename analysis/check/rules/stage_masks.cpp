@@ -90,7 +90,7 @@ const EnumType& stage_names() {
     return names;
 }
 
-template <Stages Site::*Mask, size_t Row>
+template <Stages Site::* Mask, size_t Row>
 bool names_disabled_stage(Site& site) {
     constexpr OptionalStage optional = optional_stages[Row];
     return (site.*Mask & optional.stages) != 0 && !any_word(optional.allowed_by, [&](std::string_view name) {
@@ -102,12 +102,13 @@ void add_optional_stage_rule(const RuleGroup& on, std::string_view parameter, co
                              StageRules series, Test::Function broken) {
     std::string needs = optional.allowed_by;
     if (const size_t comma = needs.find(','); comma != std::string::npos) needs.replace(comma, 1, " or ");
-    const std::string sentence = concat("The ", optional.stage_name, " stage in ", parameter, " needs ",
-                                        needs, ", which is not enabled");
+    const std::string sentence = fmt::format("The {} stage in {} needs {}, which is not enabled",
+                                             optional.stage_name, parameter, needs);
     std::optional<NewRule> rule;
     any_word(optional.names[static_cast<size_t>(series)], [&](std::string_view word) {
-        const std::string name =
-            word.find('-') != std::string_view::npos ? std::string(word) : concat(parameter, '-', word);
+        const std::string name = word.find('-') != std::string_view::npos
+                                     ? std::string(word)
+                                     : fmt::format("{}-{}", parameter, word);
         if (rule) {
             rule->was(name);
         } else {
@@ -117,33 +118,33 @@ void add_optional_stage_rule(const RuleGroup& on, std::string_view parameter, co
     });
 }
 
-template <Stages Site::*Mask>
+template <Stages Site::* Mask>
 void add_rules_of_mask(const RuleGroup& on, std::string_view parameter, StageRules series) {
     [&]<size_t... Row>(std::index_sequence<Row...>) {
         (add_optional_stage_rule(on, parameter, optional_stages[Row], series,
                                  names_disabled_stage<Mask, Row>),
          ...);
-    }
-    (std::make_index_sequence<std::size(optional_stages)>());
+    }(std::make_index_sequence<std::size(optional_stages)>());
 
-    on.add(concat(parameter, "-parameter"), concat("A bit of ", parameter, " is not a stage of this device"),
+    on.add(fmt::format("{}-parameter", parameter),
+           fmt::format("A bit of {} is not a stage of this device", parameter),
            [](Site& site) {
                return has_undefined_bits(site, site.*Mask & ~stages_with_features, stage_names());
            })
         .limited("A bit that this build does not know is a warning if the device is newer than the build.");
     if (series == StageRules::synchronization2) return;
     const bool timestamp = series == StageRules::legacy_timestamp;
-    on.add(timestamp ? "synchronization2-06489" : concat(parameter, "-03937"),
-           concat("An empty ", parameter, " needs synchronization2, which is not enabled"),
+    on.add(timestamp ? "synchronization2-06489" : fmt::format("{}-03937", parameter),
+           fmt::format("An empty {} needs synchronization2, which is not enabled", parameter),
            [](Site& site) { return site.*Mask == 0 && !site.device->has("synchronization2"); })
-        .was(concat(parameter, timestamp ? "-06490" : "-04996"));
+        .was(fmt::format("{}{}", parameter, timestamp ? "-06490" : "-04996"));
 }
 
-template <Stages Site::*Mask>
+template <Stages Site::* Mask>
 bool names_stage_of_other_family(Site& site) {
     for (const auto& [stages, queues] : stage_queues) {
         if ((site.*Mask & stages) != 0 && !site.family_has(queues))
-            return site.because("family ", site.buffer->family, " lacks ",
+            return site.because("family {} lacks {}", site.buffer->family,
                                 stage_names().text(site.*Mask & stages));
     }
     return false;
@@ -159,7 +160,8 @@ void add_stage_mask_rules(const RuleGroup& on, std::string_view parameter, Stage
 
 void add_stage_family_rule(const RuleGroup& on, std::string_view name) {
     on.needing(need_family)
-        .add(name, concat("A stage in ", name.substr(0, name.find('-')), " is not one of the queue family's"),
+        .add(name,
+             fmt::format("A stage in {} is not one of the queue family's", name.substr(0, name.find('-'))),
              name.starts_with("dst") ? names_stage_of_other_family<&Site::destination>
                                      : names_stage_of_other_family<&Site::source>);
 }

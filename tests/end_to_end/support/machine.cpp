@@ -11,10 +11,10 @@
 
 namespace support {
 
-const char* const kVkcapture = VKCAPTURE_PATH;
-const char* const kVkreplay = VKREPLAY_PATH;
-const char* const kScenes = SCENES_PATH;
-const char* const kExample = EXAMPLE_PATH;
+const char* const vkcapture_path = VKCAPTURE_PATH;
+const char* const vkreplay_path = VKREPLAY_PATH;
+const char* const scenes_path = SCENES_PATH;
+const char* const example_path = EXAMPLE_PATH;
 
 namespace {
 
@@ -23,7 +23,7 @@ const TempFolder& scratch() {
     return folder;
 }
 
-/// The value of `variable` if it is set, and otherwise the first file that matches the pattern.
+// The value of `variable` if it is set, and otherwise the first file that matches the pattern.
 std::string locate(const char* variable, const char* pattern, const char* package) {
     if (const char* chosen = std::getenv(variable)) return chosen;
     glob_t matches{};
@@ -35,11 +35,11 @@ std::string locate(const char* variable, const char* pattern, const char* packag
 }
 
 std::string driver_manifest(Driver driver) {
-    if (driver & scenes::kLavapipeBased) {
+    if (driver & scenes::lavapipe_based) {
         return locate("VKREPLAY_TEST_LAVAPIPE", "/usr/share/vulkan/icd.d/lvp_icd*{64,}.json",
                       "mesa-vulkan-drivers");
     }
-    if (driver != scenes::kNull) {
+    if (driver != scenes::null_driver) {
         return locate("VKREPLAY_TEST_SWIFTSHADER", "/usr/lib*/chromium*/vk_swiftshader_icd.json",
                       "chromium-common");
     }
@@ -59,7 +59,7 @@ std::string validation_folder() {
         .parent_path();
 }
 
-/// By default the layer reports on standard output, where it would spoil JSON.
+// By default the layer reports on standard output, where it would spoil JSON.
 std::string validation_settings() {
     static const std::string settings =
         scratch().write("vk_layer_settings.txt",
@@ -103,16 +103,16 @@ Environment on(Driver driver, unsigned layers) {
         names = names ? *names + ":" + name : name;
         folders = folders ? *folders + ":" + folder : folder;
     };
-    if (layers & kCaptureLayer) add("VK_LAYER_VKREPLAY_capture", CAPTURE_LAYER_FOLDER);
-    if (layers & kValidation) add("VK_LAYER_KHRONOS_validation", validation_folder());
-    if (layers & kFaulty) add("VK_LAYER_VKREPLAY_test_faulty", FAULTY_LAYER_FOLDER);
-    if (driver & scenes::kPosing) add("VK_LAYER_VKREPLAY_test_discrete", DISCRETE_LAYER_FOLDER);
+    if (layers & capture_layer) add("VK_LAYER_VKREPLAY_capture", CAPTURE_LAYER_FOLDER);
+    if (layers & validation_layer) add("VK_LAYER_KHRONOS_validation", validation_folder());
+    if (layers & faulty_layer) add("VK_LAYER_VKREPLAY_test_faulty", FAULTY_LAYER_FOLDER);
+    if (driver & scenes::posing_drivers) add("VK_LAYER_VKREPLAY_test_discrete", DISCRETE_LAYER_FOLDER);
     return {{"VK_ICD_FILENAMES", driver_manifest(driver)},
             {"VK_DRIVER_FILES", std::nullopt},
             {"VK_INSTANCE_LAYERS", names},
             {"VK_LAYER_PATH", folders},
             {"VK_LAYER_SETTINGS_PATH",
-             layers & kValidation ? std::optional(validation_settings()) : std::nullopt},
+             layers & validation_layer ? std::optional(validation_settings()) : std::nullopt},
             // Mesa's implicit layer that sorts devices would look for a display.
             {"NODEVICE_SELECT", "1"},
             {"DISPLAY", std::nullopt},
@@ -120,20 +120,20 @@ Environment on(Driver driver, unsigned layers) {
 }
 
 Environment with_fault(Driver driver, std::string_view fault) {
-    return on(driver, kFaulty) + setting(fault);
+    return on(driver, faulty_layer) + setting(fault);
 }
 
 Environment no_driver() {
-    return on(scenes::kLavapipe) + Environment{{"VK_ICD_FILENAMES", scratch() / "no_such_driver.json"}};
+    return on(scenes::lavapipe_driver) + Environment{{"VK_ICD_FILENAMES", scratch() / "no_such_driver.json"}};
 }
 
 const char* name_of(Driver driver) {
     switch (driver) {
-        case scenes::kLavapipe: return "lavapipe";
-        case scenes::kSwiftShader: return "swiftshader";
-        case scenes::kNull: return "null";
-        case scenes::kPosingOnLavapipe: return "posing_lavapipe";
-        case scenes::kPosingOnSwiftShader: return "posing_swiftshader";
+        case scenes::lavapipe_driver: return "lavapipe";
+        case scenes::swiftshader_driver: return "swiftshader";
+        case scenes::null_driver: return "null";
+        case scenes::posing_on_lavapipe: return "posing_lavapipe";
+        case scenes::posing_on_swiftshader: return "posing_swiftshader";
     }
     return "unknown";
 }

@@ -8,12 +8,12 @@ namespace support {
 
 using scenes::Driver;
 
-extern const char* const kVkcapture;
-extern const char* const kVkreplay;
-extern const char* const kScenes;
-extern const char* const kExample;
+extern const char* const vkcapture_path;
+extern const char* const vkreplay_path;
+extern const char* const scenes_path;
+extern const char* const example_path;
 
-/// Removed with all that it holds.
+// Removed with all that it holds.
 class TempFolder {
   public:
     TempFolder();
@@ -23,33 +23,33 @@ class TempFolder {
 
     const std::string& path() const { return path_; }
     std::string operator/(const std::string& name) const { return path_ + "/" + name; }
-    /// Returns the new file's path.
+    // Returns the new file's path.
     std::string write(const std::string& name, std::string_view contents) const;
-    /// Sorted paths.
+    // Sorted paths.
     std::vector<std::string> files(std::string_view ending = "") const;
 
   private:
     std::string path_;
 };
 
-enum Layer : unsigned { kCaptureLayer = 1, kValidation = 2, kFaulty = 4 };
+enum Layer : unsigned { capture_layer = 1, validation_layer = 2, faulty_layer = 4 };
 
-/// Selects one driver, with the layers above it in the order of Layer, and no display. Throws if something is
-/// not installed.
+// Selects one driver, with the layers above it in the order of Layer, and no display. Throws if something is
+// not installed.
 Environment on(Driver driver, unsigned layers = 0);
-/// The driver beneath the faulty layer, with one of that layer's settings.
+// The driver beneath the faulty layer, with one of that layer's settings.
 Environment with_fault(Driver driver, std::string_view fault);
 Environment no_driver();
 const char* name_of(Driver driver);
 
 bool has_validation_error(const Outcome& outcome);
 
-/// A program of piglit's, by name.
+// A program of piglit's, by name.
 std::string piglit(const std::string& program);
-/// Sends OpenGL through Zink.
+// Sends OpenGL through Zink.
 Environment zink();
 
-/// A private X server.
+// A private X server.
 class Display {
   public:
     Display();

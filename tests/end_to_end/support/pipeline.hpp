@@ -13,7 +13,7 @@ namespace support {
 
 class PipelineTest : public testing::Test {
   protected:
-    static constexpr Driver lavapipe = scenes::kLavapipe, swiftshader = scenes::kSwiftShader;
+    static constexpr Driver lavapipe = scenes::lavapipe_driver, swiftshader = scenes::swiftshader_driver;
 
     static std::string contents(const std::string& path) {
         std::ostringstream text;
@@ -41,7 +41,7 @@ class PipelineTest : public testing::Test {
     // `arguments` are those of tests/scenes/frames.cpp.
     std::string frames(Arguments arguments, const Environment& environment = on(lavapipe)) const {
         const std::string name = arguments[0];
-        arguments.insert(arguments.begin(), std::filesystem::path(kScenes).replace_filename("frames"));
+        arguments.insert(arguments.begin(), std::filesystem::path(scenes_path).replace_filename("frames"));
         return captured(name, arguments, environment);
     }
 

@@ -54,10 +54,10 @@ bool contains(std::string_view text, std::string_view part) {
 }
 
 std::ostream& operator<<(std::ostream& stream, const Outcome& outcome) {
-    constexpr size_t kMostShown = 4000;
+    constexpr size_t most_shown = 4000;
     return stream << outcome.command << "\nstatus: " << outcome.status
-                  << "\nout: " << outcome.out.substr(0, kMostShown)
-                  << "\nerr: " << outcome.err.substr(0, kMostShown);
+                  << "\nout: " << outcome.out.substr(0, most_shown)
+                  << "\nerr: " << outcome.err.substr(0, most_shown);
 }
 
 Process::Process(const Arguments& command, const RunOptions& options)

@@ -34,7 +34,7 @@ std::vector<Json> json_lines(const char* subcommand, const std::string& trace) {
 
 Outcome capture(const std::string& trace, const Arguments& program, const Environment& environment,
                 const Arguments& options) {
-    Arguments command{kVkcapture, "-o", trace};
+    Arguments command{vkcapture_path, "-o", trace};
     command.insert(command.end(), options.begin(), options.end());
     command.emplace_back("--");
     command.insert(command.end(), program.begin(), program.end());
@@ -44,12 +44,12 @@ Outcome capture(const std::string& trace, const Arguments& program, const Enviro
 std::string capture_scene(const TempFolder& folder, const std::string& scene,
                           const Environment& environment) {
     std::string trace = folder / (scene + ".vkcap");
-    succeeded(capture(trace, {kScenes, scene}, environment));
+    succeeded(capture(trace, {scenes_path, scene}, environment));
     return trace;
 }
 
 Outcome vkreplay(Arguments arguments, const Environment& environment) {
-    arguments.insert(arguments.begin(), kVkreplay);
+    arguments.insert(arguments.begin(), vkreplay_path);
     return run(arguments, {environment});
 }
 

@@ -12,8 +12,8 @@ using Json = nlohmann::json;
 Outcome capture(const std::string& trace, const Arguments& program, const Environment& environment,
                 const Arguments& options = {});
 
-/// Zink may still be presenting when glmark2 destroys its window. That ends about one run in 200, with
-/// capture or without, so such a run is made again.
+// Zink may still be presenting when glmark2 destroys its window. That ends about one run in 200, with
+// capture or without, so such a run is made again.
 template <class Run>
 Outcome past_window_race(const Run& attempt) {
     Outcome outcome = attempt();
@@ -22,28 +22,28 @@ Outcome past_window_race(const Run& attempt) {
     return outcome;
 }
 
-/// Captures a scene into the folder and returns the trace's path. Throws if the scene fails.
+// Captures a scene into the folder and returns the trace's path. Throws if the scene fails.
 std::string capture_scene(const TempFolder& folder, const std::string& scene, const Environment& environment);
 
 Outcome vkreplay(Arguments arguments, const Environment& environment = no_driver());
 
-/// The outcome of `vkreplay run --json`.
+// The outcome of `vkreplay run --json`.
 struct Report : Outcome {
     Json json;
 
     std::string verdict() const { return json.at("verdict"); }
     const Json& trace(size_t index = 0) const { return json.at("traces").at(index); }
-    /// The sum over all traces of a figure, such as "compared" of "queries".
+    // The sum over all traces of a figure, such as "compared" of "queries".
     uint64_t total(const char* group, const char* figure) const;
 };
 
-/// These throw if the output is not JSON, and all but the first also if the command fails.
+// These throw if the output is not JSON, and all but the first also if the command fails.
 Report replay(const std::string& trace, const Environment& environment, const Arguments& options = {});
 Json info(const std::string& trace);
 std::vector<Json> results(const std::string& trace);
 std::vector<Json> dump(const std::string& trace);
 
-/// The name of the command with this index in the trace.
+// The name of the command with this index in the trace.
 std::string command_at(const std::string& trace, const Json& call);
 int exit_code_of(std::string_view verdict);
 

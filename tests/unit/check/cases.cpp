@@ -1,16 +1,16 @@
 #include "tests/unit/check/cases.hpp"
 
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 
 namespace vkreplay::checker {
 
 void Cases::add(Cmd command, std::string_view name, decltype(Case::build) build, Severity severity) {
-    const std::string mistake = concat("VKREPLAY-", describe(command).name, '-', name);
+    const std::string mistake = fmt::format("VKREPLAY-{}-{}", describe(command).name, name);
     const auto& rules = rule_table().rules();
     const bool own =
         std::any_of(rules.begin(), rules.end(), [&](const Rule& rule) { return rule.vuid == mistake; });
-    all.push_back(
-        {own ? mistake : concat("VUID-", describe(command).name, '-', name), std::move(build), severity});
+    all.push_back({own ? mistake : fmt::format("VUID-{}-{}", describe(command).name, name), std::move(build),
+                   severity});
 }
 
 Given Given::as(Cmd other) const {
@@ -95,7 +95,7 @@ CallIndex issue(TraceBuilder& trace, const Given& it) {
         case Cmd::vkResetEvent: return trace(args::vkResetEvent{it.device, it.event});
         case Cmd::vkGetEventStatus: return trace(args::vkGetEventStatus{it.device, it.event, VK_EVENT_RESET});
         case Cmd::vkDestroyEvent: return trace(args::vkDestroyEvent{it.device, it.event, it.allocator});
-        default: throw std::logic_error(concat("cannot issue ", describe(it.command).name));
+        default: throw std::logic_error(fmt::format("cannot issue {}", describe(it.command).name));
     }
 }
 

@@ -5,7 +5,7 @@
 #include <set>
 
 #include "analysis/check/related.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 #include "tests/unit/check/cases.hpp"
 
 namespace vkreplay::checker {
@@ -29,13 +29,13 @@ std::vector<Finding> findings_of(TraceBuilder& trace, bool complete = true) {
 std::string summary_of(const std::vector<Finding>& findings) {
     std::string text;
     for (const Finding& it : findings)
-        text += concat("\n", severity_name(it.severity), ' ', it.rule->vuid, ": ", it.message);
+        text += fmt::format("\n{} {}: {}", severity_name(it.severity), it.rule->vuid, it.message);
     return text;
 }
 
 std::string history_of(const Finding& finding) {
     std::string text;
-    for (const Finding::Happening& it : finding.history) text += concat(it.what, ' ', it.call, "; ");
+    for (const Finding::Happening& it : finding.history) text += fmt::format("{} {}; ", it.what, it.call);
     return text;
 }
 
@@ -53,7 +53,7 @@ TEST_P(RulesOf, EachIsBrokenByItsCasesAndNotByTheirNearMisses) {
         size_t number = 0;
         for (const Case& it : all_cases()) {
             if (it.vuid != rule.vuid) continue;
-            SCOPED_TRACE(concat(rule.vuid, ", case ", ++number));
+            SCOPED_TRACE(fmt::format("{}, case {}", rule.vuid, ++number));
             TraceBuilder wrong;
             it.build(wrong, true);
             const std::vector<Finding> found = findings_of(wrong);
@@ -123,12 +123,12 @@ TEST(Findings, NameObjectsLabelsAndHistory) {
         EXPECT_EQ(finding.labels, std::vector<std::string>{"sun"});
         EXPECT_EQ(finding.slots, Range::sized(2, 1));
     }
-    const std::string made = concat("created ", reset - 2, "; reset ", reset, "; ");
+    const std::string made = fmt::format("created {}; reset {}; ", reset - 2, reset);
     EXPECT_EQ(std::tuple(found[0].call, found[0].submit, found[0].count), std::tuple(begin, second, 2));
     EXPECT_EQ(history_of(found[0]),
-              concat(made, "begun ", begin, "; ended ", end, "; submitted ", first, "; "));
+              fmt::format("{}begun {}; ended {}; submitted {}; ", made, begin, end, first));
     EXPECT_EQ(found[1].call, inside);
-    EXPECT_EQ(history_of(found[1]), concat(made, "begin recorded ", begin, "; "));
+    EXPECT_EQ(history_of(found[1]), fmt::format("{}begin recorded {}; ", made, begin));
 }
 
 TEST(Findings, CountAFaultOnceThatShowsWhenRecordedAndWhenSubmitted) {

@@ -1,5 +1,5 @@
 // Rules that many commands share: handles, the state of the command buffer, allocators and stage masks.
-#include "format/text.hpp"
+#include "common/text/text.hpp"
 #include "tests/unit/check/cases.hpp"
 
 namespace vkreplay::checker {
@@ -164,7 +164,7 @@ void add_mask_cases(Cases& cases, Cmd command, const std::string& parameter, siz
     for (const StageCase& stage : stage_cases) {
         const std::string& name = stage.names[series];
         if (name.empty()) continue;
-        cases.add(command, name.size() > 5 ? name : concat(parameter, '-', name),
+        cases.add(command, name.size() > 5 ? name : fmt::format("{}-{}", parameter, name),
                   [=](TraceBuilder& t, bool wrong) {
                       with_feature(t, stage.feature, !wrong);
                       issue_with_mask(t, command, parameter, stage.stage);

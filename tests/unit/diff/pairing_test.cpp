@@ -7,7 +7,7 @@
 
 #include "analysis/diff/alignment.hpp"
 #include "analysis/diff/diff.hpp"
-#include "format/errors.hpp"
+#include "format/schema/errors.hpp"
 #include "tests/unit/support/trace_builder.hpp"
 
 namespace vkreplay {

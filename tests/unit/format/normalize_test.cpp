@@ -1,10 +1,10 @@
 // Members that Vulkan ignores may hold garbage, which must be neither followed nor stored.
 #include <gtest/gtest.h>
 
-#include "format/chain.hpp"
-#include "format/decoder.hpp"
-#include "format/encoder.hpp"
-#include "format/normalize/object_facts.hpp"
+#include "format/codec/decoder.hpp"
+#include "format/codec/encoder.hpp"
+#include "format/codec/normalize/object_facts.hpp"
+#include "format/schema/chain.hpp"
 #include "generated/args.hpp"
 
 namespace vkreplay {

@@ -1,9 +1,9 @@
 #include "tests/unit/format/random_calls.hpp"
 
-#include "format/catalog.hpp"
-#include "format/chain.hpp"
-#include "format/decoder.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/codec/decoder.hpp"
+#include "format/schema/catalog.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay {
 
@@ -26,7 +26,7 @@ std::string differing_member(const Field& field, const void* expected, const voi
     if (count != (b != nullptr ? field.length(actual) : 0)) return " has another length";
     for (uint64_t i = 0, size = field.element_size(); i < count; ++i) {
         const std::string found = differing_element(field, a + i * size, b + i * size, expected);
-        if (!found.empty()) return field.is_array() ? concat('[', i, ']', found) : found;
+        if (!found.empty()) return field.is_array() ? fmt::format("[{}]{}", i, found) : found;
     }
     return "";
 }
@@ -37,10 +37,10 @@ std::string differing_members(const Type& type, const void* expected, const void
         // Rows do not tell an empty array from none.
         const bool keeps_null = type.row_size == 0 && field.shape == Shape::pointer;
         if (keeps_null && (field.data(expected) == nullptr) != (field.data(actual) == nullptr)) {
-            return concat('.', field.name, " is null on one side");
+            return fmt::format(".{} is null on one side", field.name);
         }
         const std::string found = differing_member(field, expected, actual);
-        if (!found.empty()) return concat('.', field.name, found);
+        if (!found.empty()) return fmt::format(".{}{}", field.name, found);
     }
     return "";
 }
@@ -76,7 +76,7 @@ std::string first_difference(const Type& type, const void* expected, const void*
             return expected == actual ? "" : ".pNext has another length";
         const Type& linked = *find_struct(structure_type_of(expected));
         found = differing_members(linked, expected, actual);
-        if (!found.empty()) return concat(".pNext.", linked.name, found);
+        if (!found.empty()) return fmt::format(".pNext.{}{}", linked.name, found);
     }
     return found;
 }

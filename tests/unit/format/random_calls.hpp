@@ -6,8 +6,8 @@
 #include <set>
 #include <string>
 
-#include "format/arena.hpp"
-#include "format/reflection.hpp"
+#include "common/bytes/arena.hpp"
+#include "format/schema/reflection.hpp"
 
 namespace vkreplay {
 

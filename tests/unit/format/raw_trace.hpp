@@ -6,8 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include "format/bytes.hpp"
-#include "format/wire.hpp"
+#include "common/bytes/bytes.hpp"
+#include "format/schema/wire.hpp"
 
 namespace vkreplay {
 

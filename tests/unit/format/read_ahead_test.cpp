@@ -3,8 +3,8 @@
 
 #include <random>
 
-#include "format/trace_reader.hpp"
-#include "format/trace_writer.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/container/trace_writer.hpp"
 #include "tests/unit/scratch_file.hpp"
 
 namespace vkreplay {

@@ -2,11 +2,11 @@
 #include <gtest/gtest.h>
 #include <zstd.h>
 
-#include "format/flat_builder.hpp"
-#include "format/flat_table.hpp"
-#include "format/text.hpp"
-#include "format/trace_reader.hpp"
-#include "format/trace_writer.hpp"
+#include "common/text/text.hpp"
+#include "format/codec/flat_builder.hpp"
+#include "format/codec/flat_table.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/container/trace_writer.hpp"
 #include "tests/unit/format/random_calls.hpp"
 #include "tests/unit/format/raw_trace.hpp"
 #include "tests/unit/scratch_file.hpp"
@@ -32,7 +32,7 @@ Reading read_bytes(const std::string& contents) {
     reading.refusal = message_of<BadTrace>([&] {
         TraceReader reader(trace.path());
         while (const Call* call = reader.next()) {
-            reading.calls.push_back(concat(call->index, ' ', call->thread, ' ', call->name()));
+            reading.calls.push_back(fmt::format("{} {} {}", call->index, call->thread, call->name()));
             if (call->command == Cmd::none) continue;
             reading.calls.back() += as_string(encoder.encode(call->spelling, call->arguments(), {}));
         }
@@ -202,7 +202,7 @@ TEST(Hostile, ACountMustAgreeWithItsArray) {
         const std::array<uint32_t, 2> fences = {5, 6};
         const Place call = make_table(builder, *describe(Cmd::vkResetFences).type,
                                       {{"fenceCount", count}, {"pFences", builder.vector(&fences, 2, 4, 4)}});
-        EXPECT_PRED_FORMAT2(IsSubstring, concat("pFences has 2 elements, but its count says ", count),
+        EXPECT_PRED_FORMAT2(IsSubstring, fmt::format("pFences has 2 elements, but its count says {}", count),
                             read_tables(builder, Cmd::vkResetFences, {call}).refusal);
     }
 }

@@ -1,9 +1,9 @@
 // Whatever is written to a trace is read back the same: every command, struct and pNext link.
 #include <gtest/gtest.h>
 
-#include "format/chain.hpp"
-#include "format/trace_reader.hpp"
-#include "format/trace_writer.hpp"
+#include "format/container/trace_reader.hpp"
+#include "format/container/trace_writer.hpp"
+#include "format/schema/chain.hpp"
 #include "tests/unit/format/random_calls.hpp"
 #include "tests/unit/scratch_file.hpp"
 

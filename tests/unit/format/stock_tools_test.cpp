@@ -3,9 +3,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "format/handlers.hpp"
-#include "format/text.hpp"
-#include "format/trace_writer.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/handlers.hpp"
+#include "format/container/trace_writer.hpp"
 #include "tests/unit/format/random_calls.hpp"
 #include "tests/unit/scratch_file.hpp"
 
@@ -16,7 +16,7 @@ using Json = nlohmann::json;
 
 std::vector<Json> chunks_by_stock_tools(const ScratchFile& trace) {
     const ScratchFile unpacked, chunk;
-    EXPECT_EQ(std::system(concat("zstd -dc <'", trace.path(), "' >'", unpacked.path(), "'").c_str()), 0);
+    EXPECT_EQ(std::system(fmt::format("zstd -dc <'{}' >'{}'", trace.path(), unpacked.path()).c_str()), 0);
     const std::string stream = unpacked.contents();
     const std::string output = chunk.path() + ".json";
     std::vector<Json> chunks;
@@ -24,11 +24,10 @@ std::vector<Json> chunks_by_stock_tools(const ScratchFile& trace) {
         const size_t size = 4 + load<uint32_t>(&stream[at]);
         chunk.assign(stream.substr(at, size));
         at += size + sizeof(uint64_t);
-        const std::string command = concat(
+        const std::string command = fmt::format(
             "flatc --json --strict-json --defaults-json --size-prefixed --raw-binary --no-warnings "
-            "--allow-non-utf8 -o '",
-            std::filesystem::temp_directory_path().string(), "' '" TRACE_SCHEMA_PATH "' -- '", chunk.path(),
-            "'");
+            "--allow-non-utf8 -o '{}{}{}'",
+            std::filesystem::temp_directory_path().string(), "' '" TRACE_SCHEMA_PATH "' -- '", chunk.path());
         EXPECT_EQ(std::system(command.c_str()), 0) << command;
         // Random strings and floats do not always come out as JSON.
         chunks.push_back(Json::parse(std::ifstream(output), nullptr, false));

@@ -5,10 +5,10 @@
 #include <bitset>
 #include <random>
 
-#include "format/interval_set.hpp"
-#include "format/profile.hpp"
-#include "format/spirv.hpp"
-#include "format/text_file.hpp"
+#include "common/bytes/interval_set.hpp"
+#include "common/text/text_file.hpp"
+#include "common/vulkan/profile.hpp"
+#include "common/vulkan/spirv.hpp"
 #include "tests/unit/scratch_file.hpp"
 
 namespace vkreplay {

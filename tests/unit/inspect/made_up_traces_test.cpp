@@ -4,8 +4,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "format/chunk_builder.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "format/container/chunk_builder.hpp"
 #include "tests/end_to_end/support/process.hpp"
 #include "tests/unit/format/raw_trace.hpp"
 #include "tests/unit/scratch_file.hpp"
@@ -26,7 +26,7 @@ std::string printed(support::Arguments arguments) {
 }
 
 Json dumped(const std::string& trace, CallIndex call) {
-    return Json::parse(printed({"dump", "--json", trace, "--calls", concat(call)}));
+    return Json::parse(printed({"dump", "--json", trace, "--calls", fmt::to_string(call)}));
 }
 
 TEST(Inspect, ShowsHowACallEndedThatWasStoredBeforeItRan) {
@@ -95,7 +95,7 @@ TEST(Inspect, ShortensLongArraysAndKeepsJsonValid) {
 
     EXPECT_TRUE(dumped(path, update).at("args").at("pData").get<std::string>().ends_with("abab... 68 more"));
     const Json whole =
-        Json::parse(printed({"dump", "--json", path, "--calls", concat(update), "--whole-arrays"}));
+        Json::parse(printed({"dump", "--json", path, "--calls", fmt::to_string(update), "--whole-arrays"}));
     EXPECT_EQ(whole.at("args").at("pData").get<std::string>().size(), 200U);
     const Json floats = dumped(path, bias).at("args");
     EXPECT_EQ(floats.at("depthBiasConstantFactor"), "nan");

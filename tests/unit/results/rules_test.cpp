@@ -1,7 +1,7 @@
 // The rules that decide a mismatch: the defaults, policy files, and how a read's bytes become values.
 #include <gtest/gtest.h>
 
-#include "results/comparison.hpp"
+#include "common/results/comparison.hpp"
 #include "tests/unit/scratch_file.hpp"
 
 namespace vkreplay {
@@ -35,8 +35,8 @@ Summary compare(const Result& result, const Value& recorded, const Value& replay
     return comparison.finish();
 }
 
-uint64_t doubted(const Summary& summary, Doubt doubt) {
-    return summary.reasons[static_cast<size_t>(doubt)];
+uint64_t not_comparable(const Summary& summary, NotComparableReason reason) {
+    return summary.reasons[static_cast<size_t>(reason)];
 }
 
 TEST(Comparison, HoldsCountsToTheRuleOfTheirTypeAndDevice) {
@@ -65,7 +65,7 @@ TEST(Comparison, HoldsCountsToTheRuleOfTheirTypeAndDevice) {
 TEST(Comparison, OnlyShowsAnotherDevicesStatisticsUnlessStrict) {
     const Result result = result_of(VK_QUERY_TYPE_PIPELINE_STATISTICS);
     const Summary lenient = compare(result, available({6, 100}), available({6, 104}), false);
-    EXPECT_EQ(doubted(lenient, Doubt::other_device), 1U);
+    EXPECT_EQ(not_comparable(lenient, NotComparableReason::other_device), 1U);
     EXPECT_EQ(lenient.shown.size(), 1U);
     Policy strict;
     strict.strict = true;
@@ -82,20 +82,24 @@ TEST(Comparison, PassesOverUndefinedCounters) {
 
 TEST(Comparison, GivesTheReasonForWhatItCannotCompare) {
     Result result = result_of(VK_QUERY_TYPE_OCCLUSION);
-    EXPECT_EQ(doubted(compare(result, {}, available({1})), Doubt::unavailable), 1U);
-    EXPECT_EQ(doubted(compare(result, {State::partial, 64, 0, {5}}, available({9})), Doubt::partial), 1U);
+    EXPECT_EQ(not_comparable(compare(result, {}, available({1})), NotComparableReason::unavailable), 1U);
+    EXPECT_EQ(not_comparable(compare(result, {State::partial, 64, 0, {5}}, available({9})),
+                             NotComparableReason::partial),
+              1U);
+    EXPECT_EQ(not_comparable(
+                  compare(result_of(VK_QUERY_TYPE_PERFORMANCE_QUERY_INTEL), available({1}), available({2})),
+                  NotComparableReason::opaque),
+              1U);
+    result.reason = NotComparableReason::previous_use;
     EXPECT_EQ(
-        doubted(compare(result_of(VK_QUERY_TYPE_PERFORMANCE_QUERY_INTEL), available({1}), available({2})),
-                Doubt::opaque),
+        not_comparable(compare(result, available({1}), available({2})), NotComparableReason::previous_use),
         1U);
-    result.doubt = Doubt::previous_use;
-    EXPECT_EQ(doubted(compare(result, available({1}), available({2})), Doubt::previous_use), 1U);
 }
 
 TEST(Comparison, CallsWrongAvailabilityAMismatch) {
     Result result = result_of(VK_QUERY_TYPE_OCCLUSION);
     EXPECT_EQ(compare(result, available({1}), {}).mismatches.at(0).rule, "availability");
-    result.doubt = Doubt::never_issued;
+    result.reason = NotComparableReason::never_issued;
     result.proven_reset = true;
     EXPECT_EQ(compare(result, {}, available({1})).mismatches.at(0).rule, "availability");
 }
@@ -117,7 +121,7 @@ TEST(Comparison, JudgesTimestampsByPromisedOrderAlone) {
     EXPECT_EQ(forward.durations.begin()->second.recorded_nanoseconds, 500);
     EXPECT_EQ(forward.durations.begin()->second.replayed_nanoseconds, 20);
     EXPECT_EQ(two(27, 7, true).mismatched(), 1U);
-    EXPECT_EQ(doubted(two(27, 7, false), Doubt::lone_timestamp), 2U);
+    EXPECT_EQ(not_comparable(two(27, 7, false), NotComparableReason::lone_timestamp), 2U);
 }
 
 TEST(Comparison, MeasuresAcrossTheWrapOfACounter) {

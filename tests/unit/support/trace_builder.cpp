@@ -2,9 +2,9 @@
 
 #include <filesystem>
 
-#include "format/chain.hpp"
-#include "format/device_description.hpp"
-#include "format/text.hpp"
+#include "common/text/text.hpp"
+#include "common/vulkan/device_description.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay {
 

@@ -1,7 +1,7 @@
 // Writes a trace call by call, with no driver, so that a test of what reads traces takes a few lines.
 #pragma once
 
-#include "format/trace_writer.hpp"
+#include "format/container/trace_writer.hpp"
 #include "generated/args.hpp"
 
 namespace vkreplay {

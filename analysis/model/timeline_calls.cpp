@@ -1,0 +1,200 @@
+// What each submit, signal and wait of the host does to the Timeline.
+#include "analysis/model/timeline.hpp"
+#include "common/text/text.hpp"
+#include "format/container/trace_reader.hpp"
+
+namespace vkreplay {
+
+struct SyncHandlers {
+    // Device loss counts as completion.
+    static bool completes(VkResult result) { return result == VK_SUCCESS || result == VK_ERROR_DEVICE_LOST; }
+
+    static void queues(Handlers<Timeline>& on) {
+        on.add<args::vkGetDeviceQueue, args::vkGetDeviceQueue2>([](Timeline& self, auto& call) {
+            Queue& queue = self.queues_[self.queue_index(id_of(*call.pQueue))];
+            queue.device = id_of(call.device);
+            if constexpr (requires { call.pQueueInfo; }) {
+                queue.family = call.pQueueInfo->queueFamilyIndex;
+            } else {
+                queue.family = call.queueFamilyIndex;
+            }
+        });
+        on.add<args::vkDestroyDevice>([](Timeline& self, auto& call) {
+            for (uint32_t index = 0; index < self.queues_.size(); ++index) {
+                Queue& queue = self.queues_[index];
+                if (queue.device != id_of(call.device)) continue;
+                self.retire(self.now(index));
+                // Work that never ran must not hold up the next queue with this index.
+                if (!queue.last || queue.last->released) queue = {.position = queue.position};
+            }
+        });
+        on.add<args::Submission>(
+            [](Timeline& self, auto& note) { self.serials_[self.call_->thread] = note.serial; });
+        on.add<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse>(
+            [](Timeline& self, auto& call) {
+                std::shared_ptr<Work> last = self.submit(call.queue, batches_of(call));
+                if (call.fence != VK_NULL_HANDLE) self.fences_[id_of(call.fence)].work = std::move(last);
+            });
+        on.add<args::vkQueueWaitIdle>([](Timeline& self, auto& call) {
+            const std::shared_ptr<Work> last = self.queues_[self.queue_index(id_of(call.queue))].last;
+            if (last && completes(call.result)) self.finish(*last);
+        });
+        on.add<args::vkDeviceWaitIdle>([](Timeline& self, auto& call) {
+            Clock all;
+            for (const Queue& queue : self.queues_) {
+                if (queue.device != id_of(call.device) || !queue.last || !completes(call.result)) continue;
+                self.force(*queue.last);
+                all.join(queue.last->clock);
+            }
+            self.finish(all);
+        });
+        on.add<args::vkQueueBeginDebugUtilsLabelEXT>([](Timeline& self, auto& call) {
+            auto& labels = self.queues_[self.queue_index(id_of(call.queue))].queue_labels;
+            if (labels.size() < wire::max_nesting) labels.emplace_back(text_of(call.pLabelInfo->pLabelName));
+        });
+        on.add<args::vkQueueEndDebugUtilsLabelEXT>([](Timeline& self, auto& call) {
+            auto& labels = self.queues_[self.queue_index(id_of(call.queue))].queue_labels;
+            if (!labels.empty()) labels.pop_back();
+        });
+    }
+
+    // The work that had signalled the fence when a wait for it succeeded; null if there is none.
+    static std::shared_ptr<Work> work_of(Timeline& self, VkFence handle) {
+        const auto found = self.fences_.find(id_of(handle));
+        if (found == self.fences_.end()) return nullptr;
+        const Timeline::Fence& fence = found->second;
+        if (fence.reset_call < self.entered_) return fence.work;
+        // The wait overlapped a reset, so it proves only the earlier work. It may have been for the later.
+        if (fence.work && fence.work->released) self.retire(Point{fence.work->queue, fence.work->begin});
+        return fence.before_reset;
+    }
+
+    // The host knows that one of these is done. If it cannot know which, a replay still has to wait for them.
+    static void finish_any(Timeline& self, const std::vector<Clock>& candidates) {
+        if (candidates.size() == 1) return self.finish(candidates[0]);
+        for (const Clock& clock : candidates) self.retire(clock);
+    }
+
+    static void fences(Handlers<Timeline>& on) {
+        on.add<args::vkResetFences>([](Timeline& self, auto& call) {
+            for (VkFence handle : items(call.pFences, call.fenceCount)) {
+                Timeline::Fence& fence = self.fences_[id_of(handle)];
+                fence = {nullptr, fence.work, self.index_};
+            }
+        });
+        on.add<args::vkDestroyFence>(
+            [](Timeline& self, auto& call) { self.fences_.erase(id_of(call.fence)); });
+        on.add<args::vkGetFenceStatus>([](Timeline& self, auto& call) {
+            const std::shared_ptr<Work> work = work_of(self, call.fence);
+            if (work && completes(call.result)) self.finish(*work);
+        });
+        on.add<args::vkWaitForFences>([](Timeline& self, auto& call) {
+            if (!completes(call.result)) return;
+            std::vector<Clock> candidates;
+            for (VkFence fence : items(call.pFences, call.fenceCount)) {
+                const std::shared_ptr<Work> work = work_of(self, fence);
+                if (work && (call.waitAll != VK_FALSE || call.fenceCount == 1)) {
+                    self.finish(*work);
+                } else if (work && work->released) {
+                    candidates.push_back(work->clock);
+                }
+            }
+            finish_any(self, candidates);
+        });
+    }
+
+    static void finish_value(Timeline& self, VkSemaphore semaphore, uint64_t value) {
+        if (self.signal_of(semaphore, value) == nullptr) {
+            std::shared_ptr<Work> signaller;
+            self.scheduler_.for_each_waiting([&](const Batch& batch, const std::shared_ptr<Work>& work) {
+                for (const Batch::Semaphore& signal : batch.signals) {
+                    if (!signaller && signal.semaphore == semaphore && signal.value >= value)
+                        signaller = work;
+                }
+            });
+            if (signaller) self.force(*signaller);
+        }
+        if (const Clock* clock = self.signal_of(semaphore, value)) self.finish(*clock);
+    }
+
+    static void semaphores(Handlers<Timeline>& on) {
+        on.add<args::vkCreateSemaphore>([](Timeline& self, auto& call) {
+            if (call.result != VK_SUCCESS) return;
+            self.scheduler_.create_semaphore(*call.pSemaphore, *call.pCreateInfo);
+            self.semaphores_[id_of(*call.pSemaphore)] = {self.scheduler_.promised(*call.pSemaphore)};
+        });
+        on.add<args::vkDestroySemaphore>([](Timeline& self, auto& call) {
+            self.scheduler_.destroy_semaphore(call.semaphore);
+            self.semaphores_.erase(id_of(call.semaphore));
+        });
+        on.add<args::vkSignalSemaphore>([](Timeline& self, auto& call) {
+            self.add_signal(call.pSignalInfo->semaphore, call.pSignalInfo->value, self.finished_);
+            self.scheduler_.signal(call.pSignalInfo->semaphore, call.pSignalInfo->value);
+            self.run();
+        });
+        on.add<args::vkGetSemaphoreCounterValue>([](Timeline& self, auto& call) {
+            if (call.result == VK_SUCCESS) finish_value(self, call.semaphore, *call.pValue);
+        });
+        on.add<args::vkWaitSemaphores>([](Timeline& self, auto& call) {
+            const VkSemaphoreWaitInfo& info = *call.pWaitInfo;
+            if (!completes(call.result) || info.pSemaphores == nullptr || info.pValues == nullptr) return;
+            std::vector<Clock> candidates;
+            for (uint32_t i = 0; i < info.semaphoreCount; ++i) {
+                if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) == 0 || info.semaphoreCount == 1) {
+                    finish_value(self, info.pSemaphores[i], info.pValues[i]);
+                } else if (const Clock* clock = self.signal_of(info.pSemaphores[i], info.pValues[i])) {
+                    candidates.push_back(*clock);
+                }
+            }
+            finish_any(self, candidates);
+        });
+    }
+
+    // An image is acquired only after its last present, and so after all that the present waited for.
+    static void acquire(Timeline& self, VkSwapchainKHR swapchain, uint32_t image, VkSemaphore semaphore,
+                        VkFence fence) {
+        const auto found = self.presents_.find({id_of(swapchain), image});
+        const std::shared_ptr<Work> present =
+            found != self.presents_.end() && found->second->released ? found->second : nullptr;
+        if (fence != VK_NULL_HANDLE) self.fences_[id_of(fence)].work = present;
+        self.add_signal(semaphore, self.scheduler_.signal_binary(semaphore),
+                        present ? present->clock : Clock());
+    }
+
+    static void swapchains(Handlers<Timeline>& on) {
+        on.add<args::vkQueuePresentKHR>([](Timeline& self, auto& call) {
+            const VkPresentInfoKHR& info = *call.pPresentInfo;
+            const std::shared_ptr<Work> work = self.submit(call.queue, batches_of(call));
+            for (uint32_t i = 0; info.pSwapchains && info.pImageIndices && i < info.swapchainCount; ++i) {
+                self.presents_[{id_of(info.pSwapchains[i]), info.pImageIndices[i]}] = work;
+            }
+            if (const auto* given = find_link<VkSwapchainPresentFenceInfoEXT>(
+                    info.pNext, VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_EXT)) {
+                for (VkFence fence : items(given->pFences, given->swapchainCount))
+                    self.fences_[id_of(fence)].work = work;
+            }
+        });
+        on.add<args::vkAcquireNextImageKHR>([](Timeline& self, auto& call) {
+            if (call.result != VK_SUCCESS && call.result != VK_SUBOPTIMAL_KHR) return;
+            acquire(self, call.swapchain, *call.pImageIndex, call.semaphore, call.fence);
+        });
+        on.add<args::vkAcquireNextImage2KHR>([](Timeline& self, auto& call) {
+            if (call.result != VK_SUCCESS && call.result != VK_SUBOPTIMAL_KHR) return;
+            const VkAcquireNextImageInfoKHR& info = *call.pAcquireInfo;
+            acquire(self, info.swapchain, *call.pImageIndex, info.semaphore, info.fence);
+        });
+        on.add<args::vkDestroySwapchainKHR>([](Timeline& self, auto& call) {
+            std::erase_if(self.presents_,
+                          [&](const auto& entry) { return entry.first.first == id_of(call.swapchain); });
+        });
+    }
+};
+
+Timeline::Timeline(const Recorder& recorder, Executor& executor) : recorder_(recorder), executor_(executor) {
+    SyncHandlers::queues(handlers_);
+    SyncHandlers::fences(handlers_);
+    SyncHandlers::semaphores(handlers_);
+    SyncHandlers::swapchains(handlers_);
+}
+
+}  // namespace vkreplay

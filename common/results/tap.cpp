@@ -1,0 +1,184 @@
+#include "common/results/tap.hpp"
+
+#include <algorithm>
+#include <bit>
+
+namespace vkreplay {
+
+namespace {
+
+constexpr VkDeviceSize page_size = 4096;
+// Devices allow only a few thousand allocations.
+constexpr VkDeviceSize block_size = 256 << 10;
+constexpr uint32_t marker_value = 1;
+
+}  // namespace
+
+bool Tap::Collection::marked() const {
+    return marker.data != nullptr &&
+           __atomic_load_n(reinterpret_cast<uint32_t*>(marker.data), __ATOMIC_ACQUIRE) == marker_value;
+}
+
+Tap::~Tap() {
+    for (const auto& [index, family] : families_) {
+        (*device_.vk)(args::vkDestroyCommandPool{device_.handle, family.pool, nullptr});
+    }
+}
+
+Tap::Space Tap::new_space(VkDeviceSize size) {
+    size = std::bit_ceil(std::max(size, page_size));
+    const std::lock_guard lock(mutex_);
+    if (!idle_.contains(size)) {
+        const HostBuffer& block =
+            *blocks_.emplace_back(std::make_unique<HostBuffer>(device_, std::max(size, block_size)));
+        for (VkDeviceSize offset = 0; offset < block.size(); offset += size) {
+            idle_.emplace(size, Space{nullptr, block.handle(), offset, size, block.data() + offset});
+        }
+    }
+    const Space idle = idle_.extract(idle_.find(size)).mapped();
+    std::memset(idle.data, 0, size);
+    Space space = idle;
+    space.lease = std::shared_ptr<void>(idle.data, [this, idle](void*) {
+        const std::lock_guard relock(mutex_);
+        idle_.emplace(idle.size, idle);
+    });
+    return space;
+}
+
+Tap::Space Tap::take(Space& spare, VkDeviceSize size) {
+    const VkDeviceSize taken = align_up(std::max<VkDeviceSize>(size, 1), 8);
+    if (spare.size < taken) spare = new_space(taken);
+    Space space = spare;
+    space.size = size;
+    spare.offset += taken;
+    spare.data += taken;
+    spare.size -= taken;
+    return space;
+}
+
+void Tap::copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call) {
+    const ResultLayout layout = ResultLayout::packed(pool, tap_flags(pool, call.flags));
+    // A range outside the pool is the program's fault, and one such copy is enough.
+    const bool valid = uint64_t{call.firstQuery} + call.queryCount <= pool.count && layout.stride != 0;
+    const uint32_t queries = valid ? call.queryCount : 0;
+    const Space space = take(recording.spare, layout.span(queries));
+    recording.copies.push_back({space, queries});
+    if (queries == 0) return;
+    (*device_.vk)(args::vkCmdCopyQueryPoolResults{call.commandBuffer, call.queryPool, call.firstQuery,
+                                                  queries, space.buffer, space.offset, layout.stride,
+                                                  layout.flags});
+}
+
+void Tap::move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> from, Space& spare,
+                      std::vector<Recording::Copy>& to) {
+    VkBuffer source = VK_NULL_HANDLE;
+    VkBuffer destination = VK_NULL_HANDLE;
+    VkBufferCopy region{};
+    const auto flush = [&] {
+        if (region.size != 0) (*device_.vk)(args::vkCmdCopyBuffer{buffer, source, destination, 1, &region});
+    };
+    for (const Recording::Copy& copy : from) {
+        if (copy.space.size == 0) {
+            to.emplace_back();
+            continue;
+        }
+        const Space space = take(spare, copy.space.size);
+        to.push_back({space, copy.queries});
+        const bool adjacent = copy.space.buffer == source && space.buffer == destination &&
+                              copy.space.offset == region.srcOffset + region.size &&
+                              space.offset == region.dstOffset + region.size;
+        if (!adjacent) {
+            flush();
+            source = copy.space.buffer;
+            destination = space.buffer;
+            region = {copy.space.offset, space.offset, 0};
+        }
+        region.size += align_up(copy.space.size, 8);
+    }
+    flush();
+}
+
+void Tap::execute(Recording& primary, const args::vkCmdExecuteCommands& call,
+                  std::span<const Recording* const> secondaries) {
+    const Dispatch& vk = *device_.vk;
+    uint32_t first = 0;
+    for (uint32_t i = 0; i < secondaries.size(); ++i) {
+        const bool has_copies = secondaries[i] != nullptr && !secondaries[i]->copies.empty();
+        if (!has_copies && i + 1 < secondaries.size()) continue;
+        vk(args::vkCmdExecuteCommands{call.commandBuffer, i + 1 - first, call.pCommandBuffers + first});
+        first = i + 1;
+        if (!has_copies) continue;
+        // Queries are only copied outside render passes, so transfers are allowed here.
+        barrier_to_transfer(vk, call.commandBuffer, VK_PIPELINE_STAGE_TRANSFER_BIT);
+        move_copies(call.commandBuffer, secondaries[i]->copies, primary.spare, primary.copies);
+        barrier_to_transfer(vk, call.commandBuffer, VK_PIPELINE_STAGE_TRANSFER_BIT);
+    }
+}
+
+VkCommandBuffer Tap::begin(uint32_t family_index, Collection& collection) {
+    const Dispatch& vk = *device_.vk;
+    Family& family = families_[family_index];
+    if (family.pool == VK_NULL_HANDLE) {
+        const VkCommandPoolCreateInfo info{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO, nullptr,
+                                           VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT, family_index};
+        vk.check(args::vkCreateCommandPool{device_.handle, &info, nullptr, &family.pool});
+    }
+    VkCommandBuffer buffer = VK_NULL_HANDLE;
+    if (family.idle.empty()) {
+        const VkCommandBufferAllocateInfo info{VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO, nullptr,
+                                               family.pool, VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
+        vk.check(args::vkAllocateCommandBuffers{device_.handle, &info, &buffer});
+        if (device_.adopt != nullptr) device_.adopt(device_.handle, buffer);
+    } else {
+        buffer = family.idle.back();
+        family.idle.pop_back();
+    }
+    collection.leases.emplace_back(buffer, [this, &family, buffer](void*) {
+        const std::lock_guard lock(mutex_);
+        family.idle.push_back(buffer);
+    });
+    const VkCommandBufferBeginInfo info{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO, nullptr,
+                                        VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT};
+    vk.check(args::vkBeginCommandBuffer{buffer, &info});
+    collection.command_buffers.push_back(buffer);
+    collection.origins.emplace_back();
+    return buffer;
+}
+
+Tap::Collection Tap::collect(uint32_t family, std::span<const VkCommandBuffer> buffers,
+                             std::span<const Recording* const> recordings) {
+    const Dispatch& vk = *device_.vk;
+    // Recording needs its command pool to itself.
+    const std::lock_guard lock(mutex_);
+    Collection collection;
+    Space spare;
+    std::vector<const Recording*> uncollected;
+    const auto gather = [&](bool last) {
+        VkCommandBuffer ours = begin(family, collection);
+        barrier_to_transfer(vk, ours, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+        for (const Recording* recording : uncollected)
+            move_copies(ours, recording->copies, spare, collection.copies);
+        if (!uncollected.empty()) barrier_to_transfer(vk, ours, VK_PIPELINE_STAGE_TRANSFER_BIT);
+        uncollected.clear();
+        if (last) {
+            const Space& marker = collection.marker = take(spare, sizeof marker_value);
+            vk(args::vkCmdUpdateBuffer{ours, marker.buffer, marker.offset, marker.size, &marker_value});
+            barrier_to_transfer(vk, ours, VK_PIPELINE_STAGE_TRANSFER_BIT);
+        }
+        vk.check(args::vkEndCommandBuffer{ours});
+    };
+    for (size_t i = 0; i < buffers.size(); ++i) {
+        if (recordings[i] != nullptr && !recordings[i]->copies.empty()) {
+            // Only when needed: nothing may come between a suspended render pass and its resumption.
+            if (std::find(uncollected.begin(), uncollected.end(), recordings[i]) != uncollected.end())
+                gather(false);
+            uncollected.push_back(recordings[i]);
+        }
+        collection.command_buffers.push_back(buffers[i]);
+        collection.origins.emplace_back(i);
+    }
+    gather(true);
+    return collection;
+}
+
+}  // namespace vkreplay

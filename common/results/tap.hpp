@@ -1,0 +1,94 @@
+// Sees what each execution of vkCmdCopyQueryPoolResults delivers, which no Vulkan call returns.
+//
+// Beside the program's copy, the tap records one of its own into memory that belongs to the command buffer.
+// Each submitted batch then gets a small command buffer of ours, which moves those bytes to memory that
+// belongs to that batch and sets a marker. So resubmission and simultaneous use lose nothing.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "common/results/host_buffer.hpp"
+#include "common/results/layout.hpp"
+
+namespace vkreplay {
+
+// Safe to use from any thread. Members throw VulkanError.
+class Tap {
+  public:
+    // Mapped space that returns to the tap when its last user lets go.
+    struct Space {
+        std::shared_ptr<void> lease;
+        VkBuffer buffer = VK_NULL_HANDLE;
+        VkDeviceSize offset = 0;
+        VkDeviceSize size = 0;
+        uint8_t* data = nullptr;
+    };
+
+    // The tap's part of one command buffer. Assign {} when that is reset.
+    struct Recording {
+        struct Copy {
+            Space space;
+            uint32_t queries;
+        };
+        // In the order in which they execute, those of secondaries included.
+        std::vector<Copy> copies;
+        Space spare;
+    };
+
+    // The tap's part of one batch.
+    struct Collection {
+        // The batch's command buffers with ours among them, and for each the index of the original, or none.
+        std::vector<VkCommandBuffer> command_buffers;
+        std::vector<std::optional<size_t>> origins;
+        // Whole once the batch has finished.
+        std::vector<Recording::Copy> copies;
+
+        // True once the device has run the whole batch. Calls no driver.
+        bool marked() const;
+
+        Space marker;
+        std::vector<std::shared_ptr<void>> leases;
+    };
+
+    explicit Tap(const DeviceAccess& device) : device_(device) {}
+    // Nothing that it handed out may be in use.
+    ~Tap();
+
+    // Records the tap's copy. It goes before the program's, so what it finds available the program's did too.
+    void copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call);
+
+    // Mapped bytes that transfers may read and write, cut from `spare` where that has room.
+    Space take(Space& spare, VkDeviceSize size);
+    // A command buffer of ours, begun and added to the collection. The caller ends it.
+    VkCommandBuffer begin(uint32_t family, Collection& collection);
+
+    // Runs vkCmdExecuteCommands, keeping apart the copies of a secondary that runs more than once.
+    // `secondaries` matches the call's array; an entry may be null.
+    void execute(Recording& primary, const args::vkCmdExecuteCommands& call,
+                 std::span<const Recording* const> secondaries);
+
+    // `recordings` matches `buffers`; an entry may be null. Keep the result until the batch's fence signals.
+    Collection collect(uint32_t family, std::span<const VkCommandBuffer> buffers,
+                       std::span<const Recording* const> recordings);
+
+  private:
+    Space new_space(VkDeviceSize size);
+    void move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> from, Space& spare,
+                     std::vector<Recording::Copy>& to);
+
+    struct Family {
+        VkCommandPool pool = VK_NULL_HANDLE;
+        std::vector<VkCommandBuffer> idle;
+    };
+
+    const DeviceAccess& device_;
+    std::recursive_mutex mutex_;
+    std::vector<std::unique_ptr<HostBuffer>> blocks_;
+    std::multimap<VkDeviceSize, Space> idle_;
+    std::map<uint32_t, Family> families_;
+};
+
+}  // namespace vkreplay

@@ -1,0 +1,103 @@
+#include "format/container/trace_writer.hpp"
+
+#include <zstd.h>
+
+#include <stdexcept>
+
+#include "generated/args.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+constexpr int compression_level = 3;
+// The window runs on across chunks: a frame's commands, and its uploads, mostly repeat earlier ones.
+constexpr int window_log = 24;
+
+}  // namespace
+
+TraceWriter::TraceWriter(const File& file, const Checkpoint& from)
+    : file_(file),
+      checkpoint_(from),
+      written_(from.file_size),
+      chunk_(from.next_call),
+      zstd_(make_compressor()),
+      compressed_(ZSTD_CStreamOutSize()) {
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, compression_level);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_windowLog, window_log);
+    file_.truncate(written_);
+    if (from.frame_open != 0) {
+        // A chunk ends on a block boundary, so an empty last block closes the frame that it was in.
+        constexpr std::array<uint8_t, 3> empty_last_block = {1, 0, 0};
+        file_.write_at(written_, empty_last_block);
+        written_ += empty_last_block.size();
+        checkpoint_ = {written_, from.next_call, 0};
+    }
+}
+
+TraceWriter::TraceWriter(const File& file, uint64_t capture_id) : TraceWriter(file, Checkpoint{}) {
+    wire::FileHeader header{.capture_id = capture_id};
+    header.checksum = wire::checksum(&header, offsetof(wire::FileHeader, checksum));
+    file_.write_at(0, bytes_at(&header, sizeof header));
+    checkpoint_.file_size = written_ = sizeof header;
+}
+
+void TraceWriter::write(Cmd command, ThreadId thread, const void* arguments) {
+    add(command, thread, encoder_.encode(command, arguments, {}));
+    if (chunk_full()) write_chunk();
+}
+
+void TraceWriter::compress(Bytes bytes, int directive) {
+    ZSTD_inBuffer input{bytes.data(), bytes.size(), 0};
+    for (bool done = false; !done;) {
+        ZSTD_outBuffer output{compressed_.data(), compressed_.size(), compressed_size_};
+        const size_t left = ZSTD_compressStream2(zstd_.get(), &output, &input, ZSTD_EndDirective(directive));
+        if (ZSTD_isError(left) != 0) throw std::runtime_error(ZSTD_getErrorName(left));
+        compressed_size_ = output.pos;
+        done = directive == ZSTD_e_continue ? input.pos == input.size : left == 0;
+        if (output.pos == output.size || (done && directive != ZSTD_e_continue)) {
+            file_.write_at(written_, {compressed_.data(), compressed_size_});
+            written_ += std::exchange(compressed_size_, 0);
+        }
+    }
+}
+
+// Only zstd's long-distance matcher finds data that is uploaded again, but it would double the cost of
+// compressing calls. Switching starts a new frame, so it goes off only once the window has moved on anyway.
+void TraceWriter::choose_matcher(size_t chunk_size) {
+    constexpr size_t bulk_bytes_per_call = 1024;
+    const bool bulk =
+        chunk_size >= chunk_target && chunk_size / bulk_bytes_per_call > next_call() - checkpoint_.next_call;
+    const bool was_on = long_matching_ != 0;
+    long_matching_ = bulk ? size_t{1} << window_log : long_matching_ - std::min(long_matching_, chunk_size);
+    if (was_on == (long_matching_ != 0)) return;
+    if (checkpoint_.frame_open != 0) compress({}, ZSTD_e_end);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, was_on ? 0 : 1);
+}
+
+void TraceWriter::write_chunk() {
+    if (chunk_.size() == 0) return;
+    const Bytes chunk = chunk_.finish();
+    const uint64_t checksum = wire::checksum(chunk.data(), chunk.size());
+    choose_matcher(chunk.size());
+    compress(chunk, ZSTD_e_continue);
+    compress(bytes_at(&checksum, sizeof checksum), ZSTD_e_flush);
+    // Readers refuse what compresses too well. Three zero bytes are an empty zstd block.
+    const uint64_t least_end =
+        checkpoint_.file_size + (chunk.size() + sizeof checksum) / wire::max_unpack_ratio + 1;
+    if (written_ < least_end) {
+        const std::vector<uint8_t> padding((least_end - written_ + 2) / 3 * 3);
+        file_.write_at(written_, padding);
+        written_ += padding.size();
+    }
+    checkpoint_ = {written_, chunk_.next_call(), 1};
+}
+
+void TraceWriter::finish(bool complete) {
+    add(Cmd::End, 0, encoder_.encode(args::End{complete ? VK_TRUE : VK_FALSE}));
+    write_chunk();
+    compress({}, ZSTD_e_end);
+    checkpoint_ = {written_, chunk_.next_call(), 0};
+}
+
+}  // namespace vkreplay

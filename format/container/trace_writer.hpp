@@ -1,0 +1,62 @@
+// Writes a trace file: the header, then checksummed chunks in a zstd stream.
+#pragma once
+
+#include "common/os/file.hpp"
+#include "format/codec/encoder.hpp"
+#include "format/container/chunk_builder.hpp"
+#include "format/container/zstd_contexts.hpp"
+
+namespace vkreplay {
+
+// All members throw std::system_error when the file cannot be written.
+class TraceWriter {
+  public:
+    // The state of the file after a whole chunk, from which writing can go on.
+    struct Checkpoint {
+        uint64_t file_size = 0;
+        CallIndex next_call = 0;
+        uint64_t frame_open = 0;
+    };
+
+    // Starts the file afresh.
+    TraceWriter(const File& file, uint64_t capture_id);
+    // Drops whatever follows the checkpoint, and goes on from there.
+    TraceWriter(const File& file, const Checkpoint& from);
+
+    void add(Cmd command, ThreadId thread, Bytes encoded) { chunk_.add(command, thread, encoded); }
+
+    // For arguments that carry ids. Writes a chunk when one is full.
+    void write(Cmd command, ThreadId thread, const void* arguments);
+    template <class Args>
+    void write(const Args& arguments, ThreadId thread = 0) {
+        write(Args::id, thread, &arguments);
+    }
+
+    CallIndex next_call() const { return chunk_.next_call(); }
+    bool chunk_full() const { return chunk_.size() >= chunk_target; }
+    void write_chunk();
+
+    // Ends the trace. More may be added, and the trace ended again.
+    void finish(bool complete);
+
+    const Checkpoint& checkpoint() const { return checkpoint_; }
+
+  private:
+    static constexpr size_t chunk_target = size_t{1} << 20;
+
+    void choose_matcher(size_t chunk_size);
+    void compress(Bytes bytes, int directive);
+
+    const File& file_;
+    Checkpoint checkpoint_;
+    uint64_t written_;
+    ChunkBuilder chunk_;
+    Encoder encoder_;
+    Compressor zstd_;
+    std::vector<uint8_t> compressed_;
+    size_t compressed_size_ = 0;
+    // For how many more bytes without bulk data the long-distance matcher stays on.
+    size_t long_matching_ = 0;
+};
+
+}  // namespace vkreplay
