@@ -9,7 +9,7 @@ namespace {
 // Finds the sites in a trace, and runs the tests of each.
 class Checker final : ModelObserver {
   public:
-    Checker() : model_(*this, Recorder::ordering | Recorder::labels), facts_(model_) {
+    Checker() : model_(*this, Track::barriers | Track::labels), usage_(model_) {
         for_each_command([&](Cmd command) {
             tested_[index_of(command)] = !table_.tests(Moment::call, command).empty() ||
                                          !table_.tests(Moment::element, command).empty();
@@ -21,7 +21,7 @@ class Checker final : ModelObserver {
         check_stalled(reader.complete());
         CheckReport report{findings_.take(), reader.calls()};
         if (!reader.complete()) report.warnings.push_back(reader.warning());
-        if (facts_.gave_up())
+        if (usage_.gave_up())
             report.warnings.emplace_back(
                 "the trace needs far more searching than a program's would, so some rules were passed over");
         return report;
@@ -36,17 +36,17 @@ class Checker final : ModelObserver {
             check_contention(call);
         }
         if (!tested_[index_of(call.command)]) {
-            facts_.apply(call);
+            usage_.apply(call);
             return model_.apply(call);
         }
-        Site site(model_, facts_, call.command, call.index);
+        Site site(model_, usage_, call.command, call.index);
         read_arguments(call, site);
         test(Moment::call, site);
         if (!table_.tests(Moment::element, call.command).empty()) check_elements(site);
-        facts_.apply(call);
+        usage_.apply(call);
         if ((site.has & need_recording) == 0) return model_.apply(call);
 
-        // A command that is recorded leaves its command buffer and that buffer's facts where they are.
+        // A command that is recorded leaves its command buffer and that buffer's usage where they are.
         const std::vector<Step>& steps = site.buffer->recording->steps;
         const size_t before = steps.size();
         model_.apply(call);
@@ -54,7 +54,7 @@ class Checker final : ModelObserver {
             if (steps[i].kind == Step::Kind::execute) {
                 check_secondary(site, *site.buffer->recording->secondaries[steps[i].first]);
             } else {
-                facts_.record(site.buffer_id, site.buffer_facts->recording, steps[i]);
+                usage_.record(site.buffer_id, site.buffer_usage->recording, steps[i]);
             }
         }
     }
@@ -68,7 +68,7 @@ class Checker final : ModelObserver {
             if (test.query_type != any_query_type && test.query_type != site.query_type) continue;
             if (test.broken(site)) {
                 constexpr uint64_t cost_of_wording = 16;
-                facts_.afford(cost_of_wording);
+                usage_.afford(cost_of_wording);
                 findings_.add(*test.rule, site);
                 site.remarks = {};
             }
@@ -80,7 +80,7 @@ class Checker final : ModelObserver {
     void check_contention(const Call& call) {
         const auto other = contended_.extract(call.thread);
         if (!other || call.command == Cmd::none) return;
-        Site site(model_, facts_, call.command, call.index);
+        Site site(model_, usage_, call.command, call.index);
         const auto fields = call.info().type->fields;
         if (fields.size() > 1 && fields[1].object == VK_OBJECT_TYPE_COMMAND_BUFFER)
             site.set_command_buffer(call.dispatcher());
@@ -120,9 +120,9 @@ class Checker final : ModelObserver {
 
     // All steps are tested before any is taken in, since the secondary has been held against itself already.
     void check_secondary(const Site& primary, const Recording& secondary) {
-        RecordingFacts& recording = primary.buffer_facts->recording;
+        RecordingUsage& recording = primary.buffer_usage->recording;
         if (!primary.buffer->active.empty() || !recording.pools.empty()) {
-            facts_.any_step(secondary, 0, [&](const Step& step) {
+            usage_.any_step(secondary, 0, [&](const Step& step) {
                 if (table_.tests(Moment::nested, step.command).empty()) return false;
                 Site site = primary;
                 site.command = step.command;
@@ -133,14 +133,14 @@ class Checker final : ModelObserver {
                 return false;
             });
         }
-        facts_.any_step(secondary, 0, [&](const Step& step) {
-            facts_.record(primary.buffer_id, recording, step);
+        usage_.any_step(secondary, 0, [&](const Step& step) {
+            usage_.record(primary.buffer_id, recording, step);
             return false;
         });
     }
 
     Site execution_site(const Step& step, const Work& work) {
-        Site site(model_, facts_, step.command, step.call);
+        Site site(model_, usage_, step.command, step.call);
         site.set_step(step);
         site.work = &work;
         return site;
@@ -158,36 +158,36 @@ class Checker final : ModelObserver {
     }
 
     void executing(const Step& step, const Work& work) override {
-        if ((!acts_on_queries(step) && !acts_on_event(step)) || facts_.gave_up()) return;
+        if ((!acts_on_queries(step) && !acts_on_event(step)) || usage_.gave_up()) return;
         if (!table_.tests(Moment::execution, step.command).empty()) {
             Site site = execution_site(step, work);
             test(Moment::execution, site);
         }
-        facts_.execute(step, work);
+        usage_.execute(step, work);
     }
 
-    void retired(const Work& work) override { facts_.retired(work); }
+    void retired(const Work& work) override { usage_.retired(work); }
 
     void received(const Read& read) override {
         if (read.source != Source::host) return;
-        Site site(model_, facts_, call_->command, call_->index);
+        Site site(model_, usage_, call_->command, call_->index);
         read_arguments(*call_, site);
         site.read = &read;
         test(Moment::delivery, site);
-        facts_.received(read);
+        usage_.received(read);
     }
 
     void polled(const Result& event, bool /*set*/) override {
-        Site site(model_, facts_, call_->command, call_->index);
+        Site site(model_, usage_, call_->command, call_->index);
         read_arguments(*call_, site);
         site.poll = &event;
         test(Moment::delivery, site);
-        facts_.polled();
+        usage_.polled();
     }
 
     const RuleTable& table_ = rule_table();
     Model model_;
-    Facts facts_;
+    UsageTracker usage_;
     Findings findings_;
     CommandSet tested_;
     const Call* call_ = nullptr;

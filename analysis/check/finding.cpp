@@ -15,7 +15,7 @@ constexpr size_t places_per_finding = 64;
 std::string_view uncertainty_at(const Site& site) {
     // What a slot or an event has been through is not known for certain if a call is missing.
     const bool by_history = site.work != nullptr || (site.buffer == nullptr && !site.remarks.slots.empty());
-    if (site.remarks.uncertainty.empty() && by_history && site.facts.has_gap())
+    if (site.remarks.uncertainty.empty() && by_history && site.usage.has_gap())
         return "something that the trace could not record put it right";
     return site.remarks.uncertainty;
 }
@@ -49,17 +49,17 @@ void describe_object(const Site& site, Finding& finding) {
     if (site.pool != nullptr) {
         object.kind = fmt::format("{} pool", query_type_name(site.query_type));
         object.name = site.pool->name;
-        note(finding, "created", site.pool_facts().created.call);
+        note(finding, "created", site.pool_usage().created.call);
         if (!finding.slots.empty()) history = site.pool->slot(finding.slots.begin).history;
     } else if (site.event != nullptr) {
         object.name = site.event->name;
-        note(finding, "created", site.event_facts().created.call);
+        note(finding, "created", site.event_usage().created.call);
         history = site.event->history;
-    } else if (const Facts::Grave* grave = site.facts.grave(site.object)) {
-        if (grave->is_event) object.kind = "event";
-        object.name = grave->name;
-        note(finding, "created", grave->created);
-        note(finding, "destroyed", grave->destroyed);
+    } else if (const UsageTracker::DestroyedObject* gone = site.usage.destroyed(site.object)) {
+        if (gone->is_event) object.kind = "event";
+        object.name = gone->name;
+        note(finding, "created", gone->created);
+        note(finding, "destroyed", gone->destroyed);
     }
     note(finding, "reset", history.reset);
     note(finding, "begun", history.begin);
@@ -114,8 +114,8 @@ Finding first_occurrence(const Rule& rule, Severity severity, const Site& site) 
             site.pool != nullptr ? site.pool->slot(finding.slots.begin).labels : site.event->labels;
         if (labels) finding.labels = *labels;
     }
-    const CommandBufferFacts* facts = site.facts.command_buffer(buffer);
-    finding.command_buffer = {"command buffer", buffer, facts != nullptr ? facts->name : ""};
+    const CommandBufferUsage* usage = site.usage.command_buffer(buffer);
+    finding.command_buffer = {"command buffer", buffer, usage != nullptr ? usage->name : ""};
     return finding;
 }
 

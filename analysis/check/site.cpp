@@ -71,15 +71,15 @@ const Handlers<Site>& argument_readers() {
 
 void Site::set_device(ObjectId id) {
     device_id = id;
-    device = facts.device(id);
+    device = usage.device(id);
     if (device != nullptr) has |= need_device;
 }
 
 void Site::set_command_buffer(ObjectId id) {
     buffer_id = id;
-    const CommandBuffer* found = model.recorder().find(id);
-    buffer_facts = found != nullptr ? facts.command_buffer(id) : nullptr;
-    if (buffer_facts == nullptr) return;
+    const CommandBuffer* found = model.command_buffers().find(id);
+    buffer_usage = found != nullptr ? usage.command_buffer(id) : nullptr;
+    if (buffer_usage == nullptr) return;
     set_device(found->device);
     if (device == nullptr) return;
     buffer = found;

@@ -1,8 +1,8 @@
 // One place where rules are tested, with its arguments under common names and its objects looked up.
 #pragma once
 
-#include "analysis/check/facts.hpp"
 #include "analysis/check/rule.hpp"
+#include "analysis/check/usage.hpp"
 #include "common/text/text.hpp"
 
 namespace vkreplay::checker {
@@ -10,21 +10,21 @@ namespace vkreplay::checker {
 // Pointers are null for what the command does not name, or what is not alive. Tests say by Need which they
 // use.
 struct Site {
-    Site(const Model& the_model, Facts& the_facts, Cmd its_command, CallIndex its_call)
-        : model(the_model), facts(the_facts), command(its_command), call(its_call) {}
+    Site(const Model& the_model, UsageTracker& the_usage, Cmd its_command, CallIndex its_call)
+        : model(the_model), usage(the_usage), command(its_command), call(its_call) {}
 
     const Model& model;
-    Facts& facts;
+    UsageTracker& usage;
     Cmd command;
     CallIndex call;
     // A mask of Need.
     uint32_t has = 0;
 
     ObjectId device_id = ObjectId::null;
-    const DeviceFacts* device = nullptr;
+    const LogicalDevice* device = nullptr;
     ObjectId buffer_id = ObjectId::null;
     const CommandBuffer* buffer = nullptr;
-    CommandBufferFacts* buffer_facts = nullptr;
+    CommandBufferUsage* buffer_usage = nullptr;
     const VkQueueFamilyProperties2* family = nullptr;
 
     // The pool or the event.
@@ -80,9 +80,9 @@ struct Site {
     const Args& as() const {
         return *static_cast<const Args*>(arguments);
     }
-    const RecordingFacts& recording() const { return buffer_facts->recording; }
-    const PoolFacts& pool_facts() const { return *facts.pool(object); }
-    const EventFacts& event_facts() const { return *facts.event(object); }
+    const RecordingUsage& recording() const { return buffer_usage->recording; }
+    const QueryPoolUsage& pool_usage() const { return *usage.pool(object); }
+    const EventUsage& event_usage() const { return *usage.event(object); }
     const Timeline& timeline() const { return model.timeline(); }
     Range slots() const { return Range::sized(first, count); }
     bool family_has(VkQueueFlags any) const { return (family->queueFamilyProperties.queueFlags & any) != 0; }
@@ -112,7 +112,7 @@ struct Site {
     const Slot* find_slot(const Wanted& wanted) {
         const uint64_t end = uint64_t{first} + pool->clamp(first, count);
         const uint64_t stored = std::clamp<uint64_t>(pool->slots.size(), first, end);
-        if (count > 1 && !facts.afford(stored - first)) return nullptr;
+        if (count > 1 && !usage.afford(stored - first)) return nullptr;
         Range found;
         const auto take = [&](Range range) {
             found = {found.empty() ? range.begin : found.begin, range.end};

@@ -10,7 +10,7 @@ namespace {
 class ResultKeyer final : public RecordedResults {
   public:
     ResultKeyer(const Outline& outline, const std::function<void(const KeyedResult&)>& visit)
-        : RecordedResults(Recorder::everything, true), outline_(outline), visit_(visit) {}
+        : RecordedResults(Track::results, true), outline_(outline), visit_(visit) {}
 
     void take(const Call& call) {
         if (call.command == Cmd::vkSetEvent)

@@ -18,7 +18,7 @@ void Events::rename(ObjectId id, std::string_view name) {
     if (Event* event = edit(id)) event->name = name;
 }
 
-void Events::forget_seen(Event& event, const Clock& seen) {
+void Events::forget_seen(Event& event, const VectorClock& seen) {
     while (!event.unseen.empty() && seen.covers(event.unseen.front().point)) {
         event.set_before = event.unseen.front().set;
         event.unseen.pop_front();

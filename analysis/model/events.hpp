@@ -7,7 +7,7 @@ namespace vkreplay {
 
 struct Event {
     struct Write {
-        Point point;
+        QueuePoint point;
         Stages stages;
         bool set;
     };
@@ -23,7 +23,7 @@ struct Event {
     bool racy = false;
     std::deque<Write> unseen;
     // The write that made it set. Setting it again does nothing.
-    Point set_at;
+    QueuePoint set_at;
     // The last call that wrote it, or that submitted or showed a write.
     CallIndex changed = 0;
     History history;
@@ -50,7 +50,7 @@ class Events {
 
   private:
     Event* edit(ObjectId id);
-    void forget_seen(Event& event, const Clock& seen);
+    void forget_seen(Event& event, const VectorClock& seen);
 
     Timeline& timeline_;
     std::unordered_map<ObjectId, Event> events_;

@@ -43,7 +43,7 @@ struct ModelHandlers {
         on.add<args::vkCreateQueryPool>([](Model& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             self.queries_.create(id_of(*call.pQueryPool), id_of(call.device), *call.pCreateInfo);
-            if (call.pCreateInfo->pipelineStatistics != 0) self.recorder_.expect_statistics();
+            if (call.pCreateInfo->pipelineStatistics != 0) self.command_buffers_.expect_statistics();
         });
         on.add<args::vkDestroyQueryPool>(
             [](Model& self, auto& call) { self.queries_.destroy(id_of(call.queryPool)); });
@@ -96,8 +96,8 @@ struct ModelHandlers {
 
 Model::Model(ModelObserver& observer, uint32_t detail)
     : observer_(observer),
-      recorder_(detail),
-      timeline_(recorder_, *this),
+      command_buffers_(detail),
+      timeline_(command_buffers_, *this),
       queries_(timeline_),
       events_(timeline_),
       latest_description_(std::make_shared<DeviceDescription>()) {
@@ -106,12 +106,12 @@ Model::Model(ModelObserver& observer, uint32_t detail)
     ModelHandlers::events(handlers_);
     for_each_command([&](Cmd command) {
         commands_[index_of(command)] =
-            handlers_.handles(command) || recorder_.handles(command) || timeline_.handles(command);
+            handlers_.handles(command) || command_buffers_.handles(command) || timeline_.handles(command);
     });
 }
 
 void Model::apply_known(const Call& call) {
-    if (recorder_.handles(call.command)) return recorder_.apply(call);
+    if (command_buffers_.handles(call.command)) return command_buffers_.apply(call);
     call_ = &call;
     entered_ = overlap_.first == call.index ? overlap_.second : call.index;
     timeline_.apply(call, entered_);

@@ -33,8 +33,8 @@ class ModelObserver {
 
 class Model final : Timeline::Executor {
   public:
-    // `detail` is a mask of Recorder::Detail.
-    explicit Model(ModelObserver& observer, uint32_t detail = Recorder::everything);
+    // `detail` is a mask of Track.
+    explicit Model(ModelObserver& observer, uint32_t detail = Track::results);
 
     // The calls and notes that apply() looks at.
     const CommandSet& commands() const { return commands_; }
@@ -44,7 +44,7 @@ class Model final : Timeline::Executor {
     // At the end of the trace: retires all released work.
     void finish();
 
-    const Recorder& recorder() const { return recorder_; }
+    const CommandBufferTracker& command_buffers() const { return command_buffers_; }
     const Timeline& timeline() const { return timeline_; }
     const Queries& queries() const { return queries_; }
     const Events& events() const { return events_; }
@@ -72,7 +72,7 @@ class Model final : Timeline::Executor {
     void deliver(std::map<uint64_t, Copies>::iterator copies);
 
     ModelObserver& observer_;
-    Recorder recorder_;
+    CommandBufferTracker command_buffers_;
     Timeline timeline_;
     Queries queries_;
     Events events_;

@@ -18,7 +18,7 @@ void check_slots(size_t count) {
     if (count > max_slots) throw BadTrace("the trace uses more than 4 million query slots at once");
 }
 
-void reset(Slot& slot, Point point, CallIndex call) {
+void reset(Slot& slot, QueuePoint point, CallIndex call) {
     const bool used = slot.state == State::written || slot.state == State::active;
     if (used || point.position == 0) slot.stale_until = point;
     slot.reused = used || (slot.reused && slot.state == State::reset);
@@ -144,7 +144,7 @@ void Queries::execute(const Step& step, const Work& work) {
     if (pool == nullptr) return;
     pool->shared = pool->shared || pool->queue.value_or(work.queue) != work.queue;
     pool->queue = work.queue;
-    const Point now = timeline_.now(work.queue);
+    const QueuePoint now = timeline_.now(work.queue);
     const std::span<Slot> slots = touch(*pool, step.first, step.count);
     if (step.kind == Step::Kind::reset_queries) {
         for (Slot& slot : slots) reset(slot, now, step.call);
@@ -184,9 +184,9 @@ Read Queries::copy(const Step& step, const Work& work) {
     if (!read.pool || read.pool->clamp(step.first, step.count) != step.count) return read;
     check_slots(step.count);
     timeline_.spend(step.count);
-    const Clock& after = timeline_.queue(work.queue).after;
+    const VectorClock& after = timeline_.queue(work.queue).after;
     // The commands of one queue act on a slot in the order of submission.
-    const auto known = [&](Point point) {
+    const auto known = [&](QueuePoint point) {
         return point.position != UINT64_MAX && (point.queue == work.queue || after.covers(point));
     };
     read.entries.reserve(step.count);
@@ -215,13 +215,13 @@ bool Queries::read_on_host(ObjectId id, uint32_t first, CallIndex entered, Read&
     timeline_.spend(count);
     read.guaranteed = count == data.queries;
     read.entries.clear();
-    const Clock& reached = timeline_.reached(entered);
-    Clock shown;
-    Clock awaited;
+    const VectorClock& reached = timeline_.reached(entered);
+    VectorClock shown;
+    VectorClock awaited;
     for (uint32_t i = 0; i < count; ++i) {
         const Slot& slot = read.pool->slot(uint64_t{first} + i);
         Read::Entry& entry =
-            read.entries.emplace_back(judge(slot, [&](Point point) { return reached.covers(point); }));
+            read.entries.emplace_back(judge(slot, [&](QueuePoint point) { return reached.covers(point); }));
         if (slot.reused && slot.history.reset >= entered) {
             entry.reason = NotComparableReason::previous_use;
             entry.proven_reset = false;
@@ -238,7 +238,7 @@ bool Queries::read_on_host(ObjectId id, uint32_t first, CallIndex entered, Read&
     for (uint32_t queue = 0; queue < std::max(shown.size(), awaited.size()); ++queue) {
         timeline_.reach({queue, shown.at(queue)}, read.call);
         // The program took a racy read for synchronisation, and was usually right.
-        timeline_.retire(Point{queue, awaited.at(queue)});
+        timeline_.retire(QueuePoint{queue, awaited.at(queue)});
     }
     return true;
 }

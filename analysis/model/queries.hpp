@@ -17,10 +17,10 @@ struct Slot {
     uint8_t views = 1;
     uint32_t family = 0;
     VkQueryPipelineStatisticFlags undefined_counters = 0;
-    Point reset_at;
-    Point written_at;
+    QueuePoint reset_at;
+    QueuePoint written_at;
     // Until the device gets here, a read may deliver the previous use's value.
-    Point stale_until;
+    QueuePoint stale_until;
     History history;
     TimestampOrder order;
     Labels labels;
@@ -96,7 +96,7 @@ class Queries {
   private:
     struct LatestTimestamp {
         TimestampOrder order;
-        Point point;
+        QueuePoint point;
     };
 
     const std::shared_ptr<Pool>& share(ObjectId id) const;

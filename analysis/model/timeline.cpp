@@ -52,7 +52,7 @@ std::shared_ptr<Work> Timeline::submit(VkQueue handle, std::vector<Batch> batche
         work->queue_labels = queues_[queue].queue_labels;
         work->clock = finished_;
         for (VkCommandBuffer buffer : batches[index].command_buffers) {
-            const CommandBuffer* found = recorder_.find(id_of(buffer));
+            const CommandBuffer* found = command_buffers_.find(id_of(buffer));
             if (found != nullptr && found->recording && !found->open)
                 work->recordings.push_back(found->recording);
         }
@@ -74,19 +74,20 @@ bool Timeline::advance(const Batch& batch, const std::shared_ptr<Work>& work) {
         work->waits = batch.waits;
         queue.after.join(work->clock);
         for (const Batch::Semaphore& wait : batch.waits) {
-            if (const Clock* signal = signal_of(wait.semaphore, wait.value)) queue.after.join(*signal);
+            if (const VectorClock* signal = signal_of(wait.semaphore, wait.value)) queue.after.join(*signal);
         }
     }
     if (!run_steps(*work)) return false;
     work->released = true;
     work->clock = queue.after;
-    work->clock.join(Point{work->queue, ++queue.position});
+    work->clock.join(QueuePoint{work->queue, ++queue.position});
     for (const Batch::Semaphore& signal : batch.signals)
         add_signal(signal.semaphore, signal.value, work->clock);
     executor_.release(*work);
     work->recordings = {};
     queue.unretired.push_back(work);
-    if (queue.unretired.size() > max_unretired) retire(Point{work->queue, queue.unretired.front()->begin});
+    if (queue.unretired.size() > max_unretired)
+        retire(QueuePoint{work->queue, queue.unretired.front()->begin});
     while (queue.barriers.size() > max_barriers) queue.barriers.pop_front();
     return true;
 }
@@ -139,13 +140,14 @@ const Labels& Timeline::gather_labels(const Work& work) {
     return labels_ = all.empty() ? nullptr : std::make_shared<const std::vector<std::string>>(std::move(all));
 }
 
-void Timeline::add_event_barrier(uint32_t index, const Step& wait, Point set_at) {
+void Timeline::add_event_barrier(uint32_t index, const Step& wait, QueuePoint set_at) {
     if (set_at.queue != index || set_at.position == 0) return;
     Queue& queue = queues_[index];
     queue.barriers.push_back({queue.position, set_at.position, wait.call, wait.source, wait.destination});
 }
 
-bool Timeline::orders(Point earlier, Stages done_at, Stages holding, uint32_t index, Stages stages) const {
+bool Timeline::orders(QueuePoint earlier, Stages done_at, Stages holding, uint32_t index,
+                      Stages stages) const {
     const Queue& queue = queues_[index];
     if (queue.after.covers(earlier)) return true;
     if (earlier.queue != index) return false;
@@ -167,7 +169,7 @@ bool Timeline::orders(Point earlier, Stages done_at, Stages holding, uint32_t in
     return (chained & awaited) != 0;
 }
 
-void Timeline::add_signal(VkSemaphore handle, uint64_t value, const Clock& clock) {
+void Timeline::add_signal(VkSemaphore handle, uint64_t value, const VectorClock& clock) {
     const auto found = semaphores_.find(id_of(handle));
     if (found == semaphores_.end()) return;
     Semaphore& semaphore = found->second;
@@ -179,7 +181,7 @@ void Timeline::add_signal(VkSemaphore handle, uint64_t value, const Clock& clock
     }
 }
 
-const Clock* Timeline::signal_of(VkSemaphore handle, uint64_t value) const {
+const VectorClock* Timeline::signal_of(VkSemaphore handle, uint64_t value) const {
     const auto semaphore = semaphores_.find(id_of(handle));
     if (semaphore == semaphores_.end()) return &finished_;
     if (value <= semaphore->second.known) return &finished_;
@@ -202,7 +204,7 @@ void Timeline::finish(Work& work) {
 }
 
 // By value: retiring may drop the work or the signal that the clock belongs to.
-void Timeline::finish(Clock clock) {  // NOLINT(performance-unnecessary-value-param)
+void Timeline::finish(VectorClock clock) {  // NOLINT(performance-unnecessary-value-param)
     if (finished_.covers(clock)) return;
     finished_.join(clock);
     remember_reached(index_);
@@ -226,15 +228,15 @@ void Timeline::remember_reached(CallIndex call) {
     earlier_reached_.emplace_back(call, reached_);
 }
 
-const Clock& Timeline::reached(CallIndex before) const {
-    static const Clock nothing;
+const VectorClock& Timeline::reached(CallIndex before) const {
+    static const VectorClock nothing;
     if (earlier_reached_.empty() || earlier_reached_.back().first < before) return reached_;
     const auto first = std::partition_point(earlier_reached_.begin(), earlier_reached_.end(),
                                             [&](const auto& entry) { return entry.first < before; });
     return first == earlier_reached_.begin() && forgot_reached_ ? nothing : first->second;
 }
 
-void Timeline::reach(Point point, CallIndex call) {
+void Timeline::reach(QueuePoint point, CallIndex call) {
     if (reached_.covers(point)) return;
     remember_reached(call);
     reached_.join(point);
@@ -242,13 +244,13 @@ void Timeline::reach(Point point, CallIndex call) {
     for (const std::shared_ptr<Work>& work : queues_[point.queue].unretired) {
         if (work->begin > point.position || !work->clock.covers(point)) continue;
         for (uint32_t other = 0; other < queues_.size(); ++other) {
-            if (other != point.queue) reached_.join(Point{other, work->clock.at(other)});
+            if (other != point.queue) reached_.join(QueuePoint{other, work->clock.at(other)});
         }
     }
     retire(reached_);
 }
 
-bool Timeline::is_released(Point point) const {
+bool Timeline::is_released(QueuePoint point) const {
     if (point.position == 0) return true;
     const Queue& queue = queues_[point.queue];
     if (!queue.last || queue.last->released) return true;
@@ -260,7 +262,7 @@ bool Timeline::is_released(Point point) const {
     return !stalled;
 }
 
-void Timeline::retire(Point point) {
+void Timeline::retire(QueuePoint point) {
     if (point.position == 0) return;
     auto& unretired = queues_[point.queue].unretired;
     while (!unretired.empty() && unretired.front()->begin <= point.position) {
@@ -270,23 +272,23 @@ void Timeline::retire(Point point) {
     }
 }
 
-void Timeline::retire(const Clock& clock) {
+void Timeline::retire(const VectorClock& clock) {
     // In the order of submission, so that results come in one order however the queues were timed.
     for (;;) {
         const Work* first = nullptr;
         for (const Queue& queue : queues_) {
             if (queue.unretired.empty()) continue;
             const Work& work = *queue.unretired.front();
-            if (clock.covers(Point{work.queue, work.begin}) && (first == nullptr || work.id < first->id))
+            if (clock.covers(QueuePoint{work.queue, work.begin}) && (first == nullptr || work.id < first->id))
                 first = &work;
         }
         if (first == nullptr) return;
-        retire(Point{first->queue, first->begin});
+        retire(QueuePoint{first->queue, first->begin});
     }
 }
 
 void Timeline::retire_all() {
-    Clock all;
+    VectorClock all;
     for (uint32_t index = 0; index < queues_.size(); ++index) all.join(now(index));
     retire(all);
 }

@@ -1,12 +1,29 @@
 // Runs submitted batches in an order that a device could, and knows how much of that the host has seen.
+//
+// A trace holds only what the host did, so the timeline plays the device. Each batch becomes a Work. It
+// starts once the batches before it on its queue have run and its semaphore waits are met, runs its steps one
+// by one, and stalls at a wait for an event that nothing has set. It therefore runs as early as any device
+// could; a real one may be far behind. How far is told by four words, which the whole project uses in this
+// sense:
+//
+//   released  The work has run to its end here: a device needs nothing more from the host to finish it.
+//   reached   The host has seen a step take effect, in a query result or an event, or has seen it finish.
+//             That proves nothing about the steps before it, which a device may overlap with it.
+//   finished  The host has proof that the work is complete: a fence, a timeline value or an idle wait.
+//   retired   The program may now rely on the work, so a replay must wait for it. All finished work is
+//             retired; so is work that was only reached, or that a wait for any of several fences may have
+//             meant.
+//
+// What holds: only released work is retired, each Work once, and in the order of submission on its queue;
+// reached() covers finished(); and all of it depends on the order of the calls alone, never on timing.
 #pragma once
 
 #include <deque>
 #include <map>
 #include <optional>
 
-#include "analysis/model/clock.hpp"
-#include "analysis/model/recorder.hpp"
+#include "analysis/model/command_buffers.hpp"
+#include "analysis/model/vector_clock.hpp"
 #include "common/results/result.hpp"
 #include "common/results/scheduler.hpp"
 
@@ -26,7 +43,7 @@ struct Work {
     std::vector<std::string> queue_labels;
 
     // All that has finished once this has. Until it is released: what the host had seen finish at the submit.
-    Clock clock;
+    VectorClock clock;
     // Its first position, or zero before it starts.
     uint64_t begin = 0;
     // It has run to its end in the model: a device needs nothing more from the host to finish it.
@@ -58,7 +75,7 @@ struct Queue {
     // Of the step that is being executed.
     uint64_t position = 0;
     // What had finished before the current batch began, by semaphores and by the host's waits.
-    Clock after;
+    VectorClock after;
     // Those that are not known to have finished.
     std::deque<Barrier> barriers;
     std::deque<std::shared_ptr<Work>> unretired;
@@ -80,7 +97,7 @@ class Timeline {
         ~Executor() = default;
     };
 
-    Timeline(const Recorder& recorder, Executor& executor);
+    Timeline(const CommandBufferTracker& tracker, Executor& executor);
 
     bool handles(Cmd command) const { return handlers_.handles(command); }
     // `entered` is the index of the first call that may have come after this one began.
@@ -91,20 +108,20 @@ class Timeline {
 
     const Queue& queue(uint32_t index) const { return queues_[index]; }
     // The step that is being executed on a queue.
-    Point now(uint32_t index) const { return {index, queues_[index].position}; }
+    QueuePoint now(uint32_t index) const { return {index, queues_[index].position}; }
     // The debug labels around that step.
     const Labels& labels(const Work& work) { return labelled_ == work.id ? labels_ : gather_labels(work); }
 
     // What the host has seen finish, by fences, timelines and idle waits.
-    const Clock& finished() const { return finished_; }
+    const VectorClock& finished() const { return finished_; }
     // That, and the steps that a query or an event has shown it to have run. As it stood before call
     // `before`.
-    const Clock& reached(CallIndex before = no_call) const;
+    const VectorClock& reached(CallIndex before = no_call) const;
     // The host has seen the step at `point` take effect.
-    void reach(Point point, CallIndex call);
+    void reach(QueuePoint point, CallIndex call);
     // Retires the released work that holds this step or comes before it.
-    void retire(Point point);
-    bool is_released(Point point) const;
+    void retire(QueuePoint point);
+    bool is_released(QueuePoint point) const;
     // Calls `visit(work)` for the work that has not started or is stalled.
     template <class Visit>
     void for_each_waiting(const Visit& visit) const {
@@ -113,9 +130,9 @@ class Timeline {
 
     // Whether the current step of `queue`, which acts once its `stages` are done, comes after an earlier
     // step. That step was done when `done_at` were, and held back the stages `holding` of what followed it.
-    bool orders(Point earlier, Stages done_at, Stages holding, uint32_t queue, Stages stages) const;
+    bool orders(QueuePoint earlier, Stages done_at, Stages holding, uint32_t queue, Stages stages) const;
     // Records the dependency that an event wait forms with the steps up to `set_at`.
-    void add_event_barrier(uint32_t queue, const Step& wait, Point set_at);
+    void add_event_barrier(uint32_t queue, const Step& wait, QueuePoint set_at);
 
     // Throws BadTrace when a trace makes the model do far more than any program could.
     void spend(uint64_t steps);
@@ -133,7 +150,7 @@ class Timeline {
     struct Semaphore {
         // The value that it is known to have had.
         uint64_t known = 0;
-        std::map<uint64_t, Clock> signals;
+        std::map<uint64_t, VectorClock> signals;
     };
 
     const Labels& gather_labels(const Work& work);
@@ -141,16 +158,16 @@ class Timeline {
     std::shared_ptr<Work> submit(VkQueue queue, std::vector<Batch> batches);
     bool advance(const Batch& batch, const std::shared_ptr<Work>& work);
     bool run_steps(Work& work);
-    void add_signal(VkSemaphore semaphore, uint64_t value, const Clock& clock);
+    void add_signal(VkSemaphore semaphore, uint64_t value, const VectorClock& clock);
     // What has finished once the semaphore has this value. Null if no released work brings it there.
-    const Clock* signal_of(VkSemaphore semaphore, uint64_t value) const;
+    const VectorClock* signal_of(VkSemaphore semaphore, uint64_t value) const;
     void force(Work& work);
     void finish(Work& work);
-    void finish(Clock clock);
-    void retire(const Clock& clock);
+    void finish(VectorClock clock);
+    void retire(const VectorClock& clock);
     void remember_reached(CallIndex call);
 
-    const Recorder& recorder_;
+    const CommandBufferTracker& command_buffers_;
     Executor& executor_;
     Handlers<Timeline> handlers_;
     Scheduler<uint32_t, std::shared_ptr<Work>> scheduler_;
@@ -159,10 +176,10 @@ class Timeline {
     std::unordered_map<ObjectId, Semaphore> semaphores_;
     std::map<std::pair<ObjectId, uint32_t>, std::shared_ptr<Work>> presents_;
     std::unordered_map<ThreadId, uint64_t> serials_;
-    Clock finished_;
-    Clock reached_;
+    VectorClock finished_;
+    VectorClock reached_;
     // The latest calls that advanced `reached_`, each with what it was before.
-    std::deque<std::pair<CallIndex, Clock>> earlier_reached_;
+    std::deque<std::pair<CallIndex, VectorClock>> earlier_reached_;
     bool forgot_reached_ = false;
     // The labels of `labelled_`'s current step.
     Labels labels_;

@@ -40,7 +40,7 @@ struct SyncHandlers {
             if (last && completes(call.result)) self.finish(*last);
         });
         on.add<args::vkDeviceWaitIdle>([](Timeline& self, auto& call) {
-            Clock all;
+            VectorClock all;
             for (const Queue& queue : self.queues_) {
                 if (queue.device != id_of(call.device) || !queue.last || !completes(call.result)) continue;
                 self.force(*queue.last);
@@ -65,14 +65,14 @@ struct SyncHandlers {
         const Timeline::Fence& fence = found->second;
         if (fence.reset_call < self.entered_) return fence.work;
         // The wait overlapped a reset, so it proves only the earlier work. It may have been for the later.
-        if (fence.work && fence.work->released) self.retire(Point{fence.work->queue, fence.work->begin});
+        if (fence.work && fence.work->released) self.retire(QueuePoint{fence.work->queue, fence.work->begin});
         return fence.before_reset;
     }
 
     // The host knows that one of these is done. If it cannot know which, a replay still has to wait for them.
-    static void finish_any(Timeline& self, const std::vector<Clock>& candidates) {
+    static void finish_any(Timeline& self, const std::vector<VectorClock>& candidates) {
         if (candidates.size() == 1) return self.finish(candidates[0]);
-        for (const Clock& clock : candidates) self.retire(clock);
+        for (const VectorClock& clock : candidates) self.retire(clock);
     }
 
     static void fences(Handlers<Timeline>& on) {
@@ -90,7 +90,7 @@ struct SyncHandlers {
         });
         on.add<args::vkWaitForFences>([](Timeline& self, auto& call) {
             if (!completes(call.result)) return;
-            std::vector<Clock> candidates;
+            std::vector<VectorClock> candidates;
             for (VkFence fence : items(call.pFences, call.fenceCount)) {
                 const std::shared_ptr<Work> work = work_of(self, fence);
                 if (work && (call.waitAll != VK_FALSE || call.fenceCount == 1)) {
@@ -114,7 +114,7 @@ struct SyncHandlers {
             });
             if (signaller) self.force(*signaller);
         }
-        if (const Clock* clock = self.signal_of(semaphore, value)) self.finish(*clock);
+        if (const VectorClock* clock = self.signal_of(semaphore, value)) self.finish(*clock);
     }
 
     static void semaphores(Handlers<Timeline>& on) {
@@ -138,11 +138,11 @@ struct SyncHandlers {
         on.add<args::vkWaitSemaphores>([](Timeline& self, auto& call) {
             const VkSemaphoreWaitInfo& info = *call.pWaitInfo;
             if (!completes(call.result) || info.pSemaphores == nullptr || info.pValues == nullptr) return;
-            std::vector<Clock> candidates;
+            std::vector<VectorClock> candidates;
             for (uint32_t i = 0; i < info.semaphoreCount; ++i) {
                 if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) == 0 || info.semaphoreCount == 1) {
                     finish_value(self, info.pSemaphores[i], info.pValues[i]);
-                } else if (const Clock* clock = self.signal_of(info.pSemaphores[i], info.pValues[i])) {
+                } else if (const VectorClock* clock = self.signal_of(info.pSemaphores[i], info.pValues[i])) {
                     candidates.push_back(*clock);
                 }
             }
@@ -158,7 +158,7 @@ struct SyncHandlers {
             found != self.presents_.end() && found->second->released ? found->second : nullptr;
         if (fence != VK_NULL_HANDLE) self.fences_[id_of(fence)].work = present;
         self.add_signal(semaphore, self.scheduler_.signal_binary(semaphore),
-                        present ? present->clock : Clock());
+                        present ? present->clock : VectorClock());
     }
 
     static void swapchains(Handlers<Timeline>& on) {
@@ -190,7 +190,8 @@ struct SyncHandlers {
     }
 };
 
-Timeline::Timeline(const Recorder& recorder, Executor& executor) : recorder_(recorder), executor_(executor) {
+Timeline::Timeline(const CommandBufferTracker& tracker, Executor& executor)
+    : command_buffers_(tracker), executor_(executor) {
     SyncHandlers::queues(handlers_);
     SyncHandlers::fences(handlers_);
     SyncHandlers::semaphores(handlers_);

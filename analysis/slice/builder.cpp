@@ -66,7 +66,7 @@ void for_each_place(Builder& self, Access access, const Visit& visit) {
 
 }  // namespace
 
-Builder::Builder(Graph& target) : graph(target), model(*this, Recorder::least) {
+Builder::Builder(Graph& target) : graph(target), model(*this, Track::basics) {
     add_object_handlers(handlers);
     add_recording_handlers(handlers);
     add_synchronisation_handlers(handlers);
@@ -103,9 +103,9 @@ void Builder::link_handles() {
                             it.created = it.ready = node;
                             return;
                         }
-                        graph.link(node, Link::needs, field.destroyed || naming ? it.created : it.ready);
+                        graph.link(node, Edge::validity, field.destroyed || naming ? it.created : it.ready);
                         if (field.destroyed || (naming && field.object == VK_OBJECT_TYPE_UNKNOWN))
-                            graph.link(it.created, Link::brings, node);
+                            graph.link(it.created, Edge::keep_with, node);
                         if (!field.destroyed) return;
                         it.destroyed = true;
                         it.contents = it.layouts = {};
@@ -139,16 +139,16 @@ std::vector<Access> Builder::accesses_in(const Type& type, const void* value, ui
 
 void Builder::read(Node reader, const Access& access) {
     for (const auto& [place, held] : object(access.object).descriptors) {
-        graph.link(reader, Link::needs, held.update);
+        graph.link(reader, Edge::validity, held.update);
         for (const Access& inner : held.accesses) {
             if (object(inner.object).descriptors.empty()) read(reader, inner);
         }
     }
     for_each_place(*this, access, [&](ObjectId id, Range range, bool) {
         const Object& owner = object(id);
-        owner.layouts.link(graph, reader, Link::needs, range);
+        owner.layouts.link(graph, reader, Edge::validity, range);
         if ((access.mode & Access::reads) == 0) return;
-        owner.contents.link(graph, reader, Link::wants, range);
+        owner.contents.link(graph, reader, Edge::value, range);
         if (const auto found = copied.find(id); found != copied.end())
             found->second.for_each(range, [&](Range, Node copy) { feeding_copies.insert(copy); });
     });
@@ -171,7 +171,7 @@ void Builder::write(Node writer, const Access& access) {
 }
 
 void Builder::reset(Object& pool) {
-    for (const Node user : std::exchange(pool.awaiting_reset, {})) graph.link(user, Link::awaits, node);
+    for (const Node user : std::exchange(pool.awaiting_reset, {})) graph.link(user, Edge::must_follow, node);
 }
 
 void Builder::finish() {
@@ -179,22 +179,23 @@ void Builder::finish() {
     while (!waiting.empty()) run_batch(BatchKey(waiting.begin()->first), true);
     for (const auto& recording : executed) {
         if (recording->executions == 1 && !recording->secondary) {
-            for (const Graph::Joint& joint : recording->joints)
-                graph.link(joint.command, Link::needs, joint.instance);
+            for (const Graph::CommandInstance& repeated : recording->instances)
+                graph.link(repeated.command, Edge::validity, repeated.instance);
             continue;
         }
         for (const auto& [barrier, earlier] : recording->rewritable)
-            graph.link(barrier, Link::needs, earlier);
+            graph.link(barrier, Edge::validity, earlier);
         if (!recording->rewritable.empty()) {
-            for (const Graph::Joint& joint : recording->joints) {
+            for (const Graph::CommandInstance& repeated : recording->instances) {
                 graph.earlier_transitions.erase(
-                    graph.earlier_transitions.lower_bound({joint.command, ObjectId::null}),
-                    graph.earlier_transitions.upper_bound({joint.command, ObjectId::unknown}));
+                    graph.earlier_transitions.lower_bound({repeated.command, ObjectId::null}),
+                    graph.earlier_transitions.upper_bound({repeated.command, ObjectId::unknown}));
             }
         }
-        graph.joints.insert(graph.joints.end(), recording->joints.begin(), recording->joints.end());
+        graph.instances.insert(graph.instances.end(), recording->instances.begin(),
+                               recording->instances.end());
     }
-    std::sort(graph.joints.begin(), graph.joints.end(),
+    std::sort(graph.instances.begin(), graph.instances.end(),
               [](const auto& a, const auto& b) { return a.instance < b.instance; });
     for (auto& [key, copies] : graph.copies) {
         for (Graph::Copy& copy : copies) copy.feeds_work = feeding_copies.contains(copy.instance);
@@ -210,7 +211,7 @@ void link_recorded_handles(Builder& self, bool with_resources) {
     for_each_handle(*call.info().type, call.arguments(), [&](const Field& field, ObjectId id, const void*) {
         const bool resource = field.object == VK_OBJECT_TYPE_BUFFER || field.object == VK_OBJECT_TYPE_IMAGE;
         if (std::string_view(field.name) != "commandBuffer" && (with_resources || !resource))
-            self.graph.link(self.node, Link::needs, self.object(id).ready);
+            self.graph.link(self.node, Edge::validity, self.object(id).ready);
     });
 }
 

@@ -70,7 +70,7 @@ struct Object {
 struct Recorded;
 
 // A recorded command whose dependencies are known only when it executes.
-struct Deed {
+struct RecordedCommand {
     struct Transition {
         ObjectId image;
         VkImageSubresourceRange subresources;
@@ -108,7 +108,7 @@ struct Deed {
 struct Recorded {
     struct State {
         Node command;
-        std::shared_ptr<Deed::Binding> binding;
+        std::shared_ptr<RecordedCommand::Binding> binding;
         // Set again since `settled` was made.
         bool lively;
     };
@@ -124,9 +124,9 @@ struct Recorded {
     bool ended = false;
     uint32_t depth = 0;
     bool has_barriers = false;
-    std::vector<Deed> deeds;
-    // The joints of its executions, which become plain links if there is only one.
-    std::vector<Graph::Joint> joints;
+    std::vector<RecordedCommand> commands;
+    // The instances of its executions, which become plain links if there is only one.
+    std::vector<Graph::CommandInstance> instances;
     // Barriers and the transitions before them. With several executions, no rewriting suits them all.
     std::vector<std::pair<Node, Node>> rewritable;
     uint32_t executions = 0;
@@ -241,7 +241,7 @@ class Builder final : public ModelObserver {
 // Makes the current vkCmd* call need the objects that it names.
 void link_recorded_handles(Builder& self, bool with_resources);
 // Replaces the accesses of a buffer copy, a fill, an update or a clear by exact ones.
-void refine_transfer(const Call& call, Deed& deed);
+void refine_transfer(const Call& call, RecordedCommand& recorded);
 // What one write of descriptors lets shaders read or write.
 std::vector<Access> descriptor_accesses(const VkWriteDescriptorSet& write);
 

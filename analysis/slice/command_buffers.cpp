@@ -16,7 +16,7 @@ void add_recording_handlers(Handlers<Builder>& on) {
         std::shared_ptr<Recorded>& recording = self.recordings[id_of(call.commandBuffer)];
         // Builder::executed keeps the older one to the end, but has no use for its commands.
         if (recording && !recording->secondary && self.waiting.empty())
-            recording->deeds = std::vector<Deed>();
+            recording->commands = std::vector<RecordedCommand>();
         self.graph.spend(sizeof(Recorded) / 16);
         recording = std::make_shared<Recorded>();
         recording->begin = self.node;
@@ -26,8 +26,8 @@ void add_recording_handlers(Handlers<Builder>& on) {
         if (found == self.recordings.end()) return;
         Recorded& recording = *found->second;
         self.set_kind(Kind::support);
-        self.graph.link(recording.begin, Link::needs, self.node);
-        self.graph.link(self.node, Link::needs, recording.begin);
+        self.graph.link(recording.begin, Edge::validity, self.node);
+        self.graph.link(self.node, Edge::validity, recording.begin);
         recording.ended = true;
         recording.states.clear();
         recording.actions = {};

@@ -40,15 +40,15 @@ struct StateKey {
 struct BarrierFinder {
     template <class Barrier>
     void image(const Barrier& barrier) {
-        deed.transitions.push_back({id_of(barrier.image), barrier.subresourceRange,
-                                    barrier.oldLayout == VK_IMAGE_LAYOUT_UNDEFINED,
-                                    barrier.oldLayout != barrier.newLayout,
-                                    barrier.srcQueueFamilyIndex != barrier.dstQueueFamilyIndex});
+        recorded.transitions.push_back({id_of(barrier.image), barrier.subresourceRange,
+                                        barrier.oldLayout == VK_IMAGE_LAYOUT_UNDEFINED,
+                                        barrier.oldLayout != barrier.newLayout,
+                                        barrier.srcQueueFamilyIndex != barrier.dstQueueFamilyIndex});
     }
     template <class Barrier>
     void buffer(const Barrier& barrier) {
         if (barrier.srcQueueFamilyIndex != barrier.dstQueueFamilyIndex)
-            deed.accesses.push_back({id_of(barrier.buffer), Access::reads | Access::writes});
+            recorded.accesses.push_back({id_of(barrier.buffer), Access::reads | Access::writes});
     }
     void enter(const Type& type, const void* it) {
         switch (type.structure_type) {
@@ -60,11 +60,11 @@ struct BarrierFinder {
         }
     }
     void value(const Field& field, const void* element, const void* /*parent*/) {
-        if (field.object == VK_OBJECT_TYPE_EVENT) deed.events.push_back(id_of(load<VkEvent>(element)));
-        if (field.role == Role::device_address) deed.follows_addresses = true;
+        if (field.object == VK_OBJECT_TYPE_EVENT) recorded.events.push_back(id_of(load<VkEvent>(element)));
+        if (field.role == Role::device_address) recorded.follows_addresses = true;
     }
 
-    Deed& deed;
+    RecordedCommand& recorded;
 };
 
 // Adds one command to its recording.
@@ -77,10 +77,10 @@ class CommandLinker {
           node_(builder.node),
           name_(call_.info().name),
           it_(recording),
-          deed_{node_, call_.command} {}
+          recorded_{node_, call_.command} {}
 
     void run() {
-        graph_.link(node_, Link::needs, it_.begin);
+        graph_.link(node_, Edge::validity, it_.begin);
         const bool barrier = name_.starts_with("vkCmdPipelineBarrier");
         link_recorded_handles(self_, !barrier);
         if (is_naming(call_.command)) return label();
@@ -90,31 +90,32 @@ class CommandLinker {
                        name_.starts_with("vkCmdPush")))
             return state();
         self_.set_kind(Kind::action);
-        graph_.link(node_, Link::needs, it_.pass);
-        BarrierFinder finder{deed_};
+        graph_.link(node_, Edge::validity, it_.pass);
+        BarrierFinder finder{recorded_};
         walk(*call_.info().type, call_.arguments(), finder);
         if (barrier || event) {
             synchronisation(barrier);
         } else if (!pass() && !query()) {
             action();
         }
-        if (!it_.labels.empty() && !barrier) graph_.link(node_, Link::brings, it_.labels.back());
-        graph_.spend(sizeof(Deed) / 16 + 3 * (deed_.accesses.size() + deed_.transitions.size()));
-        it_.deeds.push_back(std::move(deed_));
+        if (!it_.labels.empty() && !barrier) graph_.link(node_, Edge::keep_with, it_.labels.back());
+        graph_.spend(sizeof(RecordedCommand) / 16 +
+                     3 * (recorded_.accesses.size() + recorded_.transitions.size()));
+        it_.commands.push_back(std::move(recorded_));
     }
 
   private:
     void tie(Node other) {
         self_.set_kind(Kind::support);
-        graph_.link(node_, Link::needs, other);
-        graph_.link(other, Link::needs, node_);
+        graph_.link(node_, Edge::validity, other);
+        graph_.link(other, Edge::validity, node_);
     }
 
     // A label that another command buffer begins or ends is left out, since half of one is invalid.
     void label() {
         if (name_.find("Begin") != std::string_view::npos) {
             self_.set_kind(Kind::support);
-            if (!it_.labels.empty()) graph_.link(node_, Link::brings, it_.labels.back());
+            if (!it_.labels.empty()) graph_.link(node_, Edge::keep_with, it_.labels.back());
             it_.labels.push_back(graph_.add(Kind::support));
             it_.label_begins.push_back(node_);
         } else if (name_.find("End") == std::string_view::npos) {
@@ -126,7 +127,7 @@ class CommandLinker {
             const Node begin = it_.label_begins.back();
             tie(begin);
             graph_.kinds[begin] = Kind::scope;
-            graph_.link(it_.labels.back(), Link::brings, begin);
+            graph_.link(it_.labels.back(), Edge::keep_with, begin);
             graph_.commands[it_.begin].push_back(begin);
             it_.labels.pop_back();
             it_.label_begins.pop_back();
@@ -149,7 +150,8 @@ class CommandLinker {
         if (added || !state.lively) it_.settled = no_node;
         state = {node_, nullptr, !added};
         if (!accesses.empty())
-            state.binding = std::make_shared<Deed::Binding>(Deed::Binding{std::move(accesses)});
+            state.binding =
+                std::make_shared<RecordedCommand::Binding>(RecordedCommand::Binding{std::move(accesses)});
         note_tests();
     }
 
@@ -184,13 +186,13 @@ class CommandLinker {
         }
         const bool fresh = it_.settled == no_node;
         if (fresh) it_.settled = graph_.add(Kind::support);
-        graph_.link(node_, Link::needs, it_.settled);
+        graph_.link(node_, Edge::validity, it_.settled);
         for (const auto& [key, state] : it_.states) {
             if (state.lively || fresh)
-                graph_.link(state.lively ? node_ : it_.settled, Link::needs, state.command);
-            if (state.binding) deed_.bindings.push_back(state.binding);
+                graph_.link(state.lively ? node_ : it_.settled, Edge::validity, state.command);
+            if (state.binding) recorded_.bindings.push_back(state.binding);
         }
-        graph_.spend(deed_.bindings.size());
+        graph_.spend(recorded_.bindings.size());
     }
 
     // Whatever is kept of a recording keeps its barriers, which no replay can show to be unneeded.
@@ -198,7 +200,7 @@ class CommandLinker {
         it_.has_barriers = true;
         if (!barrier) return;
         self_.set_kind(Kind::support);
-        graph_.link(it_.pass != no_node ? it_.pass : it_.begin, Link::wants, node_);
+        graph_.link(it_.pass != no_node ? it_.pass : it_.begin, Edge::value, node_);
     }
 
     void begin_render_pass(const VkRenderPassBeginInfo& info) {
@@ -207,31 +209,31 @@ class CommandLinker {
             info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
         const auto given = imageless != nullptr ? items(imageless->pAttachments, imageless->attachmentCount)
                                                 : std::span<const VkImageView>();
-        deed_.area = info.renderArea;
-        deed_.layers = framebuffer.subresources.layerCount;
-        deed_.attachments = self_.object(info.renderPass).attachments;
-        graph_.spend(deed_.attachments.size());
-        for (size_t i = 0; i < deed_.attachments.size(); ++i) {
+        recorded_.area = info.renderArea;
+        recorded_.layers = framebuffer.subresources.layerCount;
+        recorded_.attachments = self_.object(info.renderPass).attachments;
+        graph_.spend(recorded_.attachments.size());
+        for (size_t i = 0; i < recorded_.attachments.size(); ++i) {
             if (i < framebuffer.attachments.size())
-                deed_.attachments[i].view = framebuffer.attachments[i].view;
-            if (i < given.size()) deed_.attachments[i].view = id_of(given[i]);
+                recorded_.attachments[i].view = framebuffer.attachments[i].view;
+            if (i < given.size()) recorded_.attachments[i].view = id_of(given[i]);
         }
     }
 
     void begin_rendering(const VkRenderingInfo& info) {
-        deed_.resumes = (info.flags & VK_RENDERING_RESUMING_BIT) != 0;
-        deed_.suspends = (info.flags & VK_RENDERING_SUSPENDING_BIT) != 0;
-        deed_.area = info.renderArea;
-        deed_.layers = info.viewMask != 0 ? 0 : info.layerCount;
+        recorded_.resumes = (info.flags & VK_RENDERING_RESUMING_BIT) != 0;
+        recorded_.suspends = (info.flags & VK_RENDERING_SUSPENDING_BIT) != 0;
+        recorded_.area = info.renderArea;
+        recorded_.layers = info.viewMask != 0 ? 0 : info.layerCount;
         const auto add = [&](const VkRenderingAttachmentInfo* given, VkImageAspectFlags aspect) {
             if (given == nullptr) return;
-            const bool clears = given->loadOp == VK_ATTACHMENT_LOAD_OP_CLEAR && !deed_.resumes;
-            deed_.attachments.push_back(
+            const bool clears = given->loadOp == VK_ATTACHMENT_LOAD_OP_CLEAR && !recorded_.resumes;
+            recorded_.attachments.push_back(
                 {id_of(given->imageView), aspect != VK_IMAGE_ASPECT_COLOR_BIT, clears ? aspect : 0});
             if (given->resolveImageView == VK_NULL_HANDLE) return;
             // A resolve brings what was there before the pass into another image.
-            deed_.attachments.push_back({id_of(given->resolveImageView)});
-            deed_.resolves = true;
+            recorded_.attachments.push_back({id_of(given->resolveImageView)});
+            recorded_.resolves = true;
         };
         for (const auto& colour : items(info.pColorAttachments, info.colorAttachmentCount))
             add(&colour, VK_IMAGE_ASPECT_COLOR_BIT);
@@ -241,7 +243,7 @@ class CommandLinker {
         for (const void* link = info.pNext; link != nullptr; link = next_link(link)) {
             if (const Type* type = find_struct(structure_type_of(link))) {
                 const std::vector<Access> more = Builder::accesses_in(*type, link, Access::reads);
-                deed_.accesses.insert(deed_.accesses.end(), more.begin(), more.end());
+                recorded_.accesses.insert(recorded_.accesses.end(), more.begin(), more.end());
             }
         }
     }
@@ -261,12 +263,12 @@ class CommandLinker {
                     ? *call_.as<args::vkCmdBeginRenderPass>().pRenderPassBegin
                     : *call_.as<args::vkCmdBeginRenderPass2>().pRenderPassBegin;
             begin_render_pass(info);
-            deed_.resolves = self_.object(info.renderPass).resolves;
+            recorded_.resolves = self_.object(info.renderPass).resolves;
         } else {
             return false;
         }
         self_.set_kind(Kind::scope);
-        deed_.begins_pass = it_.has_barriers = true;
+        recorded_.begins_pass = it_.has_barriers = true;
         it_.pass = node_;
         it_.actions.push_back(node_);
         return true;
@@ -282,11 +284,11 @@ class CommandLinker {
     bool query() {
         const std::optional<uint64_t> pool = argument("queryPool");
         if (!pool) return false;
-        deed_.pool = static_cast<ObjectId>(*pool);
-        const CommandBuffer* buffer = self_.model.recorder().find(call_.dispatcher());
+        recorded_.pool = static_cast<ObjectId>(*pool);
+        const CommandBuffer* buffer = self_.model.command_buffers().find(call_.dispatcher());
         const uint64_t first = argument("query").value_or(argument("firstQuery").value_or(0));
         const uint64_t views = buffer != nullptr ? buffer->views() : 1;
-        deed_.slots = Range::sized(
+        recorded_.slots = Range::sized(
             first, argument("queryCount").value_or(argument("accelerationStructureCount").value_or(views)));
         if (call_.command == Cmd::vkCmdCopyQueryPoolResults) {
             const auto& copy = call_.as<args::vkCmdCopyQueryPoolResults>();
@@ -294,21 +296,21 @@ class CommandLinker {
             constexpr uint64_t largest_result = 16 * sizeof(uint64_t);
             const uint64_t size =
                 std::min<uint64_t>(copy.stride, UINT32_MAX) * (std::max(copy.queryCount, 1U) - 1);
-            deed_.accesses = {
+            recorded_.accesses = {
                 {id_of(copy.dstBuffer), Access::writes, Range::sized(copy.dstOffset, size + largest_result)}};
         } else if (name_.starts_with("vkCmdBeginQuery")) {
             self_.set_kind(Kind::scope);
-            it_.queries.push_back({deed_.pool, static_cast<uint32_t>(first), node_, it_.actions.size()});
+            it_.queries.push_back({recorded_.pool, static_cast<uint32_t>(first), node_, it_.actions.size()});
         } else if (name_.starts_with("vkCmdEndQuery")) {
-            deed_.slots = {};
+            recorded_.slots = {};
             const auto open = std::find_if(it_.queries.begin(), it_.queries.end(), [&](const auto& other) {
-                return other.pool == deed_.pool && other.slot == first;
+                return other.pool == recorded_.pool && other.slot == first;
             });
             graph_.spend(it_.queries.size());
             if (open == it_.queries.end()) return true;
             tie(open->begin);
             for (size_t i = open->first_action; i < it_.actions.size(); ++i)
-                graph_.link(node_, Link::wants, it_.actions[i]);
+                graph_.link(node_, Edge::value, it_.actions[i]);
             it_.queries.erase(open);
         }
         return true;
@@ -320,14 +322,14 @@ class CommandLinker {
             name_.find("Generated") != std::string_view::npos || name_.starts_with("vkCmdSubpassShading");
         const bool conditional = name_.find("Conditional") != std::string_view::npos;
         const uint8_t mode = shades || conditional ? Access::reads : Access::reads | Access::writes;
-        deed_.accesses = Builder::accesses_in(*call_.info().type, call_.arguments(), mode);
-        refine_transfer(call_, deed_);
+        recorded_.accesses = Builder::accesses_in(*call_.info().type, call_.arguments(), mode);
+        refine_transfer(call_, recorded_);
         if (name_.starts_with("vkCmdBegin") || name_.starts_with("vkCmdEnd")) {
             Node& scope = conditional ? it_.conditional : it_.feedback;
             if (name_.starts_with("vkCmdEnd")) {
                 // Transform feedback ends by writing how much all its draws wrote.
                 for (size_t i = it_.actions.size(); !conditional && i != 0 && it_.actions[i - 1] > scope; --i)
-                    graph_.link(node_, Link::wants, it_.actions[i - 1]);
+                    graph_.link(node_, Edge::value, it_.actions[i - 1]);
                 return tie(std::exchange(scope, no_node));
             }
             self_.set_kind(Kind::scope);
@@ -335,17 +337,18 @@ class CommandLinker {
             if (!conditional) use_state();
             return;
         }
-        graph_.link(node_, Link::needs, it_.conditional);
-        graph_.link(node_, Link::needs, it_.feedback);
+        graph_.link(node_, Edge::validity, it_.conditional);
+        graph_.link(node_, Edge::validity, it_.feedback);
         it_.actions.push_back(node_);
         if (call_.command == Cmd::vkCmdExecuteCommands) return execute_secondaries();
-        deed_.draws = (shades && !is_dispatch(call_.command)) || call_.command == Cmd::vkCmdClearAttachments;
+        recorded_.draws =
+            (shades && !is_dispatch(call_.command)) || call_.command == Cmd::vkCmdClearAttachments;
         if (!shades) return;
         use_state();
-        deed_.follows_addresses = true;
-        deed_.tests = it_.pipeline_tests;
-        if (it_.dynamic_tests[0] || it_.dynamic_tests[1]) deed_.tests |= VK_IMAGE_ASPECT_DEPTH_BIT;
-        if (it_.dynamic_tests[2]) deed_.tests |= VK_IMAGE_ASPECT_STENCIL_BIT;
+        recorded_.follows_addresses = true;
+        recorded_.tests = it_.pipeline_tests;
+        if (it_.dynamic_tests[0] || it_.dynamic_tests[1]) recorded_.tests |= VK_IMAGE_ASPECT_DEPTH_BIT;
+        if (it_.dynamic_tests[2]) recorded_.tests |= VK_IMAGE_ASPECT_STENCIL_BIT;
     }
 
     void execute_secondaries() {
@@ -356,17 +359,17 @@ class CommandLinker {
             if (found == self_.recordings.end() || !found->second->ended ||
                 found->second->depth >= wire::max_nesting)
                 continue;
-            Recorded& secondary = *deed_.secondaries.emplace_back(found->second);
+            Recorded& secondary = *recorded_.secondaries.emplace_back(found->second);
             secondary.secondary = true;
             it_.depth = std::max(it_.depth, secondary.depth + 1);
             it_.has_barriers = it_.has_barriers || secondary.has_barriers;
-            graph_.link(node_, Link::needs, secondary.begin);
+            graph_.link(node_, Edge::validity, secondary.begin);
             for (const Node command : graph_.commands[secondary.begin])
-                graph_.link(node_, Link::wants, command);
+                graph_.link(node_, Edge::value, command);
         }
         // A secondary may inherit viewports and scissors.
         use_state();
-        deed_.bindings.clear();
+        recorded_.bindings.clear();
     }
 
     Builder& self_;
@@ -375,7 +378,7 @@ class CommandLinker {
     const Node node_;
     const std::string_view name_;
     Recorded& it_;
-    Deed deed_;
+    RecordedCommand recorded_;
 };
 
 }  // namespace

@@ -19,12 +19,13 @@ constexpr uint64_t most_steps = 256'000'000;
 class Dependants {
   public:
     explicit Dependants(const Graph& graph) : ends_(size_t{graph.size()} + 1) {
-        for (const Graph::Edge& edge : graph.edges) ends_[edge.to + 1] += edge.link == Link::needs ? 1 : 0;
+        for (const Graph::OutEdge& edge : graph.edges)
+            ends_[edge.to + 1] += edge.link == Edge::validity ? 1 : 0;
         std::partial_sum(ends_.begin(), ends_.end(), ends_.begin());
         nodes_.resize(ends_.back());
         for (Node node = 0; node < graph.size(); ++node) {
-            graph.for_each_edge(node, [&](const Graph::Edge& edge) {
-                if (edge.link == Link::needs) nodes_[ends_[edge.to]++] = node;
+            graph.for_each_edge(node, [&](const Graph::OutEdge& edge) {
+                if (edge.link == Edge::validity) nodes_[ends_[edge.to]++] = node;
             });
         }
     }
@@ -58,9 +59,10 @@ NodeSet spread_bans(const Graph& graph, const std::vector<Node>& first) {
     }
     for (bool changed = true; changed;) {
         changed = false;
-        for (const Graph::Joint& joint : graph.joints) {
-            if (!banned[joint.instance] || banned[joint.command] || banned[joint.execution]) continue;
-            dependants.ban(joint.execution, banned);
+        for (const Graph::CommandInstance& repeated : graph.instances) {
+            if (!banned[repeated.instance] || banned[repeated.command] || banned[repeated.execution])
+                continue;
+            dependants.ban(repeated.execution, banned);
             changed = true;
         }
     }
@@ -84,10 +86,10 @@ class Closure {
     Selection finish() {
         while (!stack_.empty()) {
             drain();
-            // Dependencies point back in time, so this order settles most joints in one pass.
-            for (auto joint = graph_.joints.rbegin(); joint != graph_.joints.rend(); ++joint) {
-                if (!selection_.kept[joint->execution] || !selection_.kept[joint->command]) continue;
-                keep(joint->instance);
+            // Dependencies point back in time, so this order settles most instances in one pass.
+            for (auto repeated = graph_.instances.rbegin(); repeated != graph_.instances.rend(); ++repeated) {
+                if (!selection_.kept[repeated->execution] || !selection_.kept[repeated->command]) continue;
+                keep(repeated->instance);
                 again_ = again_ || !stack_.empty();
                 drain();
             }
@@ -102,7 +104,7 @@ class Closure {
             if (stack_.empty()) {
                 const auto [node, link] = later_.top();
                 later_.pop();
-                if (!keep(node) && link == Link::awaits) selection_.valid = false;
+                if (!keep(node) && link == Edge::must_follow) selection_.valid = false;
                 continue;
             }
             const Node node = stack_.back();
@@ -113,9 +115,9 @@ class Closure {
 
     void visit(Node node) {
         last_ = std::max(last_, node);
-        graph_.for_each_edge(node, [&](const Graph::Edge& edge) {
+        graph_.for_each_edge(node, [&](const Graph::OutEdge& edge) {
             if (selection_.kept[edge.to]) return;
-            if (edge.link >= Link::awaits) return later_.emplace(edge.to, edge.link);
+            if (edge.link >= Edge::must_follow) return later_.emplace(edge.to, edge.link);
             if (!keep(edge.to)) selection_.proven = false;
         });
         const auto span = graph_.spans.find(node);
@@ -130,7 +132,7 @@ class Closure {
         spanned_.add({span->second, node});
     }
 
-    using Later = std::pair<Node, Link>;
+    using Later = std::pair<Node, Edge>;
 
     const Graph& graph_;
     const NodeSet banned_;
@@ -151,7 +153,7 @@ Node Graph::add(Kind kind) {
     return size() - 1;
 }
 
-void Graph::link(Node from, Link link, Node to) {
+void Graph::link(Node from, Edge link, Node to) {
     spend(1);
     if (from == no_node || to == no_node || from == to) return;
     uint32_t& first = first_edges[from];
@@ -179,8 +181,8 @@ NodeSet needed_by(const Graph& graph, std::vector<Node> seeds) {
         seeds.pop_back();
         if (needed[node]) continue;
         needed[node] = true;
-        graph.for_each_edge(node, [&](const Graph::Edge& edge) {
-            if (edge.link == Link::needs) seeds.push_back(edge.to);
+        graph.for_each_edge(node, [&](const Graph::OutEdge& edge) {
+            if (edge.link == Edge::validity) seeds.push_back(edge.to);
         });
     }
     return needed;

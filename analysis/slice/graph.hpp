@@ -36,25 +36,25 @@ enum class Kind : uint8_t {
     state,
 };
 
-enum class Link : uint8_t {
+enum class Edge : uint8_t {
     // Is invalid without.
-    needs,
+    validity,
     // May give other values without.
-    wants,
+    value,
     // Must be followed by, unless the slice ends first.
-    awaits,
+    must_follow,
     // Is followed by, unless the slice ends first or that is banned.
-    brings,
+    keep_with,
 };
 
 struct Graph {
-    struct Edge {
+    struct OutEdge {
         Node to;
         uint32_t next;
-        Link link;
+        Edge link;
     };
     // A command that may execute several times: it does so in each kept execution.
-    struct Joint {
+    struct CommandInstance {
         Node execution, command, instance;
     };
     struct Execution {
@@ -88,7 +88,7 @@ struct Graph {
 
     Node add(Kind kind);
     // Does nothing if either is no_node.
-    void link(Node from, Link link, Node to);
+    void link(Node from, Edge link, Node to);
     // Throws BadTrace when a trace takes far more work than its size can account for.
     void spend(uint64_t steps);
     Node size() const { return static_cast<Node>(kinds.size()); }
@@ -100,8 +100,8 @@ struct Graph {
 
     std::vector<Kind> kinds;
     std::vector<uint32_t> first_edges;
-    std::vector<Edge> edges;
-    std::vector<Joint> joints;
+    std::vector<OutEdge> edges;
+    std::vector<CommandInstance> instances;
     // The key wants every node from the value up to itself.
     std::map<Node, Node> spans;
 

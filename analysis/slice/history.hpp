@@ -17,7 +17,7 @@ class History {
         }
     }
 
-    void link(Graph& graph, Node from, Link link, Range range) const {
+    void link(Graph& graph, Node from, Edge link, Range range) const {
         for_each(range, [&](Range, Node writer) { graph.link(from, link, writer); });
     }
 
@@ -36,8 +36,8 @@ class History {
     // For a write that may leave some of the range as it was.
     void amend(Graph& graph, Range range, Node writer) {
         const Node both = graph.add(Kind::support);
-        graph.link(both, Link::wants, writer);
-        link(graph, both, Link::wants, range);
+        graph.link(both, Edge::value, writer);
+        link(graph, both, Edge::value, range);
         replace(range, both);
     }
 

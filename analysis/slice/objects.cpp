@@ -24,7 +24,7 @@ void bind_memory(Builder& self, Object& resource, VkDeviceMemory memory, uint64_
 void add_resource_handlers(Handlers<Builder>& on) {
     on.add<args::DeviceDescription>([](Builder& self, auto&) { self.description = self.node; });
     on.add<args::vkCreateDevice>(
-        [](Builder& self, auto&) { self.graph.link(self.node, Link::needs, self.description); });
+        [](Builder& self, auto&) { self.graph.link(self.node, Edge::validity, self.description); });
     on.add<args::vkCreateBuffer>(
         [](Builder& self, auto& call) { self.object(*call.pBuffer).bytes = {0, call.pCreateInfo->size}; });
     on.add<args::vkCreateBufferView>(
@@ -41,7 +41,7 @@ void add_resource_handlers(Handlers<Builder>& on) {
     on.add<args::ImageDescription>([](Builder& self, auto& note) {
         Object& image = self.object(note.image);
         image.bytes = Range::sized(image.bytes.begin, note.size);
-        self.graph.link(image.created, Link::needs, self.node);
+        self.graph.link(image.created, Edge::validity, self.node);
     });
     on.add<args::vkCreateSwapchainKHR>([](Builder& self, auto& call) {
         const VkSwapchainCreateInfoKHR& info = *call.pCreateInfo;
@@ -84,8 +84,8 @@ void add_resource_handlers(Handlers<Builder>& on) {
 void end_mapping(Builder& self, VkDeviceMemory handle) {
     const Node map = std::exchange(self.object(handle).latest, no_node);
     self.set_kind(Kind::support);
-    self.graph.link(self.node, Link::needs, map);
-    self.graph.link(map, Link::awaits, self.node);
+    self.graph.link(self.node, Edge::validity, map);
+    self.graph.link(map, Edge::must_follow, self.node);
 }
 
 void add_mapping_handlers(Handlers<Builder>& on) {
@@ -101,7 +101,7 @@ void add_mapping_handlers(Handlers<Builder>& on) {
         [](Builder& self, auto& call) {
             for (const VkMappedMemoryRange& range : items(call.pMemoryRanges, call.memoryRangeCount)) {
                 Object& memory = self.object(range.memory);
-                self.graph.link(self.node, Link::needs, memory.latest);
+                self.graph.link(self.node, Edge::validity, memory.latest);
                 if (call.id == Cmd::vkFlushMappedMemoryRanges) self.reset(memory);
             }
         });
@@ -109,7 +109,7 @@ void add_mapping_handlers(Handlers<Builder>& on) {
         Object& memory = self.object(note.memory);
         const Range range = Range::sized(note.offset, note.size);
         self.set_kind(Kind::host_write);
-        self.graph.link(self.node, Link::needs, memory.latest);
+        self.graph.link(self.node, Edge::validity, memory.latest);
         memory.awaiting_reset.push_back(self.node);
         ++self.changes;
         // Work that has stalled half way may have read the older bytes.
@@ -185,7 +185,7 @@ void add_descriptor_handlers(Handlers<Builder>& on) {
     // Without it the pool may run out.
     on.add<args::vkFreeDescriptorSets>([](Builder& self, auto& call) {
         for (VkDescriptorSet set : items(call.pDescriptorSets, call.descriptorSetCount))
-            self.graph.link(self.object(set).created, Link::awaits, self.node);
+            self.graph.link(self.object(set).created, Edge::must_follow, self.node);
     });
     on.add<args::vkUpdateDescriptorSetWithTemplate>([](Builder& self, auto& call) {
         const auto* data = static_cast<const DescriptorWrites*>(call.pData);
@@ -199,7 +199,7 @@ void add_descriptor_handlers(Handlers<Builder>& on) {
         for (const auto& copy : items(call.pDescriptorCopies, call.descriptorCopyCount)) {
             Object::Descriptors copied{self.node};
             for (const auto& [place, held] : self.object(copy.srcSet).descriptors) {
-                self.graph.link(self.node, Link::needs, held.update);
+                self.graph.link(self.node, Edge::validity, held.update);
                 self.graph.spend(held.accesses.size() * 4);
                 copied.accesses.insert(copied.accesses.end(), held.accesses.begin(), held.accesses.end());
             }

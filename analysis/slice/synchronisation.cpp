@@ -33,8 +33,8 @@ void add_batches(Builder& self, VkQueue queue, std::vector<Batch> batches, bool 
     const auto part = [&](Kind kind, ObjectId object) {
         if (!divisible) return self.node;
         const Node node = graph.add(kind);
-        graph.link(node, Link::needs, self.node);
-        graph.link(node, Link::needs, self.object(object).ready);
+        graph.link(node, Edge::validity, self.node);
+        graph.link(node, Edge::validity, self.object(object).ready);
         return node;
     };
     const uint64_t serial = std::exchange(self.serials[self.call->thread], 0);
@@ -47,15 +47,15 @@ void add_batches(Builder& self, VkQueue queue, std::vector<Batch> batches, bool 
             work.nodes.signals.push_back(part(Kind::support, id_of(signal.semaphore)));
         // One node between them spares a link from each execution to each semaphore.
         const Node ordered = graph.add(Kind::support);
-        for (const Node wait : work.nodes.waits) graph.link(ordered, Link::wants, wait);
-        for (const Node signal : work.nodes.signals) graph.link(ordered, Link::wants, signal);
+        for (const Node wait : work.nodes.waits) graph.link(ordered, Edge::value, wait);
+        for (const Node signal : work.nodes.signals) graph.link(ordered, Edge::value, signal);
         for (VkCommandBuffer buffer : work.batch.command_buffers) {
             const Node execution = work.nodes.executions.emplace_back(part(Kind::execution, id_of(buffer)));
             const auto found = self.recordings.find(id_of(buffer));
             const auto& recording =
                 work.recordings.emplace_back(found != self.recordings.end() ? found->second : nullptr);
-            graph.link(execution, Link::needs, ordered);
-            if (recording) graph.link(execution, Link::needs, recording->begin);
+            graph.link(execution, Edge::validity, ordered);
+            if (recording) graph.link(execution, Edge::validity, recording->begin);
             graph.executions.push_back({execution, index, recording ? recording->begin : no_node,
                                         recording && recording->has_barriers});
         }
@@ -71,8 +71,8 @@ void add_submit_handlers(Handlers<Builder>& on) {
         self.graph.submits.push_back(self.call->index);
         // The semaphores and command buffers are needed by the parts that name them.
         self.graph.first_edges[self.node] = no_node;
-        self.graph.link(self.node, Link::needs, self.object(call.queue).ready);
-        self.graph.link(self.node, Link::needs, self.object(call.fence).ready);
+        self.graph.link(self.node, Edge::validity, self.object(call.queue).ready);
+        self.graph.link(self.node, Edge::validity, self.object(call.fence).ready);
         signal_fence(self, call.fence);
         add_batches(self, call.queue, batches_of(call), true);
     });
@@ -101,12 +101,12 @@ void present_images(Builder& self, const args::vkQueuePresentKHR& call) {
          info.pSwapchains != nullptr && info.pImageIndices != nullptr && i < info.swapchainCount; ++i) {
         const uint32_t index = info.pImageIndices[i];
         if (const auto acquire = self.acquires.extract({id_of(info.pSwapchains[i]), index})) {
-            self.graph.link(self.node, Link::needs, acquire.mapped());
-            self.graph.link(acquire.mapped(), Link::awaits, self.node);
+            self.graph.link(self.node, Edge::validity, acquire.mapped());
+            self.graph.link(acquire.mapped(), Edge::must_follow, self.node);
         }
         const std::vector<Attachment>& images = self.object(info.pSwapchains[i]).attachments;
         if (index >= images.size()) continue;
-        self.graph.link(self.node, Link::needs, self.object(images[index].view).ready);
+        self.graph.link(self.node, Edge::validity, self.object(images[index].view).ready);
         self.read(self.node, {images[index].view, Access::writes});
     }
     if (const auto* given = find_link<VkSwapchainPresentFenceInfoEXT>(
@@ -129,13 +129,13 @@ void add_swapchain_handlers(Handlers<Builder>& on) {
 
 void await_value(Builder& self, VkSemaphore semaphore, uint64_t value) {
     self.set_kind(Kind::support);
-    self.graph.link(self.node, Link::needs, signal_for(self.semaphores[id_of(semaphore)], value).node);
+    self.graph.link(self.node, Edge::validity, signal_for(self.semaphores[id_of(semaphore)], value).node);
     self.follow_stalled_work();
 }
 
 void await_fence(Builder& self, VkFence fence) {
     self.set_kind(Kind::support);
-    self.graph.link(self.node, Link::needs, self.object(fence).latest);
+    self.graph.link(self.node, Edge::validity, self.object(fence).latest);
     self.follow_stalled_work();
 }
 
@@ -185,7 +185,7 @@ void add_result_handlers(Handlers<Builder>& on) {
         self.follow_stalled_work();
         const Range slots = Range::sized(call.firstQuery, call.queryCount);
         self.object(call.queryPool).contents.for_each(slots, [&](Range part, Node writer) {
-            self.graph.link(self.node, Link::needs, writer);
+            self.graph.link(self.node, Edge::validity, writer);
             if (const auto submit = self.query_submits.find(writer); submit != self.query_submits.end())
                 self.graph.host_reads[self.call->index].push_back({part, submit->second});
         });
@@ -193,7 +193,7 @@ void add_result_handlers(Handlers<Builder>& on) {
     on.add<args::vkSetEvent, args::vkResetEvent, args::vkGetEventStatus>([](Builder& self, auto& call) {
         self.set_kind(Kind::host_action);
         Object& event = self.object(call.event);
-        if (call.id != Cmd::vkResetEvent) self.graph.link(self.node, Link::needs, event.latest);
+        if (call.id != Cmd::vkResetEvent) self.graph.link(self.node, Edge::validity, event.latest);
         if (call.id == Cmd::vkGetEventStatus) return self.follow_stalled_work();
         event.latest = self.node;
     });
@@ -217,27 +217,27 @@ void Builder::run_batch(const BatchKey& key, bool stalled) {
         const Signal signal = semaphore.timeline
                                   ? signal_for(semaphore, work.batch.waits[i].value)
                                   : std::exchange(semaphore.pending, {no_node, ObjectId::null});
-        graph.link(wait, Link::needs, signal.node);
-        if (!semaphore.timeline) graph.link(signal.node, Link::awaits, wait);
+        graph.link(wait, Edge::validity, signal.node);
+        if (!semaphore.timeline) graph.link(signal.node, Edge::must_follow, wait);
         // A wait for another queue or for the host also holds back all later work of this queue.
         if (signal.node == no_node || signal.queue == work.queue || signal.queue == ObjectId::unknown)
             continue;
-        graph.link(wait, Link::wants, std::exchange(foreign, wait));
+        graph.link(wait, Edge::value, std::exchange(foreign, wait));
     }
     for (size_t i = 0; i < work.recordings.size(); ++i) {
         const Node execution = work.nodes.executions[i];
-        graph.link(execution, Link::wants, foreign);
+        graph.link(execution, Edge::value, foreign);
         const Node first_instance = graph.size();
         if (work.recordings[i]) execute(work.recordings[i], execution, key, work.serial);
         if (!stalled && !opaque) continue;
         const Node all = graph.add(Kind::support);
-        graph.link(execution, Link::wants, all);
+        graph.link(execution, Edge::value, all);
         graph.spans[all] = opaque ? 0 : work.call;
         for (Node instance = first_instance; instance < all; ++instance)
-            graph.link(all, Link::wants, instance);
+            graph.link(all, Edge::value, instance);
     }
     for (size_t i = 0; i < work.batch.signals.size(); ++i) {
-        graph.link(work.nodes.signals[i], Link::wants, foreign);
+        graph.link(work.nodes.signals[i], Edge::value, foreign);
         signal_semaphore(*this, work.batch.signals[i].semaphore, work.batch.signals[i].value,
                          {work.nodes.signals[i], work.queue});
     }
@@ -266,7 +266,7 @@ void Builder::retired(const Work& work) {
             found = graph.idle_waits.emplace(node, Graph::IdleWait{graph.add(Kind::support), queue});
         wait = found->second.node;
     }
-    graph.link(graph.calls[submit], Link::awaits, wait);
+    graph.link(graph.calls[submit], Edge::must_follow, wait);
 }
 
 void add_synchronisation_handlers(Handlers<Builder>& on) {

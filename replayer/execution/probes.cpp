@@ -96,7 +96,7 @@ void Probes::begin_work() {
     if (replay_.survey.repeated.contains(replay_.call->dispatcher())) {
         return replay_.warn("a command buffer runs twice in one batch, so its draws are not probed");
     }
-    const auto* state = replay_.model.recorder().find(replay_.call->dispatcher());
+    const auto* state = replay_.model.command_buffers().find(replay_.call->dispatcher());
     const uint32_t views = state != nullptr ? state->views() : 1;
     const Device& device = *replay_.device;
     // Vertex counters may not be active around a mesh draw.

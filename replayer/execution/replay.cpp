@@ -52,7 +52,7 @@ bool is_virtual(VkObjectType type) {
 
 Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& surveyed,
                const Support& supported, Sender& sender, Progress& shared)
-    : RecordedResults(Recorder::everything, true),
+    : RecordedResults(Track::results, true),
       request(asked),
       driver(loaded),
       survey(surveyed),

@@ -139,7 +139,7 @@ class ExecutionSurveyor final : public ModelObserver {
 void survey_execution(const ReplayRequest& request, Progress& progress, Survey& survey) {
     TraceReader reader(request.path);
     ExecutionSurveyor surveyor(survey, request.probe != ProbeLevel::none);
-    Model model(surveyor, Recorder::least);
+    Model model(surveyor, Track::basics);
     reader.select(model.commands());
     while (const Call* call = reader.next()) {
         model.apply(*call);

@@ -16,7 +16,7 @@ constexpr size_t held_timestamps = 65536;
 
 class ChromeExport final : public RecordedResults {
   public:
-    explicit ChromeExport(Output& output) : RecordedResults(Recorder::labels, true), out_(output) {
+    explicit ChromeExport(Output& output) : RecordedResults(Track::labels, true), out_(output) {
         out_ << R"({"displayTimeUnit": "ns", "traceEvents": [)";
     }
 

@@ -16,7 +16,7 @@ class FactGatherer final : ModelObserver {
     TraceFacts gather(const std::string& path) {
         TraceReader reader(path);
         const Handlers<FactGatherer> handlers = make_handlers();
-        Model model(*this, Recorder::least);
+        Model model(*this, Track::basics);
         // How many results a read delivers does not depend on what wrote them.
         CommandSet modelled = model.commands();
         for (const Cmd command : {Cmd::vkCmdBeginQuery, Cmd::vkCmdEndQuery, Cmd::vkCmdBeginQueryIndexedEXT,

@@ -8,7 +8,7 @@ namespace {
 class ResultPrinter final : public RecordedResults {
   public:
     explicit ResultPrinter(bool json)
-        : RecordedResults(json ? Recorder::least : Recorder::labels, false), json_(json) {}
+        : RecordedResults(json ? Track::basics : Track::labels, false), json_(json) {}
 
     uint64_t count = 0;
 

@@ -51,7 +51,7 @@ struct Written {
 
 class ResultCounter final : public RecordedResults {
   public:
-    ResultCounter() : RecordedResults(Recorder::least, false) {}
+    ResultCounter() : RecordedResults(Track::basics, false) {}
     uint64_t count = 0;
 
   private:

@@ -22,7 +22,7 @@ bool has_active_query(Site& site) {
 }
 
 bool leaves_pass_with_query(Site& site) {
-    const RecordingFacts& recording = site.recording();
+    const RecordingUsage& recording = site.recording();
     return site.buffer->in_pass && blame_active_query(site, [&](const Step& begin, const Pool&) {
                return begin.call > recording.subpass_begun ||
                       std::count(recording.escaped.begin(), recording.escaped.end(), begin.call) != 0;
@@ -45,22 +45,22 @@ void add_scope_rules(RuleTable& table) {
 }
 
 // Null if the command buffer in the list is not alive.
-const RecordingFacts* listed_recording(const Site& site) {
-    const CommandBufferFacts* facts = site.facts.command_buffer(site.element);
-    const CommandBuffer* buffer = site.model.recorder().find(site.element);
-    return facts != nullptr && buffer != nullptr && buffer->recording ? &facts->recording : nullptr;
+const RecordingUsage* listed_recording(const Site& site) {
+    const CommandBufferUsage* usage = site.usage.command_buffer(site.element);
+    const CommandBuffer* buffer = site.model.command_buffers().find(site.element);
+    return usage != nullptr && buffer != nullptr && buffer->recording ? &usage->recording : nullptr;
 }
 
 template <int32_t Type, class Falls>
 bool inherits_too_little(Site& site, const Falls& falls_short) {
-    const RecordingFacts* secondary = listed_recording(site);
+    const RecordingUsage* secondary = listed_recording(site);
     return secondary != nullptr && blame_active_query(site, [&](const Step& begin, const Pool& pool) {
                return pool.shape.type == Type && falls_short(secondary->inherited, begin, pool);
            });
 }
 
 bool names_destroyed_object(Site& site) {
-    const RecordingFacts* recording = listed_recording(site);
+    const RecordingUsage* recording = listed_recording(site);
     if (recording == nullptr || !recording->lost_pool_or_event) return false;
     site.object = recording->lost_pool_or_event->object;
     return site.because("call {} destroyed it", recording->lost_pool_or_event->call);
@@ -122,9 +122,9 @@ void add_secondary_rules(const RuleGroup& group) {
 }
 
 bool submits_without_profiling_lock(Site& site) {
-    const RecordingFacts* recording = listed_recording(site);
+    const RecordingUsage* recording = listed_recording(site);
     if (recording == nullptr || recording->performance_pool == ObjectId::null) return false;
-    const DeviceFacts* device = site.facts.device(site.model.recorder().find(site.element)->device);
+    const LogicalDevice* device = site.usage.device(site.model.command_buffers().find(site.element)->device);
     if (device == nullptr || device->locked_at < recording->begun) return false;
     site.set_pool(recording->performance_pool);
     return true;

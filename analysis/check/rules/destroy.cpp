@@ -16,19 +16,19 @@ bool suspect_unfinished(Site& site, const Use& use) {
 
 bool destroys_busy_pool(Site& site) {
     if (is_held_up(site)) return true;
-    const PoolFacts& facts = site.pool_facts();
-    const auto is_unsettled = [&](const Use& use) { return !site.facts.is_settled(use.point); };
-    for (const Use& use : facts.latest) {
-        if (is_unsettled(use) && !site.timeline().reached().covers(use.point))
+    const QueryPoolUsage& usage = site.pool_usage();
+    const auto is_unfinished = [&](const Use& use) { return !site.usage.is_finished(use.point); };
+    for (const Use& use : usage.latest) {
+        if (is_unfinished(use) && !site.timeline().reached().covers(use.point))
             return suspect_unfinished(site, use);
     }
-    if (std::none_of(facts.latest.begin(), facts.latest.end(), is_unsettled)) return false;
+    if (std::none_of(usage.latest.begin(), usage.latest.end(), is_unfinished)) return false;
     // The host has read the last query, which is enough only if it has read all the others too.
     for (size_t index = 0; index < site.pool->slots.size(); ++index) {
         const Slot& slot = site.pool->slots[index];
         const bool received =
-            index < facts.received.size() && facts.received[index] == slot.written_at.position;
-        if (slot.state != Slot::State::written || received || site.facts.is_settled(slot.written_at))
+            index < usage.received.size() && usage.received[index] == slot.written_at.position;
+        if (slot.state != Slot::State::written || received || site.usage.is_finished(slot.written_at))
             continue;
         site.remarks.slots = Range::sized(index, 1);
         return site.because("nothing has waited for query {} or read it", index) &&
@@ -39,14 +39,14 @@ bool destroys_busy_pool(Site& site) {
 
 bool destroys_busy_event(Site& site) {
     if (is_held_up(site)) return true;
-    for (const Use& use : site.event_facts().latest) {
+    for (const Use& use : site.event_usage().latest) {
         if (!site.timeline().reached().covers(use.point)) return suspect_unfinished(site, use);
     }
     return false;
 }
 
 uint32_t creation_allocator(const Site& site) {
-    return (site.pool != nullptr ? site.pool_facts().created : site.event_facts().created).allocator;
+    return (site.pool != nullptr ? site.pool_usage().created : site.event_usage().created).allocator;
 }
 
 bool has_incomplete_allocator(Site& site) {

@@ -19,9 +19,9 @@ bool waits_for_unset_event(Site& site) {
 
 template <Cmd Setter>
 bool was_set_by(Site& site) {
-    const EventFacts& facts = site.event_facts();
-    return site.event->set && !site.event->racy && facts.set_by == Setter &&
-           site.because("the set is call {}", facts.set_call);
+    const EventUsage& usage = site.event_usage();
+    return site.event->set && !site.event->racy && usage.set_by == Setter &&
+           site.because("the set is call {}", usage.set_call);
 }
 
 // Tested once for a call, at the step of its last event.
@@ -34,10 +34,10 @@ bool has_other_source_than_sets(Site& site) {
     for (size_t i = index + 1; i-- != 0 && steps[i].call == site.call;) {
         const Event* event = site.model.events().find(steps[i].object);
         if (event == nullptr || !event->set || event->racy) return false;
-        const EventFacts& facts = *site.facts.event(steps[i].object);
-        if (facts.set_by == Cmd::vkCmdSetEvent2) return false;
-        needed |= facts.set_stages;
-        allowed |= facts.all_set_stages;
+        const EventUsage& usage = *site.usage.event(steps[i].object);
+        if (usage.set_by == Cmd::vkCmdSetEvent2) return false;
+        needed |= usage.set_stages;
+        allowed |= usage.all_set_stages;
     }
     if ((needed & ~site.source) == 0 && (site.source & ~allowed) == 0) return false;
     static const EnumType& names = enum_type("VkPipelineStageFlagBits");
@@ -45,8 +45,8 @@ bool has_other_source_than_sets(Site& site) {
 }
 
 bool has_other_dependency_than_set(Site& site) {
-    const RecordingFacts::EventCall* wait = site.facts.event_call(*site.step, *site.work);
-    const uint64_t set = site.event_facts().set_dependency;
+    const RecordingUsage::EventCall* wait = site.usage.event_call(*site.step, *site.work);
+    const uint64_t set = site.event_usage().set_dependency;
     return wait != nullptr && wait->dependency != 0 && set != 0 && wait->dependency != set &&
            was_set_by<Cmd::vkCmdSetEvent2>(site);
 }
@@ -58,10 +58,10 @@ void add_rules_of_both_waits(const RuleGroup& on) {
     executed
         .add_mistake("other-queue", "The event was set on another queue, and events do not order queues",
                      [](Site& site) {
-                         const Point set = site.event->set_at;
+                         const QueuePoint set = site.event->set_at;
                          return site.event->set && set.queue != site.work->queue &&
                                 !site.timeline().queue(site.work->queue).after.covers(set) &&
-                                site.because("the set is call {}", site.event_facts().set_call) &&
+                                site.because("the set is call {}", site.event_usage().set_call) &&
                                 site.unless(unseen_completion);
                      })
         .limited("Always a warning.");

@@ -23,7 +23,7 @@ bool follows_wait(Site& site, const Use& wait) {
     if (wait.point.queue == queue) {
         if (first_scope(site.source) == all_stages) return true;
         const uint64_t between = timeline.now(queue).position - wait.point.position;
-        if (!site.facts.afford(16 * std::min<uint64_t>(between, timeline.queue(queue).barriers.size())))
+        if (!site.usage.afford(16 * std::min<uint64_t>(between, timeline.queue(queue).barriers.size())))
             return true;
     }
     return timeline.orders(wait.point, all_stages, wait.step.destination, queue, site.source);
@@ -31,11 +31,11 @@ bool follows_wait(Site& site, const Use& wait) {
 
 template <Cmd Wait>
 bool device_reset_races_wait(Site& site) {
-    for (const Use& wait : site.event_facts().waits) {
+    for (const Use& wait : site.event_usage().waits) {
         if (wait.step.command != Wait || follows_wait(site, wait)) continue;
         if (wait.in_pass) {
             site.unless("dependencies between subpasses order them");
-        } else if (wait.submit != site.work->call && site.facts.is_relied_on(wait.point)) {
+        } else if (wait.submit != site.work->call && site.usage.is_retired(wait.point)) {
             site.unless(any_wait_text);
         }
         return site.because("no chain of stages leads from {} to this reset",
@@ -47,9 +47,9 @@ bool device_reset_races_wait(Site& site) {
 template <Cmd Wait>
 bool host_reset_races_wait(Site& site) {
     if (is_waiting(site, [](const Site&, const Step& step) { return step.command == Wait; })) return true;
-    for (const Use& wait : site.event_facts().waits) {
+    for (const Use& wait : site.event_usage().waits) {
         if (wait.step.command != Wait || site.timeline().reached().covers(wait.point)) continue;
-        if (site.facts.is_relied_on(wait.point)) site.unless(any_wait_text);
+        if (site.usage.is_retired(wait.point)) site.unless(any_wait_text);
         return site.because("the host has not waited for {}", submitted_text(wait.step, wait.submit));
     }
     return false;
@@ -118,7 +118,7 @@ RuleGroup add_rules_of_host_access(RuleTable& table, Cmd command, std::string_vi
 bool sets_after_submit(Site& site) {
     if (is_waiting(site, [](const Site&, const Step& step) { return step.kind == Step::Kind::wait_event; }))
         return true;
-    for (const Use& wait : site.event_facts().waits) {
+    for (const Use& wait : site.event_usage().waits) {
         if (!site.timeline().reached().covers(wait.point))
             return site.because("the host has not waited for {}", submitted_text(wait.step, wait.submit)) &&
                    site.unless(unseen_completion);

@@ -92,7 +92,7 @@ void add_begin_stream_rules(const RuleGroup& on, const StreamRuleNames& names) {
 
 bool has_other_profile(Site& site) {
     const auto& video = site.recording().video;
-    return video && video->profile != 0 && video->profile != site.pool_facts().profile;
+    return video && video->profile != 0 && video->profile != site.pool_usage().profile;
 }
 
 void add_begin_video_rules(const RuleGroup& on) {
@@ -140,8 +140,8 @@ void add_begin_performance_rules(const RuleGroup& group) {
         "A warning if the program never listed the counters, since their scopes are then unknown.";
     const RuleGroup on = group.of_type(VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR).needing(need_recording);
     on.add("queryPool-07289", "The performance pool was made for another queue family", [](Site& site) {
-        return site.pool_facts().family != site.buffer->family &&
-               site.because("family {}, not {}", site.pool_facts().family, site.buffer->family);
+        return site.pool_usage().family != site.buffer->family &&
+               site.because("family {}, not {}", site.pool_usage().family, site.buffer->family);
     });
     on.add("queryPool-03223", "The profiling lock was not held when recording began", [](Site& site) {
         return !site.recording().profiling_locked &&

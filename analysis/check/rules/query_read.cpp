@@ -49,7 +49,7 @@ bool allow_for_other_queues(Site& site) {
                !site.timeline().queue(site.work->queue).after.covers(use.point);
     };
     if (site.work == nullptr) return true;
-    const std::vector<Use>& latest = site.pool_facts().latest;
+    const std::vector<Use>& latest = site.pool_usage().latest;
     if (site.work->forced || std::any_of(latest.begin(), latest.end(), elsewhere))
         site.unless("work on another queue saw to it");
     return true;
@@ -70,7 +70,7 @@ bool host_waits_in_vain(Site& site) {
     const Slot* slot = asks_for(site, VK_QUERY_RESULT_WAIT_BIT) ? find_unwritten_slot(site) : nullptr;
     if (slot == nullptr) return false;
     const Range unwritten = site.remarks.slots;
-    const WaitingStep writer = site.facts.find_waiting([&](const Step& step) {
+    const WaitingStep writer = site.usage.find_waiting([&](const Step& step) {
         return step.object == site.object && slots_of(step).overlaps(unwritten) &&
                (step.kind == Step::Kind::end_query || step.kind == Step::Kind::write_queries);
     });
@@ -79,9 +79,9 @@ bool host_waits_in_vain(Site& site) {
                             submitted_text(*writer.step, writer.submit)) &&
                site.unless("something that the trace does not hold would release it");
     }
-    if (slot->reused && !site.timeline().reached(site.facts.entered(site.call)).covers(slot->stale_until))
+    if (slot->reused && !site.timeline().reached(site.usage.entered(site.call)).covers(slot->stale_until))
         site.unless("the read got the previous use's value before the reset ran");
-    if (slot->reused && slot->history.reset >= site.facts.entered(site.call))
+    if (slot->reused && slot->history.reset >= site.usage.entered(site.call))
         site.unless("the read came before the reset");
     return slot->state != Slot::State::active || site.because("it was begun and never ended");
 }
@@ -98,7 +98,7 @@ bool may_see_previous_use(Site& site) {
 }
 
 bool may_copy_previous_use(Site& site) {
-    const Clock& after = site.timeline().queue(site.work->queue).after;
+    const VectorClock& after = site.timeline().queue(site.work->queue).after;
     return site.find_slot([&](const Slot& slot, uint64_t) {
         return slot.stale_until.queue != site.work->queue && !after.covers(slot.stale_until);
     }) != nullptr &&
@@ -106,12 +106,12 @@ bool may_copy_previous_use(Site& site) {
 }
 
 bool lacks_counter_pass(Site& site) {
-    const PoolFacts& facts = site.pool_facts();
+    const QueryPoolUsage& usage = site.pool_usage();
     const uint32_t needed =
-        site.facts.afford(facts.counters.size()) ? std::min(site.facts.passes_needed(facts), 64U) : 0;
+        site.usage.afford(usage.counters.size()) ? std::min(site.usage.passes_needed(usage), 64U) : 0;
     const auto is_short = [&](const Slot& slot, uint64_t index) {
-        const auto passes = facts.passes.find(static_cast<uint32_t>(index));
-        return slot.state == Slot::State::written && passes != facts.passes.end() &&
+        const auto passes = usage.passes.find(static_cast<uint32_t>(index));
+        return slot.state == Slot::State::written && passes != usage.passes.end() &&
                static_cast<uint32_t>(std::countr_one(passes->second)) < needed;
     };
     return site.find_slot(is_short) != nullptr && site.because("the pool needs {}", needed);
@@ -206,12 +206,12 @@ void add_host_read_rules(const RuleGroup& on) {
 }
 
 // Null if it is not alive.
-const BufferFacts* copy_target(const Site& site) {
-    return site.facts.buffer(id_of(site.as<CopyCall>().dstBuffer));
+const BufferUsage* copy_target(const Site& site) {
+    return site.usage.buffer(id_of(site.as<CopyCall>().dstBuffer));
 }
 
 bool copies_to_other_device(Site& site) {
-    const BufferFacts* target = copy_target(site);
+    const BufferUsage* target = copy_target(site);
     return target != nullptr && target->device != site.device_id &&
            site.because("the destination buffer belongs to device {}", target->device);
 }
@@ -220,23 +220,23 @@ void add_copy_target_rules(const RuleGroup& on) {
     on.add("dstBuffer-parameter", "The destination buffer is not a live one",
            [](Site& site) { return copy_target(site) == nullptr; });
     on.add("dstOffset-00819", "The offset lies outside the destination buffer", [](Site& site) {
-        const BufferFacts* target = copy_target(site);
+        const BufferUsage* target = copy_target(site);
         const VkDeviceSize offset = site.as<CopyCall>().dstOffset;
         return target != nullptr && offset >= target->size &&
                site.because("it is {}, and the buffer holds {} bytes", offset, target->size);
     });
     on.needing(need_pool).add(
         "dstBuffer-00824", "The results do not fit in the destination buffer", [](Site& site) {
-            const BufferFacts* target = copy_target(site);
+            const BufferUsage* target = copy_target(site);
             return target != nullptr &&
                    overflows_room(site, target->size - std::min(target->size, site.as<CopyCall>().dstOffset));
         });
     on.add("dstBuffer-00825", "The destination buffer lacks TRANSFER_DST usage", [](Site& site) {
-        const BufferFacts* target = copy_target(site);
+        const BufferUsage* target = copy_target(site);
         return target != nullptr && (target->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0;
     });
     on.add("dstBuffer-00826", "The destination buffer has no memory", [](Site& site) {
-        const BufferFacts* target = copy_target(site);
+        const BufferUsage* target = copy_target(site);
         return target != nullptr && !target->bound;
     });
 }

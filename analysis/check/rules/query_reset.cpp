@@ -33,12 +33,12 @@ bool resets_busy_slot(Site& site) {
     if (is_waiting(site,
                    [](const Site& it, const Step& step) { return slots_of(step).overlaps(it.slots()); }))
         return true;
-    const PoolFacts& facts = site.pool_facts();
+    const QueryPoolUsage& usage = site.pool_usage();
     const Slot* slot = site.find_slot([&](const Slot& it, uint64_t index) {
-        if (it.state != Slot::State::written) return !site.facts.is_settled(it.reset_at);
+        if (it.state != Slot::State::written) return !site.usage.is_finished(it.reset_at);
         const bool received =
-            index < facts.received.size() && facts.received[index] == it.written_at.position;
-        return !received && !site.facts.is_settled(it.written_at);
+            index < usage.received.size() && usage.received[index] == it.written_at.position;
+        return !received && !site.usage.is_finished(it.written_at);
     });
     if (slot != nullptr) {
         const bool written = slot->state == Slot::State::written;
@@ -46,8 +46,8 @@ bool resets_busy_slot(Site& site) {
                             written ? slot->history.end : slot->history.reset) &&
                site.unless(unseen_completion);
     }
-    for (const Use& copy : facts.copies) {
-        if (slots_of(copy.step).overlaps(site.slots()) && !site.facts.is_settled(copy.point))
+    for (const Use& copy : usage.copies) {
+        if (slots_of(copy.step).overlaps(site.slots()) && !site.usage.is_finished(copy.point))
             return site.because("nothing has waited for {}", submitted_text(copy.step, copy.submit)) &&
                    site.unless(unseen_completion);
     }
@@ -55,7 +55,7 @@ bool resets_busy_slot(Site& site) {
 }
 
 bool was_reset_during_read(Site& site) {
-    const CallIndex entered = site.facts.entered(site.call);
+    const CallIndex entered = site.usage.entered(site.call);
     if (entered == site.call) return false;
     const Slot* slot = site.find_slot([&](const Slot& it, uint64_t) {
         return it.reset_at.position == 0 && it.history.reset != no_call && it.history.reset >= entered;

@@ -9,9 +9,9 @@ namespace {
 bool explain_dead_handle(Site& site, ObjectId id) {
     if (id == ObjectId::null) return site.because("the handle is null");
     if (id == ObjectId::unknown) return site.because("no call gave the program this handle");
-    const Facts::Grave* grave = site.facts.grave(id);
-    return grave != nullptr ? site.because("it was destroyed at call {}", grave->destroyed)
-                            : site.because("object {} no longer exists", id);
+    const UsageTracker::DestroyedObject* gone = site.usage.destroyed(id);
+    return gone != nullptr ? site.because("it was destroyed at call {}", gone->destroyed)
+                           : site.because("object {} no longer exists", id);
 }
 
 bool names_dead_object(Site& site) {
@@ -36,9 +36,9 @@ bool is_not_recording(Site& site) {
     if (site.buffer == nullptr) return false;
     if (!site.buffer->open)
         return site.because("{}", site.buffer->recording ? "it has been ended" : "it has not been begun");
-    const auto& loss = site.recording().loss;
-    return loss &&
-           site.because("it names object {}, which call {} destroyed or reset", loss->object, loss->call);
+    const auto& invalidation = site.recording().invalidation;
+    return invalidation && site.because("it names object {}, which call {} destroyed or reset",
+                                        invalidation->object, invalidation->call);
 }
 
 bool reuses_slot_of_recording(Site& site) {
@@ -49,16 +49,16 @@ bool reuses_slot_of_recording(Site& site) {
 
 bool uses_slot_without_reset(Site& site) {
     using State = Slot::State;
-    const Clock& after = site.timeline().queue(site.work->queue).after;
-    const auto is_behind = [&](Point point) {
+    const VectorClock& after = site.timeline().queue(site.work->queue).after;
+    const auto is_behind = [&](QueuePoint point) {
         return point.queue == site.work->queue || after.covers(point);
     };
     // Each pass of a performance query is submitted on its own, after one reset for them all.
     const auto is_next_pass = [&](uint64_t index) {
         if (site.query_type != VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR) return false;
-        const auto passes = site.pool_facts().passes.find(static_cast<uint32_t>(index));
-        return passes != site.pool_facts().passes.end() &&
-               (passes->second >> site.facts.counter_pass(*site.work) % 64 & 1) == 0;
+        const auto passes = site.pool_usage().passes.find(static_cast<uint32_t>(index));
+        return passes != site.pool_usage().passes.end() &&
+               (passes->second >> site.usage.counter_pass(*site.work) % 64 & 1) == 0;
     };
     const Slot* slot = site.find_slot([&](const Slot& it, uint64_t index) {
         if (it.state == State::reset) return !is_behind(it.reset_at);
@@ -125,7 +125,7 @@ void add_video_scope_rule(const RuleGroup& on) {
 
 void add_protected_rule(const RuleGroup& on, std::string_view name) {
     on.needing(need_recording).add(name, "A protected command buffer cannot hold queries", [](Site& site) {
-        return site.buffer_facts->is_protected;
+        return site.buffer_usage->is_protected;
     });
 }
 
@@ -209,7 +209,7 @@ const Pool* pool_of(const Site& site, const CommandBuffer::ActiveQuery& query) {
 }
 
 bool has_counter_scope(Site& site, VkPerformanceCounterScopeKHR scope) {
-    const std::optional<bool> has = site.facts.has_scope(site.pool_facts(), site.pool->device, scope);
+    const std::optional<bool> has = site.usage.has_scope(site.pool_usage(), site.pool->device, scope);
     return has ? *has : site.unless("no counter has that scope, since the program never listed the counters");
 }
 
@@ -221,7 +221,7 @@ bool lacks_stream(Site& site) {
 }
 
 bool is_waiting(Site& site, bool (*wanted)(const Site&, const Step&)) {
-    const WaitingStep found = site.facts.find_waiting(
+    const WaitingStep found = site.usage.find_waiting(
         [&](const Step& step) { return step.object == site.object && wanted(site, step); });
     return found.step != nullptr && site.because("{} is still held up by a semaphore or an event",
                                                  submitted_text(*found.step, found.submit));

@@ -12,7 +12,7 @@ constexpr VkPipelineStageFlags any_stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
 
 class Judged final : public RecordedResults {
   public:
-    explicit Judged(TraceBuilder& trace) : RecordedResults(Recorder::everything, true) {
+    explicit Judged(TraceBuilder& trace) : RecordedResults(Track::results, true) {
         TraceReader reader(trace.finish());
         while (const Call* call = reader.next()) {
             now_ = call->index;

@@ -1,4 +1,4 @@
-#include "analysis/check/facts.hpp"
+#include "analysis/check/usage.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -22,40 +22,40 @@ void keep_latest(std::vector<Use>& uses, const Use& use, const Same& same) {
 
 }  // namespace
 
-CommandBufferFacts* Facts::command_buffer(ObjectId id) {
+CommandBufferUsage* UsageTracker::command_buffer(ObjectId id) {
     if (latest_buffer_.first != id || latest_buffer_.second == nullptr)
-        latest_buffer_ = {id, const_cast<CommandBufferFacts*>(find_in(command_buffers_, id))};
+        latest_buffer_ = {id, const_cast<CommandBufferUsage*>(find_in(command_buffers_, id))};
     return latest_buffer_.second;
 }
 
-void Facts::name(ObjectId buffer, RecordingFacts& recording, ObjectId object) {
+void UsageTracker::name(ObjectId buffer, RecordingUsage& recording, ObjectId object) {
     ObjectId& recent =
         recording.recently_named[static_cast<size_t>(object) % recording.recently_named.size()];
     if (object == ObjectId::null || std::exchange(recent, object) == object) return;
     references_.add(object, {buffer, recording.begun});
 }
 
-void Facts::invalidate_users(ObjectId object) {
+void UsageTracker::invalidate_users(ObjectId object) {
     const bool watched = pools_.contains(object) || events_.contains(object);
     for (const References::User& user : references_.take_users(object)) {
-        CommandBufferFacts* buffer = command_buffer(user.buffer);
+        CommandBufferUsage* buffer = command_buffer(user.buffer);
         if (buffer == nullptr || buffer->recording.begun != user.begun) continue;
-        RecordingFacts& recording = buffer->recording;
-        if (!recording.loss) recording.loss = {object, call_};
+        RecordingUsage& recording = buffer->recording;
+        if (!recording.invalidation) recording.invalidation = {object, call_};
         if (watched && !recording.lost_pool_or_event) recording.lost_pool_or_event = {object, call_};
     }
 }
 
-void Facts::bury(ObjectId id, const Creation& created, const std::string& name) {
+void UsageTracker::remember_destroyed(ObjectId id, const Creation& created, const std::string& name) {
     constexpr size_t remembered = 1024;
-    graves_[id] = {model_.events().find(id) != nullptr, created.call, call_, name};
-    burials_.push_back(id);
-    if (burials_.size() <= remembered) return;
-    graves_.erase(burials_.front());
-    burials_.pop_front();
+    destroyed_[id] = {model_.events().find(id) != nullptr, created.call, call_, name};
+    destruction_order_.push_back(id);
+    if (destruction_order_.size() <= remembered) return;
+    destroyed_.erase(destruction_order_.front());
+    destruction_order_.pop_front();
 }
 
-void Facts::record(ObjectId buffer, RecordingFacts& recording, const Step& step) {
+void UsageTracker::record(ObjectId buffer, RecordingUsage& recording, const Step& step) {
     using Kind = Step::Kind;
     name(buffer, recording, step.object);
     const Pool* pool = acts_on_queries(step) ? model_.queries().find(step.object) : nullptr;
@@ -65,7 +65,7 @@ void Facts::record(ObjectId buffer, RecordingFacts& recording, const Step& step)
         if (performance && !recording.performance_end && step.call == call_) recording.performance_end = step;
         return;
     }
-    RecordingFacts::PoolUse& use = recording.pools[step.object];
+    RecordingUsage::PoolUse& use = recording.pools[step.object];
     const Range slots = Range::sized(step.first, pool->clamp(step.first, step.count));
     if (step.kind == Kind::reset_queries) {
         use.used.remove(slots);
@@ -78,8 +78,8 @@ void Facts::record(ObjectId buffer, RecordingFacts& recording, const Step& step)
     recording.performance_pool = step.object;
 }
 
-const RecordingFacts::EventCall* Facts::event_call(const Step& step, const Work& work) {
-    const CommandBufferFacts* buffer =
+const RecordingUsage::EventCall* UsageTracker::event_call(const Step& step, const Work& work) {
+    const CommandBufferUsage* buffer =
         work.frames.empty() ? nullptr : command_buffer(work.frames.back().first->buffer);
     if (buffer == nullptr) return nullptr;
     const auto& calls = buffer->recording.event_calls;
@@ -90,7 +90,7 @@ const RecordingFacts::EventCall* Facts::event_call(const Step& step, const Work&
                                                                                            : nullptr;
 }
 
-void Facts::execute(const Step& step, const Work& work) {
+void UsageTracker::execute(const Step& step, const Work& work) {
     using Kind = Step::Kind;
     Use use{step, model_.timeline().now(work.queue), work.call};
     const auto on_this_queue = [&](const Use& other) { return other.point.queue == work.queue; };
@@ -98,14 +98,14 @@ void Facts::execute(const Step& step, const Work& work) {
         const auto found = pools_.find(step.object);
         const Pool* pool = model_.queries().find(step.object);
         if (found == pools_.end() || pool == nullptr) return;
-        PoolFacts& facts = found->second;
-        keep_latest(facts.latest, use, on_this_queue);
+        QueryPoolUsage& usage = found->second;
+        keep_latest(usage.latest, use, on_this_queue);
         if (step.kind == Kind::copy_queries) {
             constexpr size_t most_copies = 64;
-            if (facts.copies.size() == most_copies) facts.copies.pop_front();
-            facts.copies.push_back(use);
-        } else if (step.kind == Kind::begin_query && !facts.counters.empty()) {
-            uint64_t& passes = facts.passes[step.first];
+            if (usage.copies.size() == most_copies) usage.copies.pop_front();
+            usage.copies.push_back(use);
+        } else if (step.kind == Kind::begin_query && !usage.counters.empty()) {
+            uint64_t& passes = usage.passes[step.first];
             if (pool->slot(step.first).state != Slot::State::written) passes = 0;
             passes |= uint64_t{1} << counter_pass(work) % 64;
         }
@@ -114,26 +114,26 @@ void Facts::execute(const Step& step, const Work& work) {
     const auto found = acts_on_event(step) ? events_.find(step.object) : events_.end();
     const Event* event = found != events_.end() ? model_.events().find(step.object) : nullptr;
     if (event == nullptr) return;
-    EventFacts& facts = found->second;
-    keep_latest(facts.latest, use, on_this_queue);
-    const RecordingFacts::EventCall* noted = event_call(step, work);
+    EventUsage& usage = found->second;
+    keep_latest(usage.latest, use, on_this_queue);
+    const RecordingUsage::EventCall* noted = event_call(step, work);
     if (step.kind == Kind::wait_event) {
         use.in_pass = noted != nullptr && noted->in_pass;
-        keep_latest(facts.waits, use, [&](const Use& other) {
+        keep_latest(usage.waits, use, [&](const Use& other) {
             return on_this_queue(other) && other.step.command == step.command &&
                    other.step.destination == step.destination;
         });
     } else if (step.kind == Kind::set_event && event->set) {
-        facts.all_set_stages |= step.source;
+        usage.all_set_stages |= step.source;
     } else if (step.kind == Kind::set_event) {
-        facts.set_by = step.command;
-        facts.set_call = step.call;
-        facts.all_set_stages = facts.set_stages = step.source;
-        facts.set_dependency = noted != nullptr ? noted->dependency : 0;
+        usage.set_by = step.command;
+        usage.set_call = step.call;
+        usage.all_set_stages = usage.set_stages = step.source;
+        usage.set_dependency = noted != nullptr ? noted->dependency : 0;
     }
 }
 
-void Facts::received(const Read& read) {
+void UsageTracker::received(const Read& read) {
     const auto found = pools_.find(read.pool->id);
     if (found == pools_.end()) return;
     std::vector<uint64_t>& received = found->second.received;
@@ -146,8 +146,8 @@ void Facts::received(const Read& read) {
     }
 }
 
-std::optional<bool> Facts::has_scope(const PoolFacts& pool, ObjectId device, int32_t scope) {
-    const DeviceFacts* owner = this->device(device);
+std::optional<bool> UsageTracker::has_scope(const QueryPoolUsage& pool, ObjectId device, int32_t scope) {
+    const LogicalDevice* owner = this->device(device);
     const auto* scopes =
         owner != nullptr ? find_in(counter_scopes_, {owner->physical, pool.family}) : nullptr;
     if (scopes == nullptr || !afford(pool.counters.size())) return std::nullopt;
@@ -162,18 +162,18 @@ std::optional<bool> Facts::has_scope(const PoolFacts& pool, ObjectId device, int
     return answer;
 }
 
-uint32_t Facts::passes_needed(const PoolFacts& pool) const {
+uint32_t UsageTracker::passes_needed(const QueryPoolUsage& pool) const {
     const uint32_t* count = find_in(pass_counts_, {pool.family, pool.counters});
     return count != nullptr ? *count : 0;
 }
 
-uint32_t Facts::counter_pass(const Work& work) const {
+uint32_t UsageTracker::counter_pass(const Work& work) const {
     const uint32_t* pass = find_in(counter_passes_, {work.call, work.index});
     return pass != nullptr ? *pass : 0;
 }
 
-bool Facts::any_step(const Recording& recording, size_t first,
-                     const std::function<bool(const Step&)>& visit) {
+bool UsageTracker::any_step(const Recording& recording, size_t first,
+                            const std::function<bool(const Step&)>& visit) {
     if (!afford(recording.steps.size() + 1)) return false;
     for (size_t i = first; i < recording.steps.size() && !gave_up_; ++i) {
         const Step& step = recording.steps[i];
@@ -184,7 +184,7 @@ bool Facts::any_step(const Recording& recording, size_t first,
     return false;
 }
 
-WaitingStep Facts::find_waiting(const std::function<bool(const Step&)>& wanted) {
+WaitingStep UsageTracker::find_waiting(const std::function<bool(const Step&)>& wanted) {
     WaitingStep found;
     if (gave_up_) return found;
     model_.timeline().for_each_waiting([&](const Work& work) {
@@ -203,7 +203,7 @@ WaitingStep Facts::find_waiting(const std::function<bool(const Step&)>& wanted) 
     return found;
 }
 
-bool Facts::afford(uint64_t steps) {
+bool UsageTracker::afford(uint64_t steps) {
     spent_ += steps;
     gave_up_ = gave_up_ || spent_ > (uint64_t{1} << 26) + (call_ << 14);
     return !gave_up_;

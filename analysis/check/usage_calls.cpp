@@ -1,7 +1,7 @@
-// What each call adds to the Facts.
+// What each call adds to the UsageTracker.
 #include <utility>
 
-#include "analysis/check/facts.hpp"
+#include "analysis/check/usage.hpp"
 #include "common/text/text.hpp"
 #include "format/schema/walk.hpp"
 
@@ -63,23 +63,23 @@ std::vector<uint32_t> counters_of(const VkQueryPoolPerformanceCreateInfoKHR& inf
 
 }  // namespace
 
-struct FactHandlers {
+struct UsageHandlers {
     // Null unless the command buffer is being recorded.
-    static RecordingFacts* open(Facts& self, VkCommandBuffer handle) {
-        const CommandBuffer* buffer = self.model_.recorder().find(id_of(handle));
-        CommandBufferFacts* facts = self.command_buffer(id_of(handle));
-        return buffer != nullptr && buffer->open && facts != nullptr ? &facts->recording : nullptr;
+    static RecordingUsage* open(UsageTracker& self, VkCommandBuffer handle) {
+        const CommandBuffer* buffer = self.model_.command_buffers().find(id_of(handle));
+        CommandBufferUsage* usage = self.command_buffer(id_of(handle));
+        return buffer != nullptr && buffer->open && usage != nullptr ? &usage->recording : nullptr;
     }
 
-    static void devices(Handlers<Facts>& on) {
-        on.add<args::Gap>([](Facts& self, auto&) { self.has_gap_ = true; });
-        on.add<args::Overlap>([](Facts& self, auto& note) {
+    static void devices(Handlers<UsageTracker>& on) {
+        on.add<args::Gap>([](UsageTracker& self, auto&) { self.has_gap_ = true; });
+        on.add<args::Overlap>([](UsageTracker& self, auto& note) {
             self.overlap_ = {self.call_, self.call_ - std::min(self.call_, note.calls)};
         });
-        on.add<args::vkCreateDevice>([](Facts& self, auto& call) {
+        on.add<args::vkCreateDevice>([](UsageTracker& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             const VkDeviceCreateInfo& info = *call.pCreateInfo;
-            DeviceFacts& device =
+            LogicalDevice& device =
                 self.devices_[id_of(*call.pDevice)] = {id_of(call.physicalDevice), enabled_features(info)};
             device.api.version = self.model_.description(device.physical).api().version;
             device.api.add_extensions(info.ppEnabledExtensionNames, info.enabledExtensionCount);
@@ -88,14 +88,14 @@ struct FactHandlers {
             if (group != nullptr) device.group_size = std::clamp(group->physicalDeviceCount, 1U, 32U);
         });
         on.add<args::vkDestroyDevice>(
-            [](Facts& self, auto& call) { self.devices_.erase(id_of(call.device)); });
+            [](UsageTracker& self, auto& call) { self.devices_.erase(id_of(call.device)); });
     }
 
-    static void objects(Handlers<Facts>& on) {
-        on.add<args::vkCreateQueryPool>([](Facts& self, auto& call) {
+    static void objects(Handlers<UsageTracker>& on) {
+        on.add<args::vkCreateQueryPool>([](UsageTracker& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             const void* chain = call.pCreateInfo->pNext;
-            PoolFacts& pool = self.pools_[id_of(*call.pQueryPool)] = {
+            QueryPoolUsage& pool = self.pools_[id_of(*call.pQueryPool)] = {
                 {self.call_, given_callbacks_in(call.pAllocator)}, profile_digest(chain)};
             if (const auto* performance = find_link<VkQueryPoolPerformanceCreateInfoKHR>(
                     chain, VK_STRUCTURE_TYPE_QUERY_POOL_PERFORMANCE_CREATE_INFO_KHR)) {
@@ -103,84 +103,89 @@ struct FactHandlers {
                 pool.counters = counters_of(*performance);
             }
         });
-        on.add<args::vkDestroyQueryPool>([](Facts& self, auto& call) {
+        on.add<args::vkDestroyQueryPool>([](UsageTracker& self, auto& call) {
             const Pool* pool = self.model_.queries().find(id_of(call.queryPool));
-            const auto facts = self.pools_.extract(id_of(call.queryPool));
-            if (facts && pool != nullptr) self.bury(facts.key(), facts.mapped().created, pool->name);
+            const auto usage = self.pools_.extract(id_of(call.queryPool));
+            if (usage && pool != nullptr)
+                self.remember_destroyed(usage.key(), usage.mapped().created, pool->name);
         });
-        on.add<args::vkCreateEvent>([](Facts& self, auto& call) {
+        on.add<args::vkCreateEvent>([](UsageTracker& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             self.events_[id_of(*call.pEvent)] = {{self.call_, given_callbacks_in(call.pAllocator)}};
         });
-        on.add<args::vkDestroyEvent>([](Facts& self, auto& call) {
+        on.add<args::vkDestroyEvent>([](UsageTracker& self, auto& call) {
             const Event* event = self.model_.events().find(id_of(call.event));
-            const auto facts = self.events_.extract(id_of(call.event));
-            if (facts && event != nullptr) self.bury(facts.key(), facts.mapped().created, event->name);
+            const auto usage = self.events_.extract(id_of(call.event));
+            if (usage && event != nullptr)
+                self.remember_destroyed(usage.key(), usage.mapped().created, event->name);
         });
-        on.add<args::vkSetEvent>([](Facts& self, auto& call) {
+        on.add<args::vkSetEvent>([](UsageTracker& self, auto& call) {
             const Event* event = self.model_.events().find(id_of(call.event));
             const auto found = self.events_.find(id_of(call.event));
             if (event == nullptr || found == self.events_.end()) return;
-            EventFacts& facts = found->second;
-            facts.all_set_stages |= VK_PIPELINE_STAGE_2_HOST_BIT;
+            EventUsage& usage = found->second;
+            usage.all_set_stages |= VK_PIPELINE_STAGE_2_HOST_BIT;
             if (event->set) return;
-            facts.set_by = Cmd::vkSetEvent;
-            facts.set_call = self.call_;
-            facts.all_set_stages = facts.set_stages = VK_PIPELINE_STAGE_2_HOST_BIT;
+            usage.set_by = Cmd::vkSetEvent;
+            usage.set_call = self.call_;
+            usage.all_set_stages = usage.set_stages = VK_PIPELINE_STAGE_2_HOST_BIT;
         });
-        on.add<args::vkCreateVideoSessionKHR>([](Facts& self, auto& call) {
+        on.add<args::vkCreateVideoSessionKHR>([](UsageTracker& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             self.sessions_[id_of(*call.pVideoSession)] = {call.pCreateInfo->flags,
                                                           profile_digest(call.pCreateInfo->pVideoProfile)};
         });
         on.add<args::vkDestroyVideoSessionKHR>(
-            [](Facts& self, auto& call) { self.sessions_.erase(id_of(call.videoSession)); });
+            [](UsageTracker& self, auto& call) { self.sessions_.erase(id_of(call.videoSession)); });
     }
 
-    static void bind(Facts& self, VkBuffer handle) {
+    static void bind(UsageTracker& self, VkBuffer handle) {
         const auto found = self.buffers_.find(id_of(handle));
         if (found != self.buffers_.end()) found->second.bound = true;
     }
 
-    static void buffers(Handlers<Facts>& on) {
-        on.add<args::vkCreateBuffer>([](Facts& self, auto& call) {
+    static void buffers(Handlers<UsageTracker>& on) {
+        on.add<args::vkCreateBuffer>([](UsageTracker& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             const VkBufferCreateInfo& info = *call.pCreateInfo;
             self.buffers_[id_of(*call.pBuffer)] = {id_of(call.device), info.size, usage_of(info),
                                                    (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0};
         });
-        on.add<args::vkBindBufferMemory>([](Facts& self, auto& call) { bind(self, call.buffer); });
-        on.add<args::vkBindBufferMemory2>([](Facts& self, auto& call) {
+        on.add<args::vkBindBufferMemory>([](UsageTracker& self, auto& call) { bind(self, call.buffer); });
+        on.add<args::vkBindBufferMemory2>([](UsageTracker& self, auto& call) {
             for (const auto& info : items(call.pBindInfos, call.bindInfoCount)) bind(self, info.buffer);
         });
         on.add<args::vkDestroyBuffer>(
-            [](Facts& self, auto& call) { self.buffers_.erase(id_of(call.buffer)); });
+            [](UsageTracker& self, auto& call) { self.buffers_.erase(id_of(call.buffer)); });
     }
 
-    static void profiling(Handlers<Facts>& on) {
-        on.add<args::vkAcquireProfilingLockKHR, args::vkReleaseProfilingLockKHR>([](Facts& self, auto& call) {
-            const auto found = self.devices_.find(id_of(call.device));
-            if (found == self.devices_.end()) return;
-            DeviceFacts& device = found->second;
-            if constexpr (requires { call.result; }) {
-                if (call.result == VK_SUCCESS && device.profiling_locks++ == 0) device.locked_at = self.call_;
-            } else if (device.profiling_locks != 0 && --device.profiling_locks == 0) {
-                device.locked_at = no_call;
-            }
-        });
+    static void profiling(Handlers<UsageTracker>& on) {
+        on.add<args::vkAcquireProfilingLockKHR, args::vkReleaseProfilingLockKHR>(
+            [](UsageTracker& self, auto& call) {
+                const auto found = self.devices_.find(id_of(call.device));
+                if (found == self.devices_.end()) return;
+                LogicalDevice& device = found->second;
+                if constexpr (requires { call.result; }) {
+                    if (call.result == VK_SUCCESS && device.profiling_locks++ == 0)
+                        device.locked_at = self.call_;
+                } else if (device.profiling_locks != 0 && --device.profiling_locks == 0) {
+                    device.locked_at = no_call;
+                }
+            });
         on.add<args::vkEnumeratePhysicalDeviceQueueFamilyPerformanceQueryCountersKHR>(
-            [](Facts& self, auto& call) {
+            [](UsageTracker& self, auto& call) {
                 if (call.result < 0 || call.pCounters == nullptr) return;
                 std::vector<int32_t>& scopes =
                     self.counter_scopes_[{id_of(call.physicalDevice), call.queueFamilyIndex}];
                 for (size_t i = scopes.size(); i < *call.pCounterCount; ++i)
                     scopes.push_back(load<int32_t>(&call.pCounters[i].scope));
             });
-        on.add<args::vkGetPhysicalDeviceQueueFamilyPerformanceQueryPassesKHR>([](Facts& self, auto& call) {
-            const VkQueryPoolPerformanceCreateInfoKHR& info = *call.pPerformanceQueryCreateInfo;
-            self.pass_counts_[{info.queueFamilyIndex, counters_of(info)}] = *call.pNumPasses;
-        });
-        on.add<args::vkQueueSubmit, args::vkQueueSubmit2>([](Facts& self, auto& call) {
+        on.add<args::vkGetPhysicalDeviceQueueFamilyPerformanceQueryPassesKHR>(
+            [](UsageTracker& self, auto& call) {
+                const VkQueryPoolPerformanceCreateInfoKHR& info = *call.pPerformanceQueryCreateInfo;
+                self.pass_counts_[{info.queueFamilyIndex, counters_of(info)}] = *call.pNumPasses;
+            });
+        on.add<args::vkQueueSubmit, args::vkQueueSubmit2>([](UsageTracker& self, auto& call) {
             constexpr size_t remembered = 4096;
             for (uint32_t i = 0; call.pSubmits != nullptr && i < call.submitCount; ++i) {
                 const auto* pass = find_link<VkPerformanceQuerySubmitInfoKHR>(
@@ -193,25 +198,25 @@ struct FactHandlers {
         });
     }
 
-    static void rename(Facts& self, uint64_t object, const char* name) {
-        if (CommandBufferFacts* buffer = self.command_buffer(static_cast<ObjectId>(object)))
+    static void rename(UsageTracker& self, uint64_t object, const char* name) {
+        if (CommandBufferUsage* buffer = self.command_buffer(static_cast<ObjectId>(object)))
             buffer->name = text_of(name);
     }
 
-    static void command_buffers(Handlers<Facts>& on) {
-        on.add<args::vkCreateCommandPool>([](Facts& self, auto& call) {
+    static void command_buffers(Handlers<UsageTracker>& on) {
+        on.add<args::vkCreateCommandPool>([](UsageTracker& self, auto& call) {
             if (call.result == VK_SUCCESS &&
                 (call.pCreateInfo->flags & VK_COMMAND_POOL_CREATE_PROTECTED_BIT) != 0)
                 self.protected_pools_.insert(id_of(*call.pCommandPool));
         });
         on.add<args::vkDestroyCommandPool>(
-            [](Facts& self, auto& call) { self.protected_pools_.erase(id_of(call.commandPool)); });
-        on.add<args::vkAllocateCommandBuffers>([](Facts& self, auto& call) {
+            [](UsageTracker& self, auto& call) { self.protected_pools_.erase(id_of(call.commandPool)); });
+        on.add<args::vkAllocateCommandBuffers>([](UsageTracker& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
             // The model knows which have been freed, one by one or with their pool.
             if (self.command_buffers_.size() >= self.sweep_at_) {
                 std::erase_if(self.command_buffers_, [&](const auto& entry) {
-                    return self.model_.recorder().find(entry.first) == nullptr;
+                    return self.model_.command_buffers().find(entry.first) == nullptr;
                 });
                 self.sweep_at_ = 2 * self.command_buffers_.size() + 16;
                 self.latest_buffer_ = {};
@@ -221,24 +226,24 @@ struct FactHandlers {
                 self.command_buffers_[id_of(buffer)].is_protected =
                     self.protected_pools_.contains(id_of(info.commandPool));
         });
-        on.add<args::vkSetDebugUtilsObjectNameEXT>([](Facts& self, auto& call) {
+        on.add<args::vkSetDebugUtilsObjectNameEXT>([](UsageTracker& self, auto& call) {
             rename(self, call.pNameInfo->objectHandle, call.pNameInfo->pObjectName);
         });
-        on.add<args::vkDebugMarkerSetObjectNameEXT>([](Facts& self, auto& call) {
+        on.add<args::vkDebugMarkerSetObjectNameEXT>([](UsageTracker& self, auto& call) {
             rename(self, call.pNameInfo->object, call.pNameInfo->pObjectName);
         });
-        on.add<args::vkResetCommandBuffer, args::vkBeginCommandBuffer>([](Facts& self, auto& call) {
+        on.add<args::vkResetCommandBuffer, args::vkBeginCommandBuffer>([](UsageTracker& self, auto& call) {
             self.invalidate_users(id_of(call.commandBuffer));
-            if (CommandBufferFacts* buffer = self.command_buffer(id_of(call.commandBuffer)))
+            if (CommandBufferUsage* buffer = self.command_buffer(id_of(call.commandBuffer)))
                 buffer->recording = {};
         });
-        on.add<args::vkBeginCommandBuffer>([](Facts& self, auto& call) {
-            const CommandBuffer* buffer = self.model_.recorder().find(id_of(call.commandBuffer));
-            CommandBufferFacts* facts = self.command_buffer(id_of(call.commandBuffer));
-            if (buffer == nullptr || facts == nullptr) return;
-            RecordingFacts& recording = facts->recording;
+        on.add<args::vkBeginCommandBuffer>([](UsageTracker& self, auto& call) {
+            const CommandBuffer* buffer = self.model_.command_buffers().find(id_of(call.commandBuffer));
+            CommandBufferUsage* usage = self.command_buffer(id_of(call.commandBuffer));
+            if (buffer == nullptr || usage == nullptr) return;
+            RecordingUsage& recording = usage->recording;
             recording.begun = self.call_;
-            if (const DeviceFacts* device = self.device(buffer->device)) {
+            if (const LogicalDevice* device = self.device(buffer->device)) {
                 recording.device_mask = UINT32_MAX >> (32 - device->group_size);
                 recording.profiling_locked = device->profiling_locks != 0;
             }
@@ -252,11 +257,11 @@ struct FactHandlers {
         });
     }
 
-    static void change_subpass(Facts& self, void* call) {
+    static void change_subpass(UsageTracker& self, void* call) {
         const auto handle = load<VkCommandBuffer>(call);
-        RecordingFacts* recording = open(self, handle);
+        RecordingUsage* recording = open(self, handle);
         if (recording == nullptr) return;
-        const CommandBuffer& buffer = *self.model_.recorder().find(id_of(handle));
+        const CommandBuffer& buffer = *self.model_.command_buffers().find(id_of(handle));
         const std::vector<CallIndex> before = std::exchange(recording->escaped, {});
         for (const CommandBuffer::ActiveQuery& query : buffer.active) {
             const CallIndex begin = query.begin.call;
@@ -267,38 +272,38 @@ struct FactHandlers {
         recording->subpass_begun = self.call_;
     }
 
-    static void scopes(Handlers<Facts>& on) {
+    static void scopes(Handlers<UsageTracker>& on) {
         for_each_command([&](Cmd command) {
             if (begins_pass(command) || ends_pass(command) || command == Cmd::vkCmdNextSubpass ||
                 command == Cmd::vkCmdNextSubpass2) {
                 on.add_for(command, change_subpass);
             }
         });
-        on.add<args::vkCmdSetDeviceMask>([](Facts& self, auto& call) {
-            if (RecordingFacts* recording = open(self, call.commandBuffer))
+        on.add<args::vkCmdSetDeviceMask>([](UsageTracker& self, auto& call) {
+            if (RecordingUsage* recording = open(self, call.commandBuffer))
                 recording->device_mask = call.deviceMask;
         });
-        on.add<args::vkCmdBeginVideoCodingKHR>([](Facts& self, auto& call) {
-            RecordingFacts* recording = open(self, call.commandBuffer);
-            const VideoSessionFacts* session =
-                Facts::find_in(self.sessions_, id_of(call.pBeginInfo->videoSession));
-            if (recording != nullptr) recording->video = session != nullptr ? *session : VideoSessionFacts();
+        on.add<args::vkCmdBeginVideoCodingKHR>([](UsageTracker& self, auto& call) {
+            RecordingUsage* recording = open(self, call.commandBuffer);
+            const VideoSession* session =
+                UsageTracker::find_in(self.sessions_, id_of(call.pBeginInfo->videoSession));
+            if (recording != nullptr) recording->video = session != nullptr ? *session : VideoSession();
         });
-        on.add<args::vkCmdEndVideoCodingKHR>([](Facts& self, auto& call) {
-            if (RecordingFacts* recording = open(self, call.commandBuffer)) recording->video.reset();
+        on.add<args::vkCmdEndVideoCodingKHR>([](UsageTracker& self, auto& call) {
+            if (RecordingUsage* recording = open(self, call.commandBuffer)) recording->video.reset();
         });
     }
 
-    static void event_calls(Handlers<Facts>& on) {
-        on.add<args::vkCmdSetEvent2>([](Facts& self, auto& call) {
-            if (RecordingFacts* recording = open(self, call.commandBuffer))
+    static void event_calls(Handlers<UsageTracker>& on) {
+        on.add<args::vkCmdSetEvent2>([](UsageTracker& self, auto& call) {
+            if (RecordingUsage* recording = open(self, call.commandBuffer))
                 recording->event_calls.push_back(
                     {self.call_, id_of(call.event), dependency_digest(*call.pDependencyInfo)});
         });
-        on.add<args::vkCmdWaitEvents, args::vkCmdWaitEvents2>([](Facts& self, auto& call) {
-            RecordingFacts* recording = open(self, call.commandBuffer);
+        on.add<args::vkCmdWaitEvents, args::vkCmdWaitEvents2>([](UsageTracker& self, auto& call) {
+            RecordingUsage* recording = open(self, call.commandBuffer);
             if (recording == nullptr) return;
-            const bool in_pass = self.model_.recorder().find(id_of(call.commandBuffer))->in_pass;
+            const bool in_pass = self.model_.command_buffers().find(id_of(call.commandBuffer))->in_pass;
             auto& calls = recording->event_calls;
             const auto first = static_cast<ptrdiff_t>(calls.size());
             for (uint32_t i = 0; call.pEvents != nullptr && i < call.eventCount; ++i) {
@@ -314,21 +319,21 @@ struct FactHandlers {
     }
 };
 
-Facts::Facts(const Model& model)
+UsageTracker::UsageTracker(const Model& model)
     : model_(model), references_([this](const References::User& user) {
-          const CommandBufferFacts* buffer = find_in(command_buffers_, user.buffer);
+          const CommandBufferUsage* buffer = find_in(command_buffers_, user.buffer);
           return buffer != nullptr && buffer->recording.begun == user.begun;
       }) {
-    FactHandlers::devices(handlers_);
-    FactHandlers::objects(handlers_);
-    FactHandlers::buffers(handlers_);
-    FactHandlers::profiling(handlers_);
-    FactHandlers::command_buffers(handlers_);
-    FactHandlers::scopes(handlers_);
-    FactHandlers::event_calls(handlers_);
+    UsageHandlers::devices(handlers_);
+    UsageHandlers::objects(handlers_);
+    UsageHandlers::buffers(handlers_);
+    UsageHandlers::profiling(handlers_);
+    UsageHandlers::command_buffers(handlers_);
+    UsageHandlers::scopes(handlers_);
+    UsageHandlers::event_calls(handlers_);
 }
 
-void Facts::apply(const Call& call) {
+void UsageTracker::apply(const Call& call) {
     call_ = call.index;
     if (call.command == Cmd::none) {
         has_gap_ = true;
@@ -336,7 +341,7 @@ void Facts::apply(const Call& call) {
     }
     if (call.info().kind == CommandKind::recording) {
         const ObjectId id = call.dispatcher();
-        if (CommandBufferFacts* buffer = command_buffer(id)) {
+        if (CommandBufferUsage* buffer = command_buffer(id)) {
             buffer->recording.last_command = call_;
             for (const ObjectId object : references_.named_by(call)) name(id, buffer->recording, object);
         }

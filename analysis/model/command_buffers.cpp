@@ -1,4 +1,4 @@
-#include "analysis/model/recorder.hpp"
+#include "analysis/model/command_buffers.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -19,7 +19,7 @@ void RecordingHandlers::reset(CommandBuffer& buffer) {
         .device = buffer.device, .pool = buffer.pool, .family = buffer.family, .secondary = buffer.secondary};
 }
 
-void RecordingHandlers::enter_subpass(Recorder& self, CommandBuffer& buffer, ObjectId pass,
+void RecordingHandlers::enter_subpass(CommandBufferTracker& self, CommandBuffer& buffer, ObjectId pass,
                                       uint32_t subpass) {
     buffer.in_pass = true;
     buffer.render_pass = pass;
@@ -29,7 +29,7 @@ void RecordingHandlers::enter_subpass(Recorder& self, CommandBuffer& buffer, Obj
     buffer.view_mask = known ? found->second.view_masks[subpass] : 0;
 }
 
-void RecordingHandlers::add_dependencies(Recorder& self, VkCommandBuffer handle, ObjectId pass,
+void RecordingHandlers::add_dependencies(CommandBufferTracker& self, VkCommandBuffer handle, ObjectId pass,
                                          bool incoming) {
     const auto found = self.render_passes_.find(pass);
     if (found == self.render_passes_.end()) return;
@@ -40,12 +40,12 @@ void RecordingHandlers::add_dependencies(Recorder& self, VkCommandBuffer handle,
     }
 }
 
-void RecordingHandlers::lifetimes(Handlers<Recorder>& on) {
-    on.add<args::vkCreateCommandPool>([](Recorder& self, auto& call) {
+void RecordingHandlers::lifetimes(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCreateCommandPool>([](CommandBufferTracker& self, auto& call) {
         if (call.result != VK_SUCCESS) return;
         self.pools_[id_of(*call.pCommandPool)] = {id_of(call.device), call.pCreateInfo->queueFamilyIndex};
     });
-    on.add<args::vkAllocateCommandBuffers>([](Recorder& self, auto& call) {
+    on.add<args::vkAllocateCommandBuffers>([](CommandBufferTracker& self, auto& call) {
         const VkCommandBufferAllocateInfo& info = *call.pAllocateInfo;
         const auto pool = self.pools_.find(id_of(info.commandPool));
         if (call.result != VK_SUCCESS || pool == self.pools_.end()) return;
@@ -55,7 +55,7 @@ void RecordingHandlers::lifetimes(Handlers<Recorder>& on) {
                                             load<int32_t>(&info.level) == VK_COMMAND_BUFFER_LEVEL_SECONDARY};
         }
     });
-    on.add<args::vkFreeCommandBuffers>([](Recorder& self, auto& call) {
+    on.add<args::vkFreeCommandBuffers>([](CommandBufferTracker& self, auto& call) {
         const auto pool = self.pools_.find(id_of(call.commandPool));
         for (VkCommandBuffer buffer : items(call.pCommandBuffers, call.commandBufferCount)) {
             self.buffers_.erase(id_of(buffer));
@@ -63,13 +63,13 @@ void RecordingHandlers::lifetimes(Handlers<Recorder>& on) {
         }
         self.latest_ = {};
     });
-    on.add<args::vkDestroyCommandPool>([](Recorder& self, auto& call) {
+    on.add<args::vkDestroyCommandPool>([](CommandBufferTracker& self, auto& call) {
         if (const auto pool = self.pools_.extract(id_of(call.commandPool))) {
             for (const ObjectId buffer : pool.mapped().buffers) self.buffers_.erase(buffer);
         }
         self.latest_ = {};
     });
-    on.add<args::vkResetCommandPool>([](Recorder& self, auto& call) {
+    on.add<args::vkResetCommandPool>([](CommandBufferTracker& self, auto& call) {
         const auto pool = self.pools_.find(id_of(call.commandPool));
         if (pool == self.pools_.end()) return;
         for (const ObjectId id : pool->second.buffers) {
@@ -77,11 +77,11 @@ void RecordingHandlers::lifetimes(Handlers<Recorder>& on) {
                 reset(buffer->second);
         }
     });
-    on.add<args::vkResetCommandBuffer>([](Recorder& self, auto& call) {
+    on.add<args::vkResetCommandBuffer>([](CommandBufferTracker& self, auto& call) {
         const auto buffer = self.buffers_.find(id_of(call.commandBuffer));
         if (buffer != self.buffers_.end()) reset(buffer->second);
     });
-    on.add<args::vkBeginCommandBuffer>([](Recorder& self, auto& call) {
+    on.add<args::vkBeginCommandBuffer>([](CommandBufferTracker& self, auto& call) {
         const auto found = self.buffers_.find(id_of(call.commandBuffer));
         if (found == self.buffers_.end()) return;
         CommandBuffer& buffer = found->second;
@@ -101,10 +101,10 @@ void RecordingHandlers::lifetimes(Handlers<Recorder>& on) {
         if (rendering != nullptr && inherited->renderPass == VK_NULL_HANDLE)
             buffer.view_mask = rendering->viewMask;
     });
-    on.add<args::vkEndCommandBuffer>([](Recorder& self, auto& call) {
+    on.add<args::vkEndCommandBuffer>([](CommandBufferTracker& self, auto& call) {
         if (CommandBuffer* buffer = self.open(call.commandBuffer)) buffer->open = false;
     });
-    on.add<args::vkCmdExecuteCommands>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdExecuteCommands>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* primary = self.open(call.commandBuffer);
         for (VkCommandBuffer handle : items(call.pCommandBuffers, call.commandBufferCount)) {
             const CommandBuffer* secondary = self.find(id_of(handle));
@@ -121,11 +121,11 @@ void RecordingHandlers::lifetimes(Handlers<Recorder>& on) {
     });
 }
 
-void RecordingHandlers::passes(Handlers<Recorder>& on) {
-    on.add<args::vkCreateRenderPass, args::vkCreateRenderPass2>([](Recorder& self, auto& call) {
+void RecordingHandlers::passes(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCreateRenderPass, args::vkCreateRenderPass2>([](CommandBufferTracker& self, auto& call) {
         if (call.result != VK_SUCCESS) return;
         const auto& info = *call.pCreateInfo;
-        Recorder::RenderPass& pass = self.render_passes_[id_of(*call.pRenderPass)] = {};
+        CommandBufferTracker::RenderPass& pass = self.render_passes_[id_of(*call.pRenderPass)] = {};
         if constexpr (requires { info.pSubpasses->viewMask; }) {
             for (const auto& subpass : items(info.pSubpasses, info.subpassCount)) {
                 pass.view_masks.push_back(subpass.viewMask);
@@ -149,18 +149,19 @@ void RecordingHandlers::passes(Handlers<Recorder>& on) {
         }
     });
     on.add<args::vkDestroyRenderPass>(
-        [](Recorder& self, auto& call) { self.render_passes_.erase(id_of(call.renderPass)); });
-    on.add<args::vkCmdBeginRenderPass, args::vkCmdBeginRenderPass2>([](Recorder& self, auto& call) {
-        CommandBuffer* buffer = self.open(call.commandBuffer);
-        if (buffer == nullptr) return;
-        enter_subpass(self, *buffer, id_of(call.pRenderPassBegin->renderPass), 0);
-        add_dependencies(self, call.commandBuffer, buffer->render_pass, true);
-    });
-    on.add<args::vkCmdNextSubpass, args::vkCmdNextSubpass2>([](Recorder& self, auto& call) {
+        [](CommandBufferTracker& self, auto& call) { self.render_passes_.erase(id_of(call.renderPass)); });
+    on.add<args::vkCmdBeginRenderPass, args::vkCmdBeginRenderPass2>(
+        [](CommandBufferTracker& self, auto& call) {
+            CommandBuffer* buffer = self.open(call.commandBuffer);
+            if (buffer == nullptr) return;
+            enter_subpass(self, *buffer, id_of(call.pRenderPassBegin->renderPass), 0);
+            add_dependencies(self, call.commandBuffer, buffer->render_pass, true);
+        });
+    on.add<args::vkCmdNextSubpass, args::vkCmdNextSubpass2>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         if (buffer != nullptr) enter_subpass(self, *buffer, buffer->render_pass, buffer->subpass + 1);
     });
-    on.add<args::vkCmdBeginRendering>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdBeginRendering>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         if (buffer == nullptr) return;
         enter_subpass(self, *buffer, ObjectId::null, 0);
@@ -168,7 +169,7 @@ void RecordingHandlers::passes(Handlers<Recorder>& on) {
     });
     for_each_command([&](Cmd command) {
         if (!ends_pass(command)) return;
-        on.add_for(command, [](Recorder& self, void* call) {
+        on.add_for(command, [](CommandBufferTracker& self, void* call) {
             const auto handle = load<VkCommandBuffer>(call);
             CommandBuffer* buffer = self.open(handle);
             if (buffer == nullptr) return;
@@ -179,24 +180,24 @@ void RecordingHandlers::passes(Handlers<Recorder>& on) {
     });
 }
 
-Recorder::Recorder(uint32_t detail) {
+CommandBufferTracker::CommandBufferTracker(uint32_t detail) {
     RecordingHandlers::lifetimes(handlers_);
     RecordingHandlers::passes(handlers_);
     RecordingHandlers::queries(handlers_);
     RecordingHandlers::events(handlers_);
-    if ((detail & ordering) != 0) RecordingHandlers::barriers(handlers_);
-    if ((detail & labels) != 0) RecordingHandlers::labels(handlers_);
-    if ((detail & counters) != 0) RecordingHandlers::counters(*this);
+    if ((detail & Track::barriers) != 0) RecordingHandlers::barriers(handlers_);
+    if ((detail & Track::labels) != 0) RecordingHandlers::labels(handlers_);
+    if ((detail & Track::statistics) != 0) RecordingHandlers::counters(*this);
 }
 
-void Recorder::apply(const Call& call) {
+void CommandBufferTracker::apply(const Call& call) {
     if (!statistics_ && only_for_statistics_[index_of(call.command)]) return;
     call_ = call.index;
     command_ = call.command;
     handlers_.run(call.command, *this, call.arguments());
 }
 
-const CommandBuffer* Recorder::find(ObjectId id) const {
+const CommandBuffer* CommandBufferTracker::find(ObjectId id) const {
     const auto found = buffers_.find(id);
     return found != buffers_.end() ? &found->second : nullptr;
 }

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "analysis/model/stages.hpp"
+#include "analysis/model/track.hpp"
 #include "common/vulkan/handlers.hpp"
 #include "format/schema/ids.hpp"
 
@@ -81,18 +82,9 @@ struct CommandBuffer {
     uint32_t views() const;
 };
 
-class Recorder {
+class CommandBufferTracker {
   public:
-    // What users of the execution model can do without, to read faster.
-    enum Detail : uint32_t {
-        least = 0,
-        ordering = 1,  // barriers, and so the order of timestamps and of event writes
-        labels = 2,
-        counters = 4,  // draws and pipelines, and so which statistics are undefined
-        everything = 7,
-    };
-
-    explicit Recorder(uint32_t detail);
+    explicit CommandBufferTracker(uint32_t detail);
 
     bool handles(Cmd command) const { return handlers_.handles(command); }
     // Draws and binds matter only to pipeline statistics, and are not even decoded until this is called.
@@ -135,7 +127,7 @@ class Recorder {
         added.call = call_;
     }
 
-    Handlers<Recorder> handlers_;
+    Handlers<CommandBufferTracker> handlers_;
     std::array<bool, command_limit> only_for_statistics_{};
     bool statistics_ = false;
     CallIndex call_ = 0;

@@ -7,7 +7,7 @@
 
 namespace vkreplay::checker {
 
-struct DeviceFacts {
+struct LogicalDevice {
     ObjectId physical = ObjectId::null;
     FeatureSet features;
     ApiLevel api;
@@ -28,13 +28,13 @@ struct Creation {
 // A step of submitted work.
 struct Use {
     Step step;
-    Point point;
+    QueuePoint point;
     CallIndex submit = no_call;
     // A wait that was recorded inside a render pass.
     bool in_pass = false;
 };
 
-struct PoolFacts {
+struct QueryPoolUsage {
     Creation created;
     // A digest of the video profile, or zero.
     uint64_t profile = 0;
@@ -50,7 +50,7 @@ struct PoolFacts {
     std::vector<uint64_t> received;
 };
 
-struct EventFacts {
+struct EventUsage {
     Creation created;
     std::vector<Use> latest;
     // The latest wait of each kind, by queue and destination stages.
@@ -64,20 +64,20 @@ struct EventFacts {
     Stages all_set_stages = 0;
 };
 
-struct BufferFacts {
+struct BufferUsage {
     ObjectId device;
     VkDeviceSize size;
     uint64_t usage;
     bool bound;
 };
 
-struct VideoSessionFacts {
+struct VideoSession {
     VkVideoSessionCreateFlagsKHR flags = 0;
     uint64_t profile = 0;
 };
 
 // Of one recording of a command buffer, with the secondaries that it executes.
-struct RecordingFacts {
+struct RecordingUsage {
     struct PoolUse {
         // The slots that it begins or writes and does not reset afterwards.
         IntervalSet used;
@@ -86,7 +86,7 @@ struct RecordingFacts {
         IntervalSet ever_reset;
     };
     // An object that the recording names, and the call that destroyed or re-recorded it.
-    struct Loss {
+    struct Invalidation {
         ObjectId object;
         CallIndex call;
     };
@@ -103,9 +103,9 @@ struct RecordingFacts {
     uint32_t device_mask = 1;
     bool profiling_locked = false;
     VkCommandBufferInheritanceInfo inherited{};
-    std::optional<Loss> loss;
-    std::optional<Loss> lost_pool_or_event;
-    std::optional<VideoSessionFacts> video;
+    std::optional<Invalidation> invalidation;
+    std::optional<Invalidation> lost_pool_or_event;
+    std::optional<VideoSession> video;
     CallIndex subpass_begun = 0;
     // The begins of active queries whose subpass has ended.
     std::vector<CallIndex> escaped;
@@ -119,10 +119,10 @@ struct RecordingFacts {
     std::array<ObjectId, 16> recently_named{};
 };
 
-struct CommandBufferFacts {
+struct CommandBufferUsage {
     std::string name;
     bool is_protected = false;
-    RecordingFacts recording;
+    RecordingUsage recording;
 };
 
 // A step that has been submitted but cannot have run, as its batch still waits for something.
@@ -131,49 +131,49 @@ struct WaitingStep {
     CallIndex submit = no_call;
 };
 
-class Facts {
+class UsageTracker {
   public:
-    struct Grave {
+    struct DestroyedObject {
         bool is_event;
         CallIndex created;
         CallIndex destroyed;
         std::string name;
     };
 
-    explicit Facts(const Model& model);
+    explicit UsageTracker(const Model& model);
 
     // Each of these comes before the model hears of the same thing.
     void apply(const Call& call);
     // `buffer` takes in a step, of its own or of a secondary.
-    void record(ObjectId buffer, RecordingFacts& recording, const Step& step);
+    void record(ObjectId buffer, RecordingUsage& recording, const Step& step);
     void execute(const Step& step, const Work& work);
     void received(const Read& read);
-    void polled() { settled_.join(model_.timeline().reached()); }
-    void retired(const Work& work) { relied_on_.join(work.clock); }
+    void polled() { finished_by_events_.join(model_.timeline().reached()); }
+    void retired(const Work& work) { retired_.join(work.clock); }
 
     // These return null for what is not there.
-    const DeviceFacts* device(ObjectId id) const { return find_in(devices_, id); }
-    const PoolFacts* pool(ObjectId id) const { return find_in(pools_, id); }
-    const EventFacts* event(ObjectId id) const { return find_in(events_, id); }
-    const BufferFacts* buffer(ObjectId id) const { return find_in(buffers_, id); }
-    CommandBufferFacts* command_buffer(ObjectId id);
+    const LogicalDevice* device(ObjectId id) const { return find_in(devices_, id); }
+    const QueryPoolUsage* pool(ObjectId id) const { return find_in(pools_, id); }
+    const EventUsage* event(ObjectId id) const { return find_in(events_, id); }
+    const BufferUsage* buffer(ObjectId id) const { return find_in(buffers_, id); }
+    CommandBufferUsage* command_buffer(ObjectId id);
     // Of a pool or an event that was destroyed lately.
-    const Grave* grave(ObjectId id) const { return find_in(graves_, id); }
+    const DestroyedObject* destroyed(ObjectId id) const { return find_in(destroyed_, id); }
     // What was noted when the step that `work` is executing was recorded.
-    const RecordingFacts::EventCall* event_call(const Step& step, const Work& work);
+    const RecordingUsage::EventCall* event_call(const Step& step, const Work& work);
 
     // Whether one of a performance pool's counters has this scope. Nothing if the program never asked.
-    std::optional<bool> has_scope(const PoolFacts& pool, ObjectId device, int32_t scope);
+    std::optional<bool> has_scope(const QueryPoolUsage& pool, ObjectId device, int32_t scope);
     // Zero if the program never asked.
-    uint32_t passes_needed(const PoolFacts& pool) const;
+    uint32_t passes_needed(const QueryPoolUsage& pool) const;
     uint32_t counter_pass(const Work& work) const;
 
     // Whether the host has seen the step finish, by a fence, a timeline, an idle wait or an event.
-    bool is_settled(Point point) const {
-        return model_.timeline().finished().covers(point) || settled_.covers(point);
+    bool is_finished(QueuePoint point) const {
+        return model_.timeline().finished().covers(point) || finished_by_events_.covers(point);
     }
     // Whether it may have, by means that do not say which work they prove, such as a wait for any fence.
-    bool is_relied_on(Point point) const { return relied_on_.covers(point); }
+    bool is_retired(QueuePoint point) const { return retired_.covers(point); }
     // Calls `visit(step)` for the steps of a recording and its secondaries, until it returns true.
     bool any_step(const Recording& recording, size_t first, const std::function<bool(const Step&)>& visit);
     WaitingStep find_waiting(const std::function<bool(const Step&)>& wanted);
@@ -187,7 +187,7 @@ class Facts {
     bool gave_up() const { return gave_up_; }
 
   private:
-    friend struct FactHandlers;
+    friend struct UsageHandlers;
 
     template <class Map>
     static const typename Map::mapped_type* find_in(const Map& map, const typename Map::key_type& key) {
@@ -195,32 +195,32 @@ class Facts {
         return found != map.end() ? &found->second : nullptr;
     }
 
-    void name(ObjectId buffer, RecordingFacts& recording, ObjectId object);
+    void name(ObjectId buffer, RecordingUsage& recording, ObjectId object);
     void invalidate_users(ObjectId object);
-    void bury(ObjectId id, const Creation& created, const std::string& name);
+    void remember_destroyed(ObjectId id, const Creation& created, const std::string& name);
 
     const Model& model_;
-    Handlers<Facts> handlers_;
+    Handlers<UsageTracker> handlers_;
     References references_;
     CallIndex call_ = 0;
-    std::unordered_map<ObjectId, DeviceFacts> devices_;
-    std::unordered_map<ObjectId, PoolFacts> pools_;
-    std::unordered_map<ObjectId, EventFacts> events_;
-    std::unordered_map<ObjectId, BufferFacts> buffers_;
-    std::unordered_map<ObjectId, VideoSessionFacts> sessions_;
-    std::unordered_map<ObjectId, CommandBufferFacts> command_buffers_;
-    std::pair<ObjectId, CommandBufferFacts*> latest_buffer_{};
+    std::unordered_map<ObjectId, LogicalDevice> devices_;
+    std::unordered_map<ObjectId, QueryPoolUsage> pools_;
+    std::unordered_map<ObjectId, EventUsage> events_;
+    std::unordered_map<ObjectId, BufferUsage> buffers_;
+    std::unordered_map<ObjectId, VideoSession> sessions_;
+    std::unordered_map<ObjectId, CommandBufferUsage> command_buffers_;
+    std::pair<ObjectId, CommandBufferUsage*> latest_buffer_{};
     size_t sweep_at_ = 0;
     std::unordered_set<ObjectId> protected_pools_;
-    std::unordered_map<ObjectId, Grave> graves_;
-    std::deque<ObjectId> burials_;
+    std::unordered_map<ObjectId, DestroyedObject> destroyed_;
+    std::deque<ObjectId> destruction_order_;
     // By physical device and family.
     std::map<std::pair<ObjectId, uint32_t>, std::vector<int32_t>> counter_scopes_;
     std::map<std::pair<uint32_t, std::vector<uint32_t>>, uint32_t> pass_counts_;
     // By submit and batch, where it is not zero.
     std::map<std::pair<CallIndex, uint32_t>, uint32_t> counter_passes_;
-    Clock settled_;
-    Clock relied_on_;
+    VectorClock finished_by_events_;
+    VectorClock retired_;
     std::pair<CallIndex, CallIndex> overlap_{no_call, 0};
     bool has_gap_ = false;
     uint64_t spent_ = 0;

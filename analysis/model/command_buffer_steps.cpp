@@ -55,12 +55,12 @@ void RecordingHandlers::leave_undefined(CommandBuffer& buffer, VkQueryPipelineSt
     for (CommandBuffer::ActiveQuery& query : buffer.active) query.undefined_counters |= counters;
 }
 
-void RecordingHandlers::queries(Handlers<Recorder>& on) {
-    on.add<args::vkCmdResetQueryPool>([](Recorder& self, auto& call) {
+void RecordingHandlers::queries(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCmdResetQueryPool>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer,
                  {Kind::reset_queries, {}, {}, id_of(call.queryPool), call.firstQuery, call.queryCount});
     });
-    on.add<args::vkCmdCopyQueryPoolResults>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdCopyQueryPoolResults>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer, {Kind::copy_queries,
                                       {},
                                       {},
@@ -69,7 +69,8 @@ void RecordingHandlers::queries(Handlers<Recorder>& on) {
                                       call.queryCount,
                                       call.flags});
     });
-    on.add<args::vkCmdBeginQuery, args::vkCmdBeginQueryIndexedEXT>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdBeginQuery, args::vkCmdBeginQueryIndexedEXT>([](CommandBufferTracker& self,
+                                                                      auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         if (buffer == nullptr) return;
         self.add(call.commandBuffer,
@@ -80,7 +81,7 @@ void RecordingHandlers::queries(Handlers<Recorder>& on) {
         buffer->active.push_back({buffer->recording->steps.back()});
         if constexpr (requires { call.index; }) buffer->active.back().stream = call.index;
     });
-    on.add<args::vkCmdEndQuery, args::vkCmdEndQueryIndexedEXT>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdEndQuery, args::vkCmdEndQueryIndexedEXT>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         if (buffer == nullptr) return;
         const auto query =
@@ -97,7 +98,7 @@ void RecordingHandlers::queries(Handlers<Recorder>& on) {
                                       query->undefined_counters});
         buffer->active.erase(query);
     });
-    on.add<args::vkCmdWriteTimestamp, args::vkCmdWriteTimestamp2>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdWriteTimestamp, args::vkCmdWriteTimestamp2>([](CommandBufferTracker& self, auto& call) {
         const CommandBuffer* buffer = self.open(call.commandBuffer);
         if (buffer == nullptr) return;
         Step step{Kind::write_queries, {}, {}, id_of(call.queryPool), call.query, buffer->views()};
@@ -108,7 +109,7 @@ void RecordingHandlers::queries(Handlers<Recorder>& on) {
         }
         self.add(call.commandBuffer, step);
     });
-    on.add<args::vkCmdWriteAccelerationStructuresPropertiesKHR>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdWriteAccelerationStructuresPropertiesKHR>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer, {Kind::write_queries,
                                       {},
                                       {},
@@ -118,19 +119,19 @@ void RecordingHandlers::queries(Handlers<Recorder>& on) {
     });
 }
 
-void RecordingHandlers::events(Handlers<Recorder>& on) {
-    on.add<args::vkCmdSetEvent>([](Recorder& self, auto& call) {
+void RecordingHandlers::events(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCmdSetEvent>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer,
                  {.kind = Kind::set_event, .object = id_of(call.event), .source = call.stageMask});
     });
-    on.add<args::vkCmdSetEvent2>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdSetEvent2>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer, merged(Kind::set_event, call.event, *call.pDependencyInfo));
     });
-    on.add<args::vkCmdResetEvent, args::vkCmdResetEvent2>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdResetEvent, args::vkCmdResetEvent2>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer,
                  {.kind = Kind::reset_event, .object = id_of(call.event), .source = call.stageMask});
     });
-    on.add<args::vkCmdWaitEvents>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdWaitEvents>([](CommandBufferTracker& self, auto& call) {
         for (VkEvent event : items(call.pEvents, call.eventCount)) {
             self.add(call.commandBuffer, {.kind = Kind::wait_event,
                                           .object = id_of(event),
@@ -138,7 +139,7 @@ void RecordingHandlers::events(Handlers<Recorder>& on) {
                                           .destination = call.dstStageMask});
         }
     });
-    on.add<args::vkCmdWaitEvents2>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdWaitEvents2>([](CommandBufferTracker& self, auto& call) {
         if (call.pEvents == nullptr || call.pDependencyInfos == nullptr) return;
         for (uint32_t i = 0; i < call.eventCount; ++i) {
             self.add(call.commandBuffer, merged(Kind::wait_event, call.pEvents[i], call.pDependencyInfos[i]));
@@ -146,12 +147,12 @@ void RecordingHandlers::events(Handlers<Recorder>& on) {
     });
 }
 
-void RecordingHandlers::barriers(Handlers<Recorder>& on) {
-    on.add<args::vkCmdPipelineBarrier>([](Recorder& self, auto& call) {
+void RecordingHandlers::barriers(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCmdPipelineBarrier>([](CommandBufferTracker& self, auto& call) {
         self.add(call.commandBuffer,
                  {.kind = Kind::barrier, .source = call.srcStageMask, .destination = call.dstStageMask});
     });
-    on.add<args::vkCmdPipelineBarrier2>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdPipelineBarrier2>([](CommandBufferTracker& self, auto& call) {
         for_each_barrier(*call.pDependencyInfo, [&](Stages source, Stages destination) {
             self.add(call.commandBuffer,
                      {.kind = Kind::barrier, .source = source, .destination = destination});
@@ -159,7 +160,7 @@ void RecordingHandlers::barriers(Handlers<Recorder>& on) {
     });
 }
 
-void RecordingHandlers::push_label(Recorder& self, VkCommandBuffer handle, const char* name) {
+void RecordingHandlers::push_label(CommandBufferTracker& self, VkCommandBuffer handle, const char* name) {
     CommandBuffer* buffer = self.open(handle);
     if (buffer == nullptr) return;
     std::vector<std::string>& labels = buffer->recording->labels;
@@ -167,20 +168,20 @@ void RecordingHandlers::push_label(Recorder& self, VkCommandBuffer handle, const
     labels.emplace_back(name != nullptr ? name : "");
 }
 
-void RecordingHandlers::labels(Handlers<Recorder>& on) {
-    on.add<args::vkCmdBeginDebugUtilsLabelEXT>([](Recorder& self, auto& call) {
+void RecordingHandlers::labels(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCmdBeginDebugUtilsLabelEXT>([](CommandBufferTracker& self, auto& call) {
         push_label(self, call.commandBuffer, call.pLabelInfo->pLabelName);
     });
-    on.add<args::vkCmdDebugMarkerBeginEXT>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdDebugMarkerBeginEXT>([](CommandBufferTracker& self, auto& call) {
         push_label(self, call.commandBuffer, call.pMarkerInfo->pMarkerName);
     });
     on.add<args::vkCmdEndDebugUtilsLabelEXT, args::vkCmdDebugMarkerEndEXT>(
-        [](Recorder& self, auto& call) { self.add(call.commandBuffer, {Kind::pop_label}); });
+        [](CommandBufferTracker& self, auto& call) { self.add(call.commandBuffer, {Kind::pop_label}); });
 }
 
-void RecordingHandlers::counters(Recorder& recorder) {
-    Handlers<Recorder>& on = recorder.handlers_;
-    on.add<args::vkCreateGraphicsPipelines>([](Recorder& self, auto& call) {
+void RecordingHandlers::counters(CommandBufferTracker& tracker) {
+    Handlers<CommandBufferTracker>& on = tracker.handlers_;
+    on.add<args::vkCreateGraphicsPipelines>([](CommandBufferTracker& self, auto& call) {
         if (call.pCreateInfos == nullptr || call.pPipelines == nullptr) return;
         for (uint32_t i = 0; i < call.createInfoCount; ++i) {
             const VkGraphicsPipelineCreateInfo& info = call.pCreateInfos[i];
@@ -197,14 +198,14 @@ void RecordingHandlers::counters(Recorder& recorder) {
         }
     });
     on.add<args::vkDestroyPipeline>(
-        [](Recorder& self, auto& call) { self.pipelines_.erase(id_of(call.pipeline)); });
-    on.add<args::vkCmdBindPipeline>([](Recorder& self, auto& call) {
+        [](CommandBufferTracker& self, auto& call) { self.pipelines_.erase(id_of(call.pipeline)); });
+    on.add<args::vkCmdBindPipeline>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         const auto pipeline = self.pipelines_.find(id_of(call.pipeline));
         if (buffer != nullptr && pipeline != self.pipelines_.end()) buffer->bound_stages = pipeline->second;
     });
 #ifdef VK_EXT_shader_object
-    on.add<args::vkCmdBindShadersEXT>([](Recorder& self, auto& call) {
+    on.add<args::vkCmdBindShadersEXT>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         for (uint32_t i = 0; buffer != nullptr && call.pStages != nullptr && i < call.stageCount; ++i) {
             const auto stage = load<uint32_t>(&call.pStages[i]);
@@ -213,11 +214,11 @@ void RecordingHandlers::counters(Recorder& recorder) {
         }
     });
 #endif
-    recorder.only_for_statistics_[index_of(Cmd::vkCmdBindPipeline)] = true;
+    tracker.only_for_statistics_[index_of(Cmd::vkCmdBindPipeline)] = true;
     for_each_command([&](Cmd command) {
         if (!is_draw(command)) return;
-        recorder.only_for_statistics_[index_of(command)] = true;
-        on.add_for(command, [](Recorder& self, void* call) {
+        tracker.only_for_statistics_[index_of(command)] = true;
+        on.add_for(command, [](CommandBufferTracker& self, void* call) {
             CommandBuffer* buffer = self.open(load<VkCommandBuffer>(call));
             if (buffer != nullptr) leave_undefined(*buffer, counters_without(buffer->bound_stages));
         });
