@@ -29,12 +29,12 @@ class ChromeExport final : public RecordedResults {
 
   private:
     // A device and one of its queue families.
-    using Track = std::pair<ObjectId, uint32_t>;
+    using TimelineRow = std::pair<ObjectId, uint32_t>;
 
     struct Stamp {
         Result result;
         Value value;
-        Track track;
+        TimelineRow track;
         // Since the device's first timestamp.
         double nanoseconds = 0;
     };
@@ -107,13 +107,13 @@ class ChromeExport final : public RecordedResults {
         out_ << R"(, "cat": ")" << category << R"(", "ts": )" << at.nanoseconds / 1000;
     }
 
-    void start_line(const char* phase, const std::string& name, Track track) {
+    void start_line(const char* phase, const std::string& name, TimelineRow track) {
         out_ << std::exchange(separator_, ",\n") << R"({"ph": ")" << phase << R"(", "name": )"
              << json_string(name) << R"(, "pid": )" << track.first << R"(, "tid": )"
              << uint64_t{track.second} + 1;
     }
 
-    void name_track(Track track) {
+    void name_track(TimelineRow track) {
         if (!named_.insert(track).second) return;
         for (const auto& [kind, name] : {std::pair{"process_name", model.description(track.first).name()},
                                          {"thread_name", fmt::format("queue family {}", track.second)}}) {
@@ -127,7 +127,7 @@ class ChromeExport final : public RecordedResults {
     // By batch and sequence.
     std::map<std::pair<uint64_t, uint32_t>, Stamp> held_;
     std::map<ObjectId, Stamp> latest_;
-    std::set<Track> named_;
+    std::set<TimelineRow> named_;
     uint64_t written_batch_ = 0;
     uint64_t written_ = 0;
 };
