@@ -1,4 +1,4 @@
-// What replay remembers of descriptor pools and update templates.
+// Descriptor pools, which get more room where this driver needs it, and update templates.
 #pragma once
 
 #include <vulkan/vulkan_core.h>
@@ -8,10 +8,16 @@
 #include <vector>
 
 #include "format/schema/ids.hpp"
+#include "replayer/execution/hooks.hpp"
 
 namespace vkreplay::replay {
 
-struct Descriptors {
+class Descriptors {
+  public:
+    explicit Descriptors(Replay& replay) : replay_(replay) {}
+    static void add_hooks(ReplayHooks& hooks);
+
+  private:
     using Sizes = std::map<VkDescriptorType, uint64_t>;
 
     struct Pool {
@@ -22,10 +28,17 @@ struct Descriptors {
         std::unordered_map<ObjectId, VkDescriptorPool> sets;
     };
 
-    std::unordered_map<ObjectId, Sizes> layouts;
-    std::unordered_map<ObjectId, Pool> pools;
+    static void add_pool_hooks(ReplayHooks& hooks);
+    void allocate_sets(const args::vkAllocateDescriptorSets& call);
+    VkDescriptorPool make_extra_pool(const Pool& pool, const VkDescriptorSetAllocateInfo& recorded);
+    // Turns the stored writes back into the data that the replay's template expects.
+    void pack(VkDescriptorUpdateTemplate recorded, const void*& data);
+
+    Replay& replay_;
+    std::unordered_map<ObjectId, Sizes> layouts_;
+    std::unordered_map<ObjectId, Pool> pools_;
     // With offsets and strides of our own, as the program's pointed into its memory.
-    std::unordered_map<ObjectId, std::vector<VkDescriptorUpdateTemplateEntry>> templates;
+    std::unordered_map<ObjectId, std::vector<VkDescriptorUpdateTemplateEntry>> templates_;
 };
 
 }  // namespace vkreplay::replay

@@ -52,7 +52,6 @@ bool belongs_in_chain(const Type& type, const ApiLevel& api) {
 
 DeviceHandle::~DeviceHandle() {
     if (handle == VK_NULL_HANDLE) return;
-    idle_fences.insert(idle_fences.end(), acquires.begin(), acquires.end());
     for (VkFence fence : idle_fences) vk(args::vkDestroyFence{handle, fence, nullptr});
     vk(args::vkDestroyDevice{handle, nullptr});
 }

@@ -1,8 +1,6 @@
 // One logical device of the replay, made to stand in for one of the trace's.
 #pragma once
 
-#include <deque>
-
 #include "common/results/tap.hpp"
 #include "replayer/execution/memory.hpp"
 #include "replayer/planning/support.hpp"
@@ -21,19 +19,12 @@ struct DeviceHandle {
     FeatureSet features;
     bool has_precise_occlusion = false;
     std::vector<VkFence> idle_fences;
-    // Of the submits that stand for acquires.
-    std::deque<VkFence> acquires;
 };
 
 struct Device : DeviceHandle {
     struct Queue {
         VkQueue handle = VK_NULL_HANDLE;
         uint32_t family = 0;
-    };
-
-    struct Swapchain {
-        VkImageCreateInfo info;
-        std::vector<std::pair<ObjectId, VkImage>> images;
     };
 
     // `recorded` has the trace's own values. Throws VulkanError.
@@ -59,8 +50,6 @@ struct Device : DeviceHandle {
     Addresses addresses;
     Memory memory;
     std::map<ObjectId, std::vector<Placement>> session_memory;
-    std::map<ObjectId, Swapchain> swapchains;
-    VkQueue presenting = VK_NULL_HANDLE;
 
   private:
     // Returns whether buffers can have addresses.

@@ -94,7 +94,7 @@ void Pictures::prepare(Flight& flight, const Work& work, std::span<const Command
 
 void Pictures::collect(Flight& flight) {
     if (!running_.buffer) return;
-    replay_.await(flight);
+    replay_.submissions.await(flight);
     const Readback readback = std::exchange(running_, {});
     done_ = replay_.request.picture_call != no_call;
     replay_.events.picture(done_ ? 0 : frames_,
@@ -164,11 +164,10 @@ void Pictures::add_hooks(ReplayHooks& hooks) {
     hooks.before.add<args::vkCmdExecuteCommands>([](Replay& replay, auto& call) {
         PictureRecording& primary = replay.buffer().picture;
         for (VkCommandBuffer handle : items(replay.recorded(call).pCommandBuffers, call.commandBufferCount)) {
-            const auto secondary = replay.buffers.find(id_of(handle));
-            if (secondary == replay.buffers.end()) continue;
-            primary.wanted = primary.wanted || secondary->second.picture.wanted;
-            if (secondary->second.picture.readback.buffer)
-                primary.readback = secondary->second.picture.readback;
+            const CommandBuffer* secondary = replay.command_buffers.find(id_of(handle));
+            if (secondary == nullptr) continue;
+            primary.wanted = primary.wanted || secondary->picture.wanted;
+            if (secondary->picture.readback.buffer) primary.readback = secondary->picture.readback;
         }
     });
     for_each_command([&](Cmd command) {

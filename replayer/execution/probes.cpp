@@ -212,7 +212,7 @@ void Probes::report_time(const Probe& begin, const Probe& end) {
 }
 
 void Probes::collect(Flight& flight) {
-    replay_.await(flight);
+    replay_.submissions.await(flight);
     for (ProbePool* pool : running_pools_) {
         const size_t width = PoolShape(probe_pool_info(pool->kind)).values;
         pool->values.assign(pool->used * width, 0);
@@ -270,9 +270,9 @@ void Probes::add_hooks(ReplayHooks& hooks) {
     hooks.before.add<args::vkCmdExecuteCommands>([](Replay& replay, auto& call) {
         ProbeRecording& primary = replay.buffer().probes;
         for (VkCommandBuffer handle : items(replay.recorded(call).pCommandBuffers, call.commandBufferCount)) {
-            const auto secondary = replay.buffers.find(id_of(handle));
-            if (secondary == replay.buffers.end() || &secondary->second.probes == &primary) continue;
-            const ProbeRecording& inner = secondary->second.probes;
+            const CommandBuffer* secondary = replay.command_buffers.find(id_of(handle));
+            if (secondary == nullptr || &secondary->probes == &primary) continue;
+            const ProbeRecording& inner = secondary->probes;
             primary.feeds.insert(primary.feeds.end(), inner.feeds.begin(), inner.feeds.end());
             for (const Probe& probe : inner.probes)
                 primary.probes.emplace_back(probe).labels = joined(primary.labels, probe.labels);

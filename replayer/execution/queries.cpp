@@ -1,4 +1,5 @@
-// Query pools, and reading the results and event states that the trace's are compared with.
+#include "replayer/execution/queries.hpp"
+
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -35,18 +36,18 @@ void begin_query(Replay& replay, Call& call) {
 
 }  // namespace
 
-void Replay::watch_read() {
-    const auto& read = call->as<args::vkGetQueryPoolResults>();
-    const Pool* pool = model.queries().find(id_of(read.queryPool));
+void QueryReads::watch_read() {
+    const auto& read = replay_.call->as<args::vkGetQueryPoolResults>();
+    const Pool* pool = replay_.model.queries().find(id_of(read.queryPool));
     if (pool == nullptr) return;
-    progress.subject = {pool->id, false, read.firstQuery, pool->slot(read.firstQuery).history};
-    model.apply(*call);
-    if (survey.unfinished.contains(call->index)) repeat_unfinished_read(read, *pool);
-    progress.subject = {};
+    replay_.progress.subject = {pool->id, false, read.firstQuery, pool->slot(read.firstQuery).history};
+    replay_.model.apply(*replay_.call);
+    if (replay_.survey.unfinished.contains(replay_.call->index)) repeat_unfinished_read(read, *pool);
+    replay_.progress.subject = {};
 }
 
 // The program never got an answer. The driver is asked again, but not to wait for what nothing writes.
-void Replay::repeat_unfinished_read(const args::vkGetQueryPoolResults& asked, const Pool& pool) {
+void QueryReads::repeat_unfinished_read(const args::vkGetQueryPoolResults& asked, const Pool& pool) {
     Read read{.flags = asked.flags};
     read.pool = std::make_shared<Pool>(Pool{pool.id, pool.device, pool.shape});
     read.first = asked.firstQuery;
@@ -55,25 +56,24 @@ void Replay::repeat_unfinished_read(const args::vkGetQueryPoolResults& asked, co
     for (uint32_t i = 0; i < read.entries.size(); ++i) {
         const Slot& slot = pool.slot(uint64_t{read.first} + i);
         read.guaranteed = read.guaranteed && slot.state == Slot::State::written &&
-                          model.timeline().is_released(slot.written_at);
+                          replay_.model.timeline().is_released(slot.written_at);
     }
-    if (!read.guaranteed) warn("the program was waiting for a query that no submitted work writes");
-    if (objects.find(pool.id).handle != 0) read_on_host(read, objects.find(pool.id));
+    if (!read.guaranteed) replay_.warn("the program was waiting for a query that no submitted work writes");
+    if (replay_.objects.find(pool.id).handle != 0) read_on_host(read, replay_.objects.find(pool.id));
 }
 
-void Replay::copying(const Read& read, const Work& work) {
-    const auto flight = waiting.find({work.call, work.index});
-    if (flight == waiting.end() || read.entries.empty()) return;
-    if (read.guaranteed)
-        flight->second.subject = {read.pool->id, false, read.first, read.entries[0].slot->history};
+void QueryReads::copying(const Read& read, const Work& work) {
+    Flight* flight = replay_.submissions.waiting(work);
+    if (flight == nullptr || read.entries.empty()) return;
+    if (read.guaranteed) flight->subject = {read.pool->id, false, read.first, read.entries[0].slot->history};
     const auto type = read.pool->shape.type;
-    if (request.report_copies &&
+    if (replay_.request.report_copies &&
         (type == VK_QUERY_TYPE_OCCLUSION || type == VK_QUERY_TYPE_PIPELINE_STATISTICS)) {
-        flight->second.reported.push_back(read.ordinal);
+        flight->reported.push_back(read.ordinal);
     }
 }
 
-void Replay::read_on_host(const Read& read, const ObjectTable::Entry& pool) {
+void QueryReads::read_on_host(const Read& read, const ObjectTable::Entry& pool) {
     const PoolShape& shape = read.pool->shape;
     const auto count = static_cast<uint32_t>(read.entries.size());
     if (count == 0) return;
@@ -95,19 +95,18 @@ void Replay::read_on_host(const Read& read, const ObjectTable::Entry& pool) {
     ask(ResultLayout::packed(shape, tap_flags(shape, widened(shape, flags))));
 }
 
-void Replay::received(const Read& read) {
-    if (request.probe != ProbeLevel::none || request.picture_call != no_call) return;
+void QueryReads::fetch(const Read& read) {
     replayed_.reset();
     if (read.source == Source::host) {
         const auto may_differ = [](const Read::Entry& entry) {
             return entry.reason == NotComparableReason::none || entry.proven_reset;
         };
-        const ObjectTable::Entry& pool = objects.find(read.pool->id);
+        const ObjectTable::Entry& pool = replay_.objects.find(read.pool->id);
         if (pool.handle != 0) replayed_.emplace();
         if (pool.handle != 0 && std::any_of(read.entries.begin(), read.entries.end(), may_differ))
             read_on_host(read, pool);
-    } else if (const auto flight = flights.find(read.work); flight != flights.end()) {
-        const auto& copies = flight->second.collection.copies;
+    } else if (const Flight* flight = replay_.submissions.submitted(read.work)) {
+        const auto& copies = flight->collection.copies;
         if (read.ordinal < copies.size() && copies[read.ordinal].queries != 0) {
             const PoolShape& shape = read.pool->shape;
             const Tap::Space& space = copies[read.ordinal].space;
@@ -116,14 +115,12 @@ void Replay::received(const Read& read) {
                          copies[read.ordinal].queries};
         }
     }
-    RecordedResults::received(read);
-    events.flush();
 }
 
 // Most results agree, and one message can stand for all that the same rule would find so.
-uint32_t Replay::repeats_after(const Read& read, uint32_t index) {
+uint32_t QueryReads::repeats_after(const Read& read, uint32_t index) {
     const Slot& first = *read.entries[index].slot;
-    if (!request.fold_agreeing || !replayed_ || read.pool->shape.type == VK_QUERY_TYPE_TIMESTAMP ||
+    if (!replay_.request.fold_agreeing || !replayed_ || read.pool->shape.type == VK_QUERY_TYPE_TIMESTAMP ||
         replayed_->layout.word != read.recorded.layout.word)
         return 0;
     const auto agrees = [&](uint32_t i) {
@@ -150,13 +147,12 @@ uint32_t Replay::repeats_after(const Read& read, uint32_t index) {
     return end > index ? end - index - 1 : 0;
 }
 
-void Replay::found(const Result& result, const Value& recorded, const Read* read, uint32_t index) {
-    if (read == nullptr) return compare_event(result, recorded);
-    const Device* owner = objects.find(read->pool->device).device;
+void QueryReads::compare(const Result& result, const Value& recorded, const Read& read, uint32_t index) {
+    const Device* owner = replay_.objects.find(read.pool->device).device;
     if (!replayed_ || owner == nullptr) {
         Result absent = result;
         absent.reason = NotComparableReason::type_missing;
-        return events.result(absent, recorded, {});
+        return replay_.events.result(absent, recorded, {});
     }
     // The replay has waited for the work, whether or not the program had.
     ResultFacts facts = result;
@@ -165,26 +161,26 @@ void Replay::found(const Result& result, const Value& recorded, const Read* read
     if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP)
         scale_timestamp(owner->description, owner->family_for(result.family), replayed_value_);
     if (!result.precise || owner->has_precise_occlusion)
-        return events.result(result, recorded, replayed_value_);
+        return replay_.events.result(result, recorded, replayed_value_);
     Result imprecise = result;
     imprecise.precise = false;
-    events.result(imprecise, recorded, replayed_value_);
+    replay_.events.result(imprecise, recorded, replayed_value_);
 }
 
-void Replay::compare_event(const Result& result, const Value& recorded) {
-    const ObjectTable::Entry& event = objects.find(result.object);
-    if (request.probe != ProbeLevel::none || request.picture_call != no_call || event.handle == 0) return;
+void QueryReads::compare_event(const Result& result, const Value& recorded) {
+    const ObjectTable::Entry& event = replay_.objects.find(result.object);
+    if (!replay_.compares_results() || event.handle == 0) return;
     Value replayed;
     if (result.reason == NotComparableReason::none) {
         const VkResult state = event.device->vk.check(
             args::vkGetEventStatus{event.device->handle, reinterpret_cast<VkEvent>(event.handle)});
         replayed = event_value(state == VK_EVENT_SET);
     }
-    events.result(result, recorded, replayed);
-    events.flush();
+    replay_.events.result(result, recorded, replayed);
+    replay_.events.flush();
 }
 
-void add_query_hooks(ReplayHooks& hooks) {
+void QueryReads::add_hooks(ReplayHooks& hooks) {
     hooks.instead.add<args::vkCreateQueryPool>([](Replay& replay, auto& call) {
         const int32_t type = PoolShape(*call.pCreateInfo).type;
         const bool probed = replay.request.probe != ProbeLevel::none &&

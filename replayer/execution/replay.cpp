@@ -40,14 +40,6 @@ namespace {
 
 constexpr size_t max_warnings = 50;
 
-// Replay has its own, or none: see submissions.cpp and memory.hpp.
-bool is_virtual(VkObjectType type) {
-    return type == VK_OBJECT_TYPE_FENCE || type == VK_OBJECT_TYPE_PIPELINE_CACHE ||
-           type == VK_OBJECT_TYPE_VALIDATION_CACHE_EXT || type == VK_OBJECT_TYPE_DEFERRED_OPERATION_KHR ||
-           type == VK_OBJECT_TYPE_SURFACE_KHR || type == VK_OBJECT_TYPE_DEVICE_MEMORY ||
-           type == VK_OBJECT_TYPE_SWAPCHAIN_KHR || type == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
-}
-
 }  // namespace
 
 Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& surveyed,
@@ -60,8 +52,9 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
       events(sender),
       progress(shared) {
     for (const auto add :
-         {add_device_hooks, add_resource_hooks, add_command_hooks, add_query_hooks, add_submission_hooks,
-          add_descriptor_hooks, add_pipeline_hooks, add_swapchain_hooks}) {
+         {Devices::add_hooks, add_resource_hooks, add_address_hooks, CommandBuffers::add_hooks,
+          add_ownership_hooks, QueryReads::add_hooks, Submissions::add_hooks, Descriptors::add_hooks,
+          add_pipeline_hooks, Swapchains::add_hooks}) {
         add(hooks);
     }
     if (request.probe != ProbeLevel::none) Probes::add_hooks(hooks);
@@ -72,8 +65,7 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
         if (is_replayed(command) || hooks.instead.handles(command))
             routes_[index_of(command)] = hooked ? Route::hooked : Route::plain;
         const RowPlan& plan = row_plans()[index_of(command)];
-        const bool ordinary =
-            request.probe == ProbeLevel::none && request.picture_call == no_call && !support.lacks_anything();
+        const bool ordinary = compares_results() && !support.lacks_anything();
         if (ordinary && is_replayed(command) && plan.usable && !plan.translated &&
             (!hooked || hooks.dormant[index_of(command)])) {
             shortcuts_[index_of(command)] = &plan;
@@ -117,7 +109,7 @@ void Replay::run() {
 
 void Replay::execute() {
     latest_buffer_ = {};
-    if (call->command == Cmd::vkGetQueryPoolResults) return watch_read();
+    if (call->command == Cmd::vkGetQueryPoolResults) return queries.watch_read();
     if (routes_[index_of(call->command)] == Route::unseen) return model.apply(*call);
     if (call->info().kind == CommandKind::observes) {
         // A call that never returned is run again, to see whether it does now.
@@ -133,14 +125,11 @@ void Replay::decode_and_execute() {
     const Cmd command = call->command;
     if (arena.use_count() != 1) arena = std::make_shared<Arena>();
     arena->reset();
-    outputs_.clear();
-    destroyed_.clear();
-    incomplete_ = false;
     device = call->info().level == Level::device ? objects.find(call->dispatcher()).device : nullptr;
-    arguments_ = call->decode(*arena, this);
-    if (incomplete_ || (device == nullptr && call->info().level == Level::device)) {
+    arguments_ = translator_.decode();
+    if (translator_.incomplete() || (device == nullptr && call->info().level == Level::device)) {
         if (device != nullptr) hooks.skipped.run(command, *this, arguments_);
-        for (const Output& output : outputs_) objects.add(output.id, {0, device, output.type});
+        translator_.leave_out_outputs();
         return model.apply(*call);
     }
     if (support.lacks_anything() && device != nullptr) support.adapt(*call->info().type, arguments_);
@@ -153,12 +142,9 @@ void Replay::decode_and_execute() {
         if (error.code == VK_ERROR_DEVICE_LOST || !survey.failed.contains(call->index)) throw;
         return;
     }
-    for (const Output& output : outputs_) {
-        if (!is_virtual(output.type))
-            objects.add(output.id, {load<uint64_t>(output.place), device, output.type});
-    }
+    translator_.add_outputs();
     if (hooked) hooks.after.run(command, *this, arguments_);
-    for (const ObjectId id : destroyed_) objects.remove(id);
+    translator_.remove_destroyed();
 }
 
 void Replay::invoke() {
@@ -177,44 +163,11 @@ void Replay::warn(const std::string& text) {
         events.warning(fmt::format("call {}: {}", progress.call.load(), text));
 }
 
-uint64_t Replay::handle(ObjectId id, VkObjectType type, const Field& field) {
-    const ObjectTable::Entry& entry = objects.find(id);
-    if (entry.type == type && entry.handle != 0 && entry.device == device) [[likely]] {
-        if (field.destroyed) destroyed_.push_back(id);
-        return entry.handle;
-    }
-    if (is_virtual(type) || call->is_note()) return 0;
-    if (entry.type == type && entry.handle == 0) {
-        if (field.destroyed) objects.remove(id);
-        incomplete_ = true;
-    } else if (field.required && !field.destroyed) {
-        warn(fmt::format("{} is left out, since its {} is not a live object of its device", call->name(),
-                         field.name));
-        incomplete_ = true;
-    }
-    return 0;
-}
-
-void Replay::returned(ObjectId id, VkObjectType type, void* place) {
-    outputs_.push_back({id, type, place});
-}
-
-uint64_t Replay::value(Role role, uint64_t recorded) {
-    if (device == nullptr) return recorded;
-    if (role == Role::queue_family) return device->family_for(static_cast<uint32_t>(recorded));
-    if (role == Role::image_layout)
-        return recorded == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR ? uint64_t{VK_IMAGE_LAYOUT_GENERAL} : recorded;
-    if (recorded == 0) return 0;
-    if (const std::optional<uint64_t> actual = device->addresses.translate(recorded)) return *actual;
-    // An ignored member may hold anything, so this is no reason to stop.
-    warn(fmt::format("{} is given a device address that lies in no live buffer, and gets 0 in its place",
-                     call->name()));
-    return 0;
-}
-
-void Replay::unknown_link(int32_t structure_type) {
-    warn(fmt::format("a pNext struct with sType {} is newer than this build, and is left out",
-                     structure_type));
+void Replay::received(const Read& read) {
+    if (!compares_results()) return;
+    queries.fetch(read);
+    RecordedResults::received(read);
+    events.flush();
 }
 
 }  // namespace replay

@@ -1,5 +1,5 @@
-// Submits each batch once the model says that it can run to its end, with a fence of our own. So one queue
-// can stand for many, and no wait of the replay's depends on a later call.
+#include "replayer/execution/submissions.hpp"
+
 #include "common/results/submit_editing.hpp"
 #include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
@@ -13,11 +13,12 @@ void keep_batches(Replay& replay, const Call& call, const Info* infos, uint32_t 
     const auto& recorded = replay.recorded(call);
     const std::vector<Batch> batches = batches_of(recorded);
     for (uint32_t i = 0; i < batches.size(); ++i) {
-        Flight flight{replay.device, replay.queues[id_of(recorded.queue)], replay.arena, nullptr, Call::id};
+        Flight flight{replay.device, replay.devices.queue(id_of(recorded.queue)), replay.arena, nullptr,
+                      Call::id};
         if (infos != nullptr && i < count) flight.info = const_cast<Info*>(infos + i);
         for (VkCommandBuffer buffer : batches[i].command_buffers)
             flight.command_buffers.push_back(id_of(buffer));
-        replay.waiting[{replay.call->index, i}] = std::move(flight);
+        replay.submissions.keep(i, std::move(flight));
     }
 }
 
@@ -53,13 +54,13 @@ void add_our_commands(Replay& replay, Flight& flight, const Work& work, Info& in
     std::vector<const CommandBuffer*> buffers;
     bool copies = false;
     for (const ObjectId id : flight.command_buffers) {
-        const auto found = replay.buffers.find(id);
+        const CommandBuffer* found = replay.command_buffers.find(id);
         // Freed before it could run.
-        if (found == replay.buffers.end()) continue;
-        buffers.push_back(&found->second);
-        handles.push_back(found->second.handle);
-        recordings.push_back(&found->second.tap);
-        copies = copies || !found->second.tap.copies.empty();
+        if (found == nullptr) continue;
+        buffers.push_back(found);
+        handles.push_back(found->handle);
+        recordings.push_back(&found->tap);
+        copies = copies || !found->tap.copies.empty();
     }
     Tap::Collection& collection = flight.collection;
     if (copies && accepts_our_commands(info)) {
@@ -74,7 +75,7 @@ void add_our_commands(Replay& replay, Flight& flight, const Work& work, Info& in
 }
 
 template <class Submit, class Info>
-void submit(Replay& replay, Flight& flight, const Work& work, Info& info) {
+void submit_batch(Replay& replay, Flight& flight, const Work& work, Info& info) {
     if (work.forced) drop_waits(info);
     if constexpr (!std::is_same_v<Info, VkBindSparseInfo>) add_our_commands(replay, flight, work, info);
     flight.device->vk.check(Submit{flight.queue.handle, 1, &info, flight.fence});
@@ -82,62 +83,85 @@ void submit(Replay& replay, Flight& flight, const Work& work, Info& info) {
 
 }  // namespace
 
-void Replay::released(const Work& work) {
-    auto kept = waiting.extract({work.call, work.index});
+Flight& Submissions::keep(uint32_t batch, Flight flight) {
+    return waiting_[{replay_.call->index, batch}] = std::move(flight);
+}
+
+Flight* Submissions::waiting(const Work& work) {
+    const auto found = waiting_.find({work.call, work.index});
+    return found != waiting_.end() ? &found->second : nullptr;
+}
+
+Flight* Submissions::submitted(uint64_t work) {
+    const auto found = submitted_.find(work);
+    return found != submitted_.end() ? &found->second : nullptr;
+}
+
+void Submissions::await_presents(const Device& device) {
+    for (auto& [id, flight] : submitted_) {
+        if (flight.device == &device && flight.command == Cmd::vkQueuePresentKHR) await(flight);
+    }
+}
+
+void Submissions::submit(const Work& work) {
+    auto kept = waiting_.extract({work.call, work.index});
     if (!kept) return;
-    Flight& flight = flights[work.id] = std::move(kept.mapped());
-    if (work.serial != 0) serials[{work.serial, work.index}] = work.id;
+    Flight& flight = submitted_[work.id] = std::move(kept.mapped());
+    if (work.serial != 0) serials_[{work.serial, work.index}] = work.id;
     flight.fence = flight.device->take_fence();
     VkSubmitInfo empty{VK_STRUCTURE_TYPE_SUBMIT_INFO};
     if (flight.info == nullptr) {
-        submit<args::vkQueueSubmit>(*this, flight, work, empty);
+        submit_batch<args::vkQueueSubmit>(replay_, flight, work, empty);
     } else if (flight.command == Cmd::vkQueueSubmit2) {
-        submit<args::vkQueueSubmit2>(*this, flight, work, *static_cast<VkSubmitInfo2*>(flight.info));
+        submit_batch<args::vkQueueSubmit2>(replay_, flight, work, *static_cast<VkSubmitInfo2*>(flight.info));
     } else if (flight.command == Cmd::vkQueueBindSparse) {
-        submit<args::vkQueueBindSparse>(*this, flight, work, *static_cast<VkBindSparseInfo*>(flight.info));
+        submit_batch<args::vkQueueBindSparse>(replay_, flight, work,
+                                              *static_cast<VkBindSparseInfo*>(flight.info));
     } else {
-        submit<args::vkQueueSubmit>(*this, flight, work, *static_cast<VkSubmitInfo*>(flight.info));
+        submit_batch<args::vkQueueSubmit>(replay_, flight, work, *static_cast<VkSubmitInfo*>(flight.info));
     }
     flight.arena.reset();
-    if (request.probe != ProbeLevel::none) probes.collect(flight);
-    pictures.collect(flight);
+    if (replay_.request.probe != ProbeLevel::none) replay_.probes.collect(flight);
+    replay_.pictures.collect(flight);
 }
 
-void Replay::await(Flight& flight) {
+void Submissions::await(Flight& flight) {
     if (flight.fence == VK_NULL_HANDLE) return;
-    const Progress::Subject outer = progress.subject;
-    if (outer.object == ObjectId::null) progress.subject = flight.subject;
+    const Progress::Subject outer = replay_.progress.subject;
+    if (outer.object == ObjectId::null) replay_.progress.subject = flight.subject;
     flight.device->wait(std::exchange(flight.fence, VK_NULL_HANDLE));
-    progress.subject = outer;
-    progress.advance();
+    replay_.progress.subject = outer;
+    replay_.progress.advance();
 }
 
-void Replay::retired(const Work& work) {
-    serials.erase({work.serial, work.index});
-    const auto found = flights.find(work.id);
-    if (found == flights.end()) return;
+void Submissions::retire(const Work& work) {
+    serials_.erase({work.serial, work.index});
+    const auto found = submitted_.find(work.id);
+    if (found == submitted_.end()) return;
     Flight& flight = found->second;
     await(flight);
     for (const uint32_t ordinal : flight.reported) {
         if (ordinal >= flight.collection.copies.size()) continue;
         const Tap::Space& space = flight.collection.copies[ordinal].space;
-        events.copied(work.id, ordinal, {space.data, space.size});
+        replay_.events.copied(work.id, ordinal, {space.data, space.size});
     }
 }
 
-void Replay::forgotten(uint64_t work) {
-    flights.erase(work);
+void Submissions::forget(const Device& device) {
+    const auto is_its = [&](const auto& entry) { return entry.second.device == &device; };
+    std::erase_if(waiting_, is_its);
+    std::erase_if(submitted_, is_its);
 }
 
-void Replay::executing(const Step& step, const Work& work) {
+void Submissions::executing(const Step& step, const Work& work) {
     if (step.kind != Step::Kind::wait_event) return;
-    const Event* event = model.events().find(step.object);
-    const auto flight = waiting.find({work.call, work.index});
-    if (event != nullptr && flight != waiting.end())
+    const Event* event = replay_.model.events().find(step.object);
+    const auto flight = waiting_.find({work.call, work.index});
+    if (event != nullptr && flight != waiting_.end())
         flight->second.subject = {step.object, true, 0, event->history};
 }
 
-void add_submission_hooks(ReplayHooks& hooks) {
+void Submissions::add_hooks(ReplayHooks& hooks) {
     hooks.before.add<args::vkQueueSubmit, args::vkQueueSubmit2>(
         [](Replay& replay, auto& call) { keep_batches(replay, call, call.pSubmits, call.submitCount); });
     hooks.before.add<args::vkQueueBindSparse>([](Replay& replay, auto& call) {
@@ -159,10 +183,10 @@ void add_submission_hooks(ReplayHooks& hooks) {
     hooks.instead.add<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse,
                       args::vkSignalSemaphore, args::vkSetEvent>([](Replay&, auto&) {});
     hooks.instead.add<args::BatchFinished>([](Replay& replay, auto& note) {
-        const auto serial = replay.serials.find({note.serial, note.batch});
-        const auto flight =
-            serial != replay.serials.end() ? replay.flights.find(serial->second) : replay.flights.end();
-        if (flight != replay.flights.end()) replay.await(flight->second);
+        Submissions& self = replay.submissions;
+        const auto serial = self.serials_.find({note.serial, note.batch});
+        if (serial == self.serials_.end()) return;
+        if (Flight* flight = self.submitted(serial->second)) self.await(*flight);
     });
     hooks.before.add<args::vkCreateSemaphore>([](Replay&, auto& call) {
         remove_link(const_cast<VkSemaphoreCreateInfo*>(call.pCreateInfo),

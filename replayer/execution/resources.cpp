@@ -1,4 +1,4 @@
-// Buffers, images, their memory and their addresses.
+// Buffers, images and their memory.
 #include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
 
@@ -16,22 +16,11 @@ void merge_sharing(Info& info) {
     if (info.queueFamilyIndexCount < 2) info.sharingMode = VK_SHARING_MODE_EXCLUSIVE;
 }
 
-template <class T>
-T& editable(const T* decoded) {
-    return *const_cast<T*>(decoded);
-}
-
 void bind_image(Replay& replay, const VkBindImageMemoryInfo& info) {
     const auto* plane =
         find_link<VkBindImagePlaneMemoryInfo>(info.pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
     replay.device->memory.bind(id_of(info.image), id_of(info.memory), info.memoryOffset,
                                plane != nullptr ? plane->planeAspect : 0);
-}
-
-void add_address(Replay& replay, ObjectId object, uint64_t size, uint64_t recorded, uint64_t actual) {
-    replay.wake(Cmd::vkCmdPushConstants);
-    if (replay.device->addresses.add(object, recorded, size, actual))
-        replay.device->memory.refresh_addresses();
 }
 
 void bind_video_session(Replay& replay, const args::vkBindVideoSessionMemoryKHR& call) {
@@ -102,31 +91,10 @@ void add_memory_hooks(ReplayHooks& hooks) {
     });
 }
 
-void add_address_hooks(ReplayHooks& hooks) {
-    hooks.after.add<args::vkGetBufferDeviceAddress>([](Replay& replay, auto& call) {
-        const auto& recorded = replay.recorded(call);
-        const ObjectId buffer = id_of(recorded.pInfo->buffer);
-        add_address(replay, buffer, replay.device->memory.size_of(buffer), recorded.result, call.result);
-    });
-    hooks.after.add<args::vkGetAccelerationStructureDeviceAddressKHR>([](Replay& replay, auto& call) {
-        const auto& recorded = replay.recorded(call);
-        add_address(replay, id_of(recorded.pInfo->accelerationStructure), 0, recorded.result, call.result);
-    });
-    hooks.before.add<args::vkCreateAccelerationStructureKHR>([](Replay&, auto& call) {
-        editable(call.pCreateInfo).createFlags &=
-            ~VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
-        editable(call.pCreateInfo).deviceAddress = 0;
-    });
-    hooks.after.add<args::vkDestroyAccelerationStructureKHR>([](Replay& replay, auto& call) {
-        replay.device->addresses.remove(id_of(replay.recorded(call).accelerationStructure));
-    });
-}
-
 }  // namespace
 
 void add_resource_hooks(ReplayHooks& hooks) {
     add_memory_hooks(hooks);
-    add_address_hooks(hooks);
     hooks.before.add<args::vkCreateBuffer>([](Replay&, auto& call) {
         VkBufferCreateInfo& info = editable(call.pCreateInfo);
         merge_sharing(info);

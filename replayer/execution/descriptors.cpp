@@ -1,4 +1,5 @@
-// Descriptor pools, sets and update templates.
+#include "replayer/execution/descriptors.hpp"
+
 #include "format/codec/normalize/normalizer.hpp"
 #include "format/schema/chain.hpp"
 #include "format/schema/errors.hpp"
@@ -39,31 +40,31 @@ void patch_inline_block(Replay& replay, const VkWriteDescriptorSet& write) {
         patch_addresses(replay, descriptors_in(write).data, write.descriptorCount);
 }
 
-// Turns the stored writes back into the data that the replay's template expects.
-void pack(Replay& replay, VkDescriptorUpdateTemplate recorded, const void*& data) {
-    const auto& entries = replay.descriptors.templates[id_of(recorded)];
+}  // namespace
+
+void Descriptors::pack(VkDescriptorUpdateTemplate recorded, const void*& data) {
+    const auto& entries = templates_[id_of(recorded)];
     const auto* stored = static_cast<const DescriptorWrites*>(data);
     const auto writes = stored != nullptr ? items(stored->pWrites, stored->writeCount)
                                           : std::span<const VkWriteDescriptorSet>();
     if (writes.size() != entries.size()) throw BadTrace("an update does not fit its template");
-    uint8_t* packed = replay.arena->zeroed(
+    uint8_t* packed = replay_.arena->zeroed(
         entries.empty() ? 1 : entries.back().offset + entries.back().stride * entries.back().descriptorCount);
     for (size_t i = 0; i < entries.size(); ++i) {
         const WrittenDescriptors written = descriptors_in(writes[i]);
         if (written.data == nullptr || written.stride != entries[i].stride ||
             writes[i].descriptorCount != entries[i].descriptorCount)
             continue;
-        patch_inline_block(replay, writes[i]);
+        patch_inline_block(replay_, writes[i]);
         std::memcpy(packed + entries[i].offset, written.data, written.stride * writes[i].descriptorCount);
     }
     data = packed;
 }
 
-VkDescriptorPool make_extra_pool(Replay& replay, const Descriptors::Pool& pool,
-                                 const VkDescriptorSetAllocateInfo& recorded) {
-    Descriptors::Sizes needed;
+VkDescriptorPool Descriptors::make_extra_pool(const Pool& pool, const VkDescriptorSetAllocateInfo& recorded) {
+    Sizes needed;
     for (VkDescriptorSetLayout layout : items(recorded.pSetLayouts, recorded.descriptorSetCount)) {
-        for (const auto& [type, count] : replay.descriptors.layouts[id_of(layout)]) needed[type] += count;
+        for (const auto& [type, count] : layouts_[id_of(layout)]) needed[type] += count;
     }
     uint64_t largest = 1;
     for (const auto& [type, count] : needed) largest = std::max(largest, count);
@@ -84,49 +85,49 @@ VkDescriptorPool make_extra_pool(Replay& replay, const Descriptors::Pool& pool,
         static_cast<uint32_t>(sizes.size()),
         sizes.data()};
     VkDescriptorPool extra = VK_NULL_HANDLE;
-    replay.device->vk.check(args::vkCreateDescriptorPool{replay.device->handle, &info, nullptr, &extra});
+    replay_.device->vk.check(args::vkCreateDescriptorPool{replay_.device->handle, &info, nullptr, &extra});
     return extra;
 }
 
-void allocate_sets(Replay& replay, const args::vkAllocateDescriptorSets& call) {
-    const auto& recorded = replay.recorded(call);
-    Descriptors::Pool& pool = replay.descriptors.pools[id_of(recorded.pAllocateInfo->descriptorPool)];
+void Descriptors::allocate_sets(const args::vkAllocateDescriptorSets& call) {
+    const auto& recorded = replay_.recorded(call);
+    Pool& pool = pools_[id_of(recorded.pAllocateInfo->descriptorPool)];
     VkDescriptorPool& source = const_cast<VkDescriptorSetAllocateInfo*>(call.pAllocateInfo)->descriptorPool;
-    VkResult result = replay.device->vk(call);
+    VkResult result = replay_.device->vk(call);
     const auto is_full = [&] {
         return result == VK_ERROR_OUT_OF_POOL_MEMORY || result == VK_ERROR_FRAGMENTED_POOL;
     };
     if (is_full() && !pool.extra.empty()) {
         source = pool.extra.back();
-        result = replay.device->vk(call);
+        result = replay_.device->vk(call);
     }
     if (is_full()) {
-        source = pool.extra.emplace_back(make_extra_pool(replay, pool, *recorded.pAllocateInfo));
-        result = replay.device->vk(call);
+        source = pool.extra.emplace_back(make_extra_pool(pool, *recorded.pAllocateInfo));
+        result = replay_.device->vk(call);
     }
-    if (result < 0) throw VulkanError(replay.call->name(), result);
+    if (result < 0) throw VulkanError(replay_.call->name(), result);
     for (VkDescriptorSet set : items(recorded.pDescriptorSets, recorded.pAllocateInfo->descriptorSetCount))
         pool.sets[id_of(set)] = source;
 }
 
-void add_pool_hooks(ReplayHooks& hooks) {
+void Descriptors::add_pool_hooks(ReplayHooks& hooks) {
     hooks.after.add<args::vkCreateDescriptorSetLayout>([](Replay& replay, auto& call) {
-        Descriptors::Sizes& sizes = replay.descriptors.layouts[id_of(*replay.recorded(call).pSetLayout)];
+        Sizes& sizes = replay.descriptors.layouts_[id_of(*replay.recorded(call).pSetLayout)];
         for (const auto& binding : items(call.pCreateInfo->pBindings, call.pCreateInfo->bindingCount)) {
             sizes[binding.descriptorType] += binding.descriptorCount;
         }
     });
     hooks.after.add<args::vkDestroyDescriptorSetLayout>([](Replay& replay, auto& call) {
-        replay.descriptors.layouts.erase(id_of(replay.recorded(call).descriptorSetLayout));
+        replay.descriptors.layouts_.erase(id_of(replay.recorded(call).descriptorSetLayout));
     });
     hooks.after.add<args::vkCreateDescriptorPool>([](Replay& replay, auto& call) {
-        replay.descriptors.pools[id_of(*replay.recorded(call).pDescriptorPool)] = {call.pCreateInfo->flags};
+        replay.descriptors.pools_[id_of(*replay.recorded(call).pDescriptorPool)] = {call.pCreateInfo->flags};
     });
     hooks.instead.add<args::vkAllocateDescriptorSets>(
-        [](Replay& replay, auto& call) { allocate_sets(replay, call); });
+        [](Replay& replay, auto& call) { replay.descriptors.allocate_sets(call); });
     hooks.instead.add<args::vkFreeDescriptorSets>([](Replay& replay, auto& call) {
         const auto& recorded = replay.recorded(call);
-        Descriptors::Pool& pool = replay.descriptors.pools[id_of(recorded.descriptorPool)];
+        Pool& pool = replay.descriptors.pools_[id_of(recorded.descriptorPool)];
         for (uint32_t i = 0; recorded.pDescriptorSets != nullptr && i < call.descriptorSetCount; ++i) {
             const auto set = pool.sets.extract(id_of(recorded.pDescriptorSets[i]));
             if (set)
@@ -136,20 +137,18 @@ void add_pool_hooks(ReplayHooks& hooks) {
     });
     hooks.after.add<args::vkResetDescriptorPool, args::vkDestroyDescriptorPool>(
         [](Replay& replay, auto& call) {
-            const auto found = replay.descriptors.pools.find(id_of(replay.recorded(call).descriptorPool));
-            if (found == replay.descriptors.pools.end()) return;
-            Descriptors::Pool& pool = found->second;
+            const auto found = replay.descriptors.pools_.find(id_of(replay.recorded(call).descriptorPool));
+            if (found == replay.descriptors.pools_.end()) return;
+            Pool& pool = found->second;
             for (VkDescriptorPool extra : pool.extra)
                 replay.device->vk(args::vkDestroyDescriptorPool{call.device, extra, nullptr});
             for (const auto& [set, source] : pool.sets) replay.objects.remove(set);
             pool = {pool.flags};
-            if (call.id == Cmd::vkDestroyDescriptorPool) replay.descriptors.pools.erase(found);
+            if (call.id == Cmd::vkDestroyDescriptorPool) replay.descriptors.pools_.erase(found);
         });
 }
 
-}  // namespace
-
-void add_descriptor_hooks(ReplayHooks& hooks) {
+void Descriptors::add_hooks(ReplayHooks& hooks) {
     add_pool_hooks(hooks);
     hooks.before.add<args::vkUpdateDescriptorSets>([](Replay& replay, auto& call) {
         for (const auto& write : items(call.pDescriptorWrites, call.descriptorWriteCount))
@@ -165,20 +164,21 @@ void add_descriptor_hooks(ReplayHooks& hooks) {
             entry.stride = descriptors_in({.descriptorType = entry.descriptorType}).stride;
             offset = align_up(offset + entry.stride * entry.descriptorCount, 8);
         }
-        replay.descriptors.templates[id_of(*replay.recorded(call).pDescriptorUpdateTemplate)].assign(
+        replay.descriptors.templates_[id_of(*replay.recorded(call).pDescriptorUpdateTemplate)].assign(
             entries.begin(), entries.end());
     });
     hooks.after.add<args::vkDestroyDescriptorUpdateTemplate>([](Replay& replay, auto& call) {
-        replay.descriptors.templates.erase(id_of(replay.recorded(call).descriptorUpdateTemplate));
+        replay.descriptors.templates_.erase(id_of(replay.recorded(call).descriptorUpdateTemplate));
     });
     hooks.before.add<args::vkUpdateDescriptorSetWithTemplate, args::vkCmdPushDescriptorSetWithTemplateKHR>(
         [](Replay& replay, auto& call) {
-            pack(replay, replay.recorded(call).descriptorUpdateTemplate, call.pData);
+            replay.descriptors.pack(replay.recorded(call).descriptorUpdateTemplate, call.pData);
         });
 #ifdef VK_KHR_maintenance6
     hooks.before.add<args::vkCmdPushDescriptorSetWithTemplate2KHR>([](Replay& replay, auto& call) {
-        pack(replay, replay.recorded(call).pPushDescriptorSetWithTemplateInfo->descriptorUpdateTemplate,
-             const_cast<const void*&>(call.pPushDescriptorSetWithTemplateInfo->pData));
+        replay.descriptors.pack(
+            replay.recorded(call).pPushDescriptorSetWithTemplateInfo->descriptorUpdateTemplate,
+            const_cast<const void*&>(call.pPushDescriptorSetWithTemplateInfo->pData));
     });
 #endif
 }

@@ -1,0 +1,24 @@
+// The logical devices of a replay, and which of their queues stands for each queue of the trace.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <unordered_map>
+
+#include "replayer/execution/device.hpp"
+#include "replayer/execution/hooks.hpp"
+
+namespace vkreplay::replay {
+
+class Devices {
+  public:
+    static void add_hooks(ReplayHooks& hooks);
+
+    Device::Queue queue(ObjectId id) { return queues_[id]; }
+
+  private:
+    std::map<ObjectId, std::unique_ptr<Device>> devices_;
+    std::unordered_map<ObjectId, Device::Queue> queues_;
+};
+
+}  // namespace vkreplay::replay
