@@ -54,6 +54,9 @@ void add_query_hooks(Hooks& hooks) {
         [](Invocation& call, auto& arguments) { keep_only_results(call, arguments); });
     hooks.stored.add<args::vkGetQueryPoolResults>(
         [](Invocation& call, auto& arguments) { call.device->session.results += arguments.queryCount; });
+    hooks.before.add<args::vkCmdBeginRendering>([](Invocation& call, auto& arguments) {
+        call.device->tap.begin_rendering(call.buffer->tap, arguments);
+    });
     hooks.before.add<args::vkCmdCopyQueryPoolResults>([](Invocation& call, auto& arguments) {
         const PoolShape shape = call.device->shape_of(arguments.queryPool).value_or(PoolShape());
         call.device->tap.copy(call.buffer->tap, shape, arguments);

@@ -11,6 +11,32 @@ constexpr VkDeviceSize page_size = 4096;
 // Devices allow only a few thousand allocations.
 constexpr VkDeviceSize block_size = 256 << 10;
 constexpr uint32_t marker_value = 1;
+// Executions of one copy, in one batch, that its history holds. Earlier ones are not compared.
+constexpr VkDeviceSize history_depth = 32;
+
+// Whether the next execution would overwrite what it delivered.
+bool needs_moving(const Tap::Recording::Copy& copy) {
+    return copy.space.size != 0 && copy.history.size == 0;
+}
+
+bool has_copies_to_move(const Tap::Recording* recording) {
+    return recording != nullptr &&
+           std::any_of(recording->copies.begin(), recording->copies.end(), needs_moving);
+}
+
+// Points each copy that has a history at the entry of its own execution. `copies` have all run, in this
+// order.
+void look_up_histories(std::span<Tap::Recording::Copy> copies) {
+    std::map<const uint8_t*, VkDeviceSize> later_executions;
+    for (auto copy = copies.rbegin(); copy != copies.rend(); ++copy) {
+        if (copy->history.size == 0) continue;
+        const VkDeviceSize age = later_executions[copy->history.data]++;
+        Tap::Space entry = copy->history;
+        entry.offset += age * align_up(copy->space.size, 8);
+        entry.size = copy->space.size;
+        *copy = age < history_depth ? Tap::Recording::Copy{entry, copy->queries} : Tap::Recording::Copy{};
+    }
+}
 
 }  // namespace
 
@@ -69,6 +95,38 @@ void Tap::copy(Recording& recording, const PoolShape& pool, const args::vkCmdCop
                                                   layout.flags});
 }
 
+void Tap::begin_rendering(Recording& recording, const args::vkCmdBeginRendering& call) {
+    if ((call.pRenderingInfo->flags & VK_RENDERING_SUSPENDING_BIT) != 0)
+        prepare_to_suspend(recording, call.commandBuffer);
+}
+
+// Queries are only copied outside render passes. So if a copy has no history yet, no pass is suspended now.
+void Tap::prepare_to_suspend(Recording& recording, VkCommandBuffer buffer) {
+    const Dispatch& vk = *device_.vk;
+    recording.suspends = true;
+    if (!has_copies_to_move(&recording)) return;
+    const auto transfer = [&](const Space& from, const Space& to, VkDeviceSize offset, VkDeviceSize size) {
+        const VkBufferCopy region{from.offset, to.offset + offset, size};
+        vk(args::vkCmdCopyBuffer{buffer, from.buffer, to.buffer, 1, &region});
+    };
+    // A transfer may not overlap itself, so each history is shifted by way of a second one.
+    std::vector<std::pair<Space, Space>> shifted;
+    barrier_to_transfer(vk, buffer, VK_PIPELINE_STAGE_TRANSFER_BIT);
+    for (Recording::Copy& copy : recording.copies) {
+        if (!needs_moving(copy)) continue;
+        const VkDeviceSize entry = align_up(copy.space.size, 8);
+        Space both = take(recording.spare, 2 * history_depth * entry);
+        both.size /= 2;
+        copy.history = both;
+        both.offset += both.size;
+        transfer(copy.space, both, 0, entry);
+        transfer(copy.history, both, entry, both.size - entry);
+        shifted.emplace_back(both, copy.history);
+    }
+    barrier_to_transfer(vk, buffer, VK_PIPELINE_STAGE_TRANSFER_BIT);
+    for (const auto& [from, history] : shifted) transfer(from, history, 0, history.size);
+}
+
 void Tap::move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> from, Space& spare,
                       std::vector<Recording::Copy>& to) {
     VkBuffer source = VK_NULL_HANDLE;
@@ -78,8 +136,8 @@ void Tap::move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> f
         if (region.size != 0) (*device_.vk)(args::vkCmdCopyBuffer{buffer, source, destination, 1, &region});
     };
     for (const Recording::Copy& copy : from) {
-        if (copy.space.size == 0) {
-            to.emplace_back();
+        if (!needs_moving(copy)) {
+            to.push_back(copy);
             continue;
         }
         const Space space = take(spare, copy.space.size);
@@ -102,17 +160,29 @@ void Tap::execute(Recording& primary, const args::vkCmdExecuteCommands& call,
                   std::span<const Recording* const> secondaries) {
     const Dispatch& vk = *device_.vk;
     uint32_t first = 0;
+    const auto run_until = [&](uint32_t end) {
+        if (end > first)
+            vk(args::vkCmdExecuteCommands{call.commandBuffer, end - first, call.pCommandBuffers + first});
+        first = end;
+    };
     for (uint32_t i = 0; i < secondaries.size(); ++i) {
-        const bool has_copies = secondaries[i] != nullptr && !secondaries[i]->copies.empty();
-        if (!has_copies && i + 1 < secondaries.size()) continue;
-        vk(args::vkCmdExecuteCommands{call.commandBuffer, i + 1 - first, call.pCommandBuffers + first});
-        first = i + 1;
-        if (!has_copies) continue;
-        // Queries are only copied outside render passes, so transfers are allowed here.
+        const Recording* secondary = secondaries[i];
+        if (secondary == nullptr) continue;
+        if (secondary->suspends) {
+            if (has_copies_to_move(&primary)) run_until(i);
+            prepare_to_suspend(primary, call.commandBuffer);
+        }
+        if (!has_copies_to_move(secondary)) {
+            primary.copies.insert(primary.copies.end(), secondary->copies.begin(), secondary->copies.end());
+            continue;
+        }
+        // Its last copy came outside a render pass, and it has suspended none since: transfers are allowed.
+        run_until(i + 1);
         barrier_to_transfer(vk, call.commandBuffer, VK_PIPELINE_STAGE_TRANSFER_BIT);
-        move_copies(call.commandBuffer, secondaries[i]->copies, primary.spare, primary.copies);
+        move_copies(call.commandBuffer, secondary->copies, primary.spare, primary.copies);
         barrier_to_transfer(vk, call.commandBuffer, VK_PIPELINE_STAGE_TRANSFER_BIT);
     }
+    run_until(static_cast<uint32_t>(secondaries.size()));
 }
 
 VkCommandBuffer Tap::begin(uint32_t family_index, Collection& collection) {
@@ -152,12 +222,12 @@ Tap::Collection Tap::collect(uint32_t family, std::span<const VkCommandBuffer> b
     const std::lock_guard lock(mutex_);
     Collection collection;
     Space spare;
-    std::vector<const Recording*> uncollected;
+    std::vector<Recording::Copy> uncollected;
     const auto gather = [&](bool last) {
         VkCommandBuffer ours = begin(family, collection);
         barrier_to_transfer(vk, ours, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
-        for (const Recording* recording : uncollected)
-            move_copies(ours, recording->copies, spare, collection.copies);
+        look_up_histories(uncollected);
+        move_copies(ours, uncollected, spare, collection.copies);
         if (!uncollected.empty()) barrier_to_transfer(vk, ours, VK_PIPELINE_STAGE_TRANSFER_BIT);
         uncollected.clear();
         if (last) {
@@ -168,14 +238,15 @@ Tap::Collection Tap::collect(uint32_t family, std::span<const VkCommandBuffer> b
         vk.check(args::vkEndCommandBuffer{ours});
     };
     for (size_t i = 0; i < buffers.size(); ++i) {
-        if (recordings[i] != nullptr && !recordings[i]->copies.empty()) {
-            // Only when needed: nothing may come between a suspended render pass and its resumption.
-            if (std::find(uncollected.begin(), uncollected.end(), recordings[i]) != uncollected.end())
-                gather(false);
-            uncollected.push_back(recordings[i]);
-        }
         collection.command_buffers.push_back(buffers[i]);
         collection.origins.emplace_back(i);
+        if (recordings[i] == nullptr) continue;
+        uncollected.insert(uncollected.end(), recordings[i]->copies.begin(), recordings[i]->copies.end());
+        // Right after it, where no pass can be suspended, and not right before it runs again, where one can.
+        const auto later = recordings.subspan(i + 1);
+        if (has_copies_to_move(recordings[i]) &&
+            std::find(later.begin(), later.end(), recordings[i]) != later.end())
+            gather(false);
     }
     gather(true);
     return collection;

@@ -3,6 +3,12 @@
 // Beside the program's copy, the tap records one of its own into memory that belongs to the command buffer.
 // Each submitted batch then gets a small command buffer of ours, which moves those bytes to memory that
 // belongs to that batch and sets a marker. So resubmission and simultaneous use lose nothing.
+//
+// A command buffer that runs twice needs its bytes moved in between, but no command may come between a
+// suspended render pass and its resumption, and a command buffer may end with its pass suspended. So before
+// it suspends a pass, a command buffer pushes the bytes of its copies onto a short history of its own. Such
+// copies are not moved in between: the batch's last command buffer finds each execution's bytes in the
+// history.
 #pragma once
 
 #include <map>
@@ -32,10 +38,14 @@ class Tap {
         struct Copy {
             Space space;
             uint32_t queries;
+            // If it has a history: what its latest executions delivered, the newest first.
+            Space history;
         };
         // In the order in which they execute, those of secondaries included.
         std::vector<Copy> copies;
         Space spare;
+        // It, or one of its secondaries, suspends a render pass.
+        bool suspends = false;
     };
 
     // The tap's part of one batch.
@@ -60,6 +70,9 @@ class Tap {
     // Records the tap's copy. It goes before the program's, so what it finds available the program's did too.
     void copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call);
 
+    // Goes before each vkCmdBeginRendering.
+    void begin_rendering(Recording& recording, const args::vkCmdBeginRendering& call);
+
     // Mapped bytes that transfers may read and write, cut from `spare` where that has room.
     Space take(Space& spare, VkDeviceSize size);
     // A command buffer of ours, begun and added to the collection. The caller ends it.
@@ -76,6 +89,7 @@ class Tap {
 
   private:
     Space new_space(VkDeviceSize size);
+    void prepare_to_suspend(Recording& recording, VkCommandBuffer buffer);
     void move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> from, Space& spare,
                      std::vector<Recording::Copy>& to);
 

@@ -58,6 +58,8 @@ void CommandBuffers::add_hooks(ReplayHooks& hooks) {
         if (!replay.device->features.contains("pipelineStatisticsQuery")) inherited->pipelineStatistics = 0;
         if (!replay.device->features.contains("occlusionQueryPrecise")) inherited->queryFlags = 0;
     });
+    hooks.before.add<args::vkCmdBeginRendering>(
+        [](Replay& replay, auto& call) { replay.device->tap.begin_rendering(replay.buffer().tap, call); });
     hooks.instead.add<args::vkCmdExecuteCommands>([](Replay& replay, auto& call) {
         std::vector<const Tap::Recording*> recordings;
         for (VkCommandBuffer secondary :
