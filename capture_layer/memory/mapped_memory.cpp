@@ -80,7 +80,8 @@ void MappedMemory::map(Allocation& allocation, Range range, void* address) {
     // The first and last pages may hold other things, so they are always compared.
     const Range all = addresses(allocation.base_, range);
     const Range pages{align_up(all.begin, page_size()), align_down(all.end, page_size())};
-    if (watch_.start(pages))
+    if (!allocation.kind_) allocation.kind_ = os::mapping_kind(pages);
+    if (allocation.kind_ == os::MappingKind::ordinary && watch_.start(pages))
         allocation.watched_ = Range::sized(range.begin + (pages.begin - all.begin), pages.size());
 }
 

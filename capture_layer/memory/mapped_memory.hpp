@@ -7,11 +7,13 @@
 #include <vulkan/vulkan_core.h>
 
 #include <memory>
+#include <optional>
 #include <unordered_map>
 #include <unordered_set>
 
 #include "capture_layer/memory/hot_pages.hpp"
 #include "capture_layer/memory/write_watch.hpp"
+#include "common/os/mapping_kind.hpp"
 
 namespace vkreplay::layer {
 
@@ -51,6 +53,8 @@ class Allocation {
     uint8_t* base_ = nullptr;
     // The part of `mapped_` whose written pages the kernel reports.
     Range watched_;
+    // Asked once, since that reads /proc.
+    std::optional<os::MappingKind> kind_;
     HotPages hot_pages_;
     Mapping shadow_;
     IntervalSet ignored_;
