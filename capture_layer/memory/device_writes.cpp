@@ -91,7 +91,7 @@ void DeviceWrites::resolve(const RecordedWrites& recorded, std::vector<MemoryWri
     for (VkImage image : recorded.images) add_write({true, bits_of(image)}, everything, false, writes);
 
     // Any bound set counts for any bound program, which errs towards waiting.
-    ShaderWrites shaders{.through_addresses = recorded.through_addresses};
+    ShaderReach shaders{.through_addresses = recorded.through_addresses};
     for (const uint64_t program : std::set(recorded.programs.begin(), recorded.programs.end())) {
         if (const auto found = programs.find(program); found != programs.end()) shaders.merge(found->second);
     }

@@ -59,8 +59,8 @@ class DeviceWrites {
     std::unordered_map<VkDescriptorSet, std::map<std::pair<uint32_t, uint32_t>, BufferRange>> sets;
     std::unordered_map<VkDescriptorPool, std::unordered_set<VkDescriptorSet>> set_pools;
     // Only those that write anything.
-    std::unordered_map<VkShaderModule, ShaderWrites> modules;
-    std::unordered_map<uint64_t, ShaderWrites> programs;
+    std::unordered_map<VkShaderModule, ShaderReach> modules;
+    std::unordered_map<uint64_t, ShaderReach> programs;
 
   private:
     using Key = std::pair<bool, uint64_t>;

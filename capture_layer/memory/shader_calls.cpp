@@ -11,26 +11,26 @@ std::span<const uint32_t> code_of(const VkShaderModuleCreateInfo& info) {
     return items(info.pCode, info.codeSize / 4);
 }
 
-void add_stage(const DeviceWrites& known, const VkPipelineShaderStageCreateInfo& stage,
-               ShaderWrites& writes) {
+void add_stage(const DeviceWrites& known, const VkPipelineShaderStageCreateInfo& stage, ShaderReach& writes) {
     if (const auto found = known.modules.find(stage.module); found != known.modules.end())
         writes.merge(found->second);
     const auto* inlined =
         find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
-    if (inlined != nullptr && stage.module == VK_NULL_HANDLE) writes.merge(shader_writes(code_of(*inlined)));
+    if (inlined != nullptr && stage.module == VK_NULL_HANDLE)
+        writes.merge(shader_accesses(code_of(*inlined)).writes);
 }
 
-ShaderWrites writes_of(const DeviceWrites& known, const VkComputePipelineCreateInfo& info) {
-    ShaderWrites writes;
+ShaderReach writes_of(const DeviceWrites& known, const VkComputePipelineCreateInfo& info) {
+    ShaderReach writes;
     add_stage(known, info.stage, writes);
     return writes;
 }
 
-ShaderWrites writes_of(const DeviceWrites& known, const VkGraphicsPipelineCreateInfo& info) {
+ShaderReach writes_of(const DeviceWrites& known, const VkGraphicsPipelineCreateInfo& info) {
     constexpr VkGraphicsPipelineLibraryFlagsEXT with_shaders =
         VK_GRAPHICS_PIPELINE_LIBRARY_PRE_RASTERIZATION_SHADERS_BIT_EXT |
         VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_SHADER_BIT_EXT;
-    ShaderWrites writes;
+    ShaderReach writes;
     if ((defined_subsets(info) & with_shaders) != 0) {
         for (const auto& stage : items(info.pStages, info.stageCount)) add_stage(known, stage, writes);
     }
@@ -44,7 +44,7 @@ ShaderWrites writes_of(const DeviceWrites& known, const VkGraphicsPipelineCreate
     return writes;
 }
 
-void add_program(Device& device, uint64_t handle, ShaderWrites writes) {
+void add_program(Device& device, uint64_t handle, ShaderReach writes) {
     if (!writes.any()) return;
     device.writes.programs[handle] = std::move(writes);
     device.watch(Cmd::vkCmdBindPipeline);
@@ -166,7 +166,7 @@ void add_dormant(Hooks& hooks, Handler handler) {
 
 void add_program_hooks(Hooks& hooks) {
     hooks.after.add<args::vkCreateShaderModule>([](Invocation& call, auto& arguments) {
-        ShaderWrites writes = shader_writes(code_of(*arguments.pCreateInfo));
+        ShaderReach writes = shader_accesses(code_of(*arguments.pCreateInfo)).writes;
         const std::lock_guard lock(call.device->mutex);
         if (writes.any()) call.device->writes.modules[*arguments.pShaderModule] = std::move(writes);
     });
@@ -200,8 +200,9 @@ void add_program_hooks(Hooks& hooks) {
                     "a shader was made from a driver's binary, which only that driver can replay");
                 continue;
             }
-            add_program(*call.device, bits_of(arguments.pShaders[i]),
-                        shader_writes(items(static_cast<const uint32_t*>(info.pCode), info.codeSize / 4)));
+            add_program(
+                *call.device, bits_of(arguments.pShaders[i]),
+                shader_accesses(items(static_cast<const uint32_t*>(info.pCode), info.codeSize / 4)).writes);
         }
     });
     hooks.before.add<args::vkDestroyShaderEXT>([](Invocation& call, auto& arguments) {

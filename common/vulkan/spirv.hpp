@@ -1,24 +1,39 @@
-// What a SPIR-V module needs from a device, and what memory it may write. Safe on any words.
+// What a SPIR-V module needs from a device, and what memory it may read and write. Safe on any words.
 #pragma once
 
 #include <cstdint>
 #include <set>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace vkreplay {
 
-struct ShaderWrites {
+// The memory that shaders reach in one way: by reading, or by writing.
+struct ShaderReach {
+    bool any() const { return all_bindings || through_addresses || !bindings.empty(); }
+    bool has(uint32_t set, uint32_t binding) const {
+        return all_bindings || bindings.contains({set, binding});
+    }
+    void merge(const ShaderReach& other);
+
     // By set and binding.
     std::set<std::pair<uint32_t, uint32_t>> bindings;
+    // The code could not be read, so any bound descriptor counts.
+    bool all_bindings = false;
     bool through_addresses = false;
+};
 
-    bool any() const { return through_addresses || !bindings.empty(); }
-    void merge(const ShaderWrites& other) {
-        bindings.insert(other.bindings.begin(), other.bindings.end());
-        through_addresses = through_addresses || other.through_addresses;
-    }
+struct ShaderAccesses {
+    // For code that cannot be read, such as a driver's binary.
+    static ShaderAccesses unknown();
+    void merge(const ShaderAccesses& other);
+
+    ShaderReach reads;
+    ShaderReach writes;
+    // A store may change less than an aligned word of four bytes: 8-bit or 16-bit storage, or a texel.
+    bool narrow_writes = false;
 };
 
 struct ShaderNeeds {
@@ -27,8 +42,8 @@ struct ShaderNeeds {
     std::vector<std::string> extensions;
 };
 
-// Errs towards listing a binding: one whose pointer cannot be followed counts as written.
-ShaderWrites shader_writes(std::span<const uint32_t> code);
+// Covers all entry points, and errs towards yes.
+ShaderAccesses shader_accesses(std::span<const uint32_t> code);
 ShaderNeeds shader_needs(std::span<const uint32_t> code);
 
 }  // namespace vkreplay

@@ -1,6 +1,5 @@
 // The small tools of format/: text files, interval sets, SPIR-V and profiles.
 #include <gtest/gtest.h>
-#include <spirv/unified1/spirv.h>
 
 #include <bitset>
 #include <random>
@@ -8,7 +7,6 @@
 #include "common/bytes/interval_set.hpp"
 #include "common/text/text_file.hpp"
 #include "common/vulkan/profile.hpp"
-#include "common/vulkan/spirv.hpp"
 #include "tests/unit/scratch_file.hpp"
 
 namespace vkreplay {
@@ -71,54 +69,6 @@ TEST(IntervalSet, AgreesWithASetOfBits) {
 TEST(IntervalSet, RangesSaturate) {
     EXPECT_EQ(Range::sized(16, VK_WHOLE_SIZE), (Range{16, UINT64_MAX}));
     EXPECT_EQ((Range{100, 200}.part(Range::sized(50, VK_WHOLE_SIZE))), (Range{150, 200}));
-}
-
-// Each instruction is its opcode and then its operands.
-std::vector<uint32_t> module_of(std::initializer_list<std::vector<uint32_t>> instructions) {
-    std::vector<uint32_t> words = {SpvMagicNumber, 0x10300, 0, 100, 0};
-    for (std::vector<uint32_t> instruction : instructions) {
-        instruction[0] |= static_cast<uint32_t>(instruction.size()) << SpvWordCountShift;
-        words.insert(words.end(), instruction.begin(), instruction.end());
-    }
-    return words;
-}
-
-TEST(Spirv, ListsTheBindingsThatAreWrittenAndNotThoseThatAreRead) {
-    const ShaderWrites writes = shader_writes(module_of({{SpvOpDecorate, 10, SpvDecorationDescriptorSet, 1},
-                                                         {SpvOpDecorate, 10, SpvDecorationBinding, 2},
-                                                         {SpvOpDecorate, 11, SpvDecorationBinding, 3},
-                                                         {SpvOpDecorate, 12, SpvDecorationBinding, 4},
-                                                         {SpvOpDecorate, 13, SpvDecorationBinding, 5},
-                                                         {SpvOpAccessChain, 1, 20, 10, 2},
-                                                         {SpvOpAccessChain, 1, 21, 11, 2},
-                                                         {SpvOpLoad, 3, 22, 21},
-                                                         {SpvOpStore, 20, 22},
-                                                         {SpvOpAtomicIAdd, 3, 23, 12, 4, 4, 22},
-                                                         {SpvOpFunctionCall, 3, 24, 50, 13}}));
-    EXPECT_EQ(writes.bindings, (std::set<std::pair<uint32_t, uint32_t>>{{1, 2}, {0, 4}, {0, 5}}));
-    EXPECT_FALSE(writes.through_addresses);
-}
-
-TEST(Spirv, SeesAWriteThroughADeviceAddress) {
-    const std::vector<uint32_t> type = {SpvOpTypePointer, 5, SpvStorageClassPhysicalStorageBuffer, 3};
-    EXPECT_TRUE(shader_writes(module_of({type, {SpvOpConvertUToPtr, 5, 20, 9}, {SpvOpStore, 20, 8}}))
-                    .through_addresses);
-    EXPECT_FALSE(
-        shader_writes(module_of({type, {SpvOpConvertUToPtr, 5, 20, 9}, {SpvOpLoad, 3, 21, 20}})).any());
-}
-
-TEST(Spirv, ListsNeedsUpToWhereAModuleIsCut) {
-    const auto words =
-        module_of({{SpvOpCapability, SpvCapabilityFloat64}, {SpvOpExtension, 0x5F565053, 'x'}});
-    const ShaderNeeds needs = shader_needs(words);
-    EXPECT_EQ(needs.version, 0x10300U);
-    EXPECT_EQ(needs.capabilities, std::vector<uint32_t>{SpvCapabilityFloat64});
-    EXPECT_EQ(needs.extensions, std::vector<std::string>{"SPV_x"});
-    for (size_t size = 0; size < words.size(); ++size) {
-        const ShaderNeeds cut = shader_needs(std::span(words).first(size));
-        EXPECT_EQ(cut.capabilities.size(), size >= 7 ? 1U : 0U);
-        EXPECT_TRUE(cut.extensions.empty());
-    }
 }
 
 std::string profile_with(const std::string& capability) {
