@@ -34,21 +34,8 @@ void forward_with_hooks(Cmd canonical, Invocation& call) {
     if (!call.forwarded) call.forward();
 }
 
-bool is_poll(Cmd canonical) {
-    switch (canonical) {
-        case Cmd::vkGetFenceStatus:
-        case Cmd::vkWaitForFences:
-        case Cmd::vkGetEventStatus:
-        case Cmd::vkGetQueryPoolResults:
-        case Cmd::vkGetSemaphoreCounterValue:
-        case Cmd::vkWaitSemaphores:
-        case Cmd::vkWaitForPresentKHR: return true;
-        default: return false;
-    }
-}
-
 bool is_acquire(Cmd canonical) {
-    return canonical == Cmd::vkAcquireNextImageKHR || canonical == Cmd::vkAcquireNextImage2KHR;
+    return traits_of(canonical).task == Task::acquire_image;
 }
 
 bool has_outputs(Cmd canonical, VkResult result) {
@@ -102,12 +89,11 @@ void encode(Invocation& call, bool outputs, const Keep& keep) {
         const Command& command = describe(call.spelling);
         Thread& thread = *call.thread;
         CallIds ids(thread.session.ids, call.device != nullptr ? call.device->number : 0);
-        const std::string_view name = command.name;
         ids.parent = parent_in(command.canonical, call);
-        ids.existing = name.starts_with("vkGet") || name.starts_with("vkEnumerate");
+        ids.existing = command.traits.task == Task::retrieve || command.traits.task == Task::inquire;
         const ObjectFacts* facts = call.device != nullptr ? &call.device->facts : &no_facts;
         keep(thread.encoder.encode(call.spelling, call.recorded, {outputs, facts, &ids}));
-        if (ids.parent && (name.starts_with("vkDestroy") || name.starts_with("vkReset"))) {
+        if (ids.parent && command.traits.ends_children) {
             thread.session.ids.destroy_children(*ids.parent);
         }
     });
@@ -146,7 +132,7 @@ void run_cause(Invocation& call, Cmd canonical) {
 void run_observer(Invocation& call, Cmd canonical) {
     Thread& thread = *call.thread;
     Session& session = thread.session;
-    const bool may_repeat = is_poll(canonical) || is_acquire(canonical);
+    const bool may_repeat = traits_of(canonical).repeats || is_acquire(canonical);
     uint64_t question = 0;
     // What the trace says if the call never returns, so that no reader takes it for a success.
     const Field& returned = describe(canonical).type->fields[0];

@@ -53,19 +53,19 @@ void for_each_command(const Visit& visit) {
 }
 
 inline bool is_draw(Cmd command) {
-    return std::string_view(describe(command).name).starts_with("vkCmdDraw");
+    return traits_of(command).task == Task::draw;
 }
 
 inline bool is_dispatch(Cmd command) {
-    return std::string_view(describe(command).name).starts_with("vkCmdDispatch");
+    return traits_of(command).task == Task::dispatch;
 }
 
 inline bool begins_pass(Cmd command) {
-    return std::string_view(describe(command).name).starts_with("vkCmdBeginRender");
+    return traits_of(command).begins(Scope::render_pass);
 }
 
 inline bool ends_pass(Cmd command) {
-    return std::string_view(describe(command).name).starts_with("vkCmdEndRender");
+    return traits_of(command).ends(Scope::render_pass);
 }
 
 }  // namespace vkreplay

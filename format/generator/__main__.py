@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 
 from . import emit_catalog, emit_commands, emit_reflection, emit_schema
 from .api import Api, pin_everything
 from .model import Model
+from .names import WRITTEN_FOR, unknown_names
 from .pins import Pins
 from .registry import Registry, read_spirv_capabilities
 
@@ -31,7 +33,14 @@ def main() -> None:
     parser.add_argument("--spirv-grammar", type=Path, default="/usr/include/spirv/unified1/spirv.core.grammar.json")
     options = parser.parse_args()
 
-    model = Model(Registry(options.vk_xml, _FORMAT / "trace.xml"))
+    registry = Registry(options.vk_xml, _FORMAT / "trace.xml")
+    if unknown := unknown_names(registry):
+        message = f"the tables of format/generator name what {options.vk_xml} lacks: {', '.join(unknown)}"
+        # A later registry may drop a name, which must not stop a user's build.
+        if registry.header_version <= WRITTEN_FOR:
+            raise SystemExit(message)
+        print("warning:", message, file=sys.stderr)
+    model = Model(registry)
     pins = Pins(_FORMAT / "pinned_ids.txt")
     if options.pin:
         pin_everything(model, pins)

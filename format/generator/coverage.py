@@ -76,6 +76,8 @@ class Coverage:
                 return model.refused[name]
             unpinned = (name in model.commands and spelled not in self._pins.commands) or (
                 name in model.structs and model.structs[name].structure_type not in self._pins.links)
+            if name in model.commands and model.commands[name].traits.task == "none":
+                return f"{spelled} is not classified"
             if unpinned:
                 return f"{spelled} is newer than the pinned ids"
         return ""

@@ -67,7 +67,7 @@ def emit_layer_entries(api: Api) -> Iterator[str]:
         command = api.registry.commands[spelling.record.name]
         params = ", ".join(f"{c_type(api, p)} {p.name}" for p in command.params)
         names = ", ".join(p.name for p in command.params)
-        route = "intercept_recording" if spelling.name.startswith("vkCmd") else "intercept"
+        route = "intercept_recording" if command.recorded else "intercept"
         yield f"VKAPI_ATTR {command.returns} VKAPI_CALL entry_{spelling.name}({params}) {{"
         yield f"    args::{command.name} arguments{{{names}}};"
         yield f"    {route}(Cmd::{spelling.name}, &arguments);"

@@ -7,6 +7,7 @@ from typing import Iterator
 from .api import Api, Spelling
 from .emit_commands import c_type
 from .model import Field, Record
+from .traits import Traits
 
 _LIMITS = {"max": "largest", "bits": "largest", "min": "smallest", "bitmask": "mask", "true": "mask",
            "range": "range"}
@@ -82,20 +83,23 @@ def _invoker(api: Api, record: Record) -> Iterator[str]:
     yield "}"
 
 
+def _traits(traits: Traits) -> str:
+    parts = [f".task = Task::{traits.task}", f".scope = Scope::{traits.scope}", f".edge = ScopeEdge::{traits.edge}"]
+    return "{" + ", ".join(parts + [f".{flag} = true" for flag in traits.flags]) + "}"
+
+
 def _command(api: Api, spelling: Spelling) -> str:
     record = spelling.record
     command = api.registry.commands[record.name]
-    observes = any(f.output for f in record.fields[1:]) or record.name.endswith("WaitIdle") or \
-        record.name.startswith(("vkGet", "vkWait", "vkAcquire"))
-    kind = "note" if command.note else "recording" if record.name.startswith("vkCmd") \
-        else "observes" if observes else "causes"
+    observes = any(f.output for f in record.fields[1:]) or record.traits.observes
+    kind = "note" if command.note else "recording" if command.recorded else "observes" if observes else "causes"
     first = command.params[0].type if not command.note else ""
     level = "device" if first in ("VkDevice", "VkQueue", "VkCommandBuffer") \
         else "instance" if first in ("VkInstance", "VkPhysicalDevice") else "global"
     providers = ",".join(api.registry.providers.get(spelling.name, []))
     invoke = "nullptr" if command.note else f"invoke_{record.name}"
     return (f'{{"{spelling.name}", Cmd::{record.name}, CommandKind::{kind}, Level::{level}, '
-            f'&type_{record.name}, "{providers}", {invoke}}}')
+            f'{_traits(record.traits)}, &type_{record.name}, "{providers}", {invoke}}}')
 
 
 def emit(api: Api) -> Iterator[str]:

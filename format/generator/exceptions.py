@@ -1,4 +1,4 @@
-"""What vk.xml does not say, as data. A name may be any alias, and need not exist in an older registry."""
+"""What vk.xml does not say, as data. A name may be any alias; names.py checks them all."""
 
 # Structs and commands with a normalize() overload in format/codec/normalize/, and the members that it
 # makes safe to read. A risky member that is neither here nor in ALWAYS_VALID hides its extension.

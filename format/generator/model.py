@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from . import exceptions
 from .registry import Command, Member, Registry
+from .traits import Traits, classify
 
 SCALARS = {
     "uint8_t": "u8", "int8_t": "i8", "uint16_t": "u16", "int16_t": "i16", "uint32_t": "u32", "int32_t": "i32",
@@ -54,6 +55,7 @@ class Record:
     flat_size: int = 0
     flat_alignment: int = 0
     extends: list[str] = field(default_factory=list)
+    traits: Traits = Traits()
 
 
 def scalar_size(scalar: str) -> int:
@@ -100,7 +102,7 @@ class Model:
             for f in params
         )
         sides = sum(f.shape != "value" for f in params)
-        hot = command.name.startswith("vkCmd") or command.name == "HostWrite"
+        hot = self.registry.commands[command.name].recorded or command.name == "HostWrite"
         return hot and simple and command.fields[0].base == "skipped" and sides <= MAX_SIDE_COLUMNS
 
     def element_layout(self, item: Field) -> tuple[int, int]:
@@ -180,9 +182,10 @@ class Model:
             if param.extents:
                 item.shape, item.evaluate, item.extent = "pointer", str(item.extent), 0
             fields.append(item)
-        if name.startswith(("vkDestroy", "vkFree")):
+        traits = classify(self.registry, command)
+        if traits.task == "destroy":
             [f for f in fields if f.base == "handle"][-1].destroyed = True
-        return Record(name, fields, normalized=name in self._normalized)
+        return Record(name, fields, normalized=name in self._normalized, traits=traits)
 
     def _field(self, owner: str, member: Member, siblings: list[Member]) -> Field:
         special = self._special_field(owner, member)

@@ -38,8 +38,17 @@ class Command:
     name: str
     returns: str
     params: list[Member]
-    comment: str
+    attributes: dict[str, str]
     note: bool
+
+    @property
+    def comment(self) -> str:
+        return self.attributes.get("comment", "")
+
+    @property
+    def recorded(self) -> bool:
+        """Whether it is recorded into a command buffer."""
+        return "cmdbufferlevel" in self.attributes
 
 
 @dataclass
@@ -95,6 +104,11 @@ def _enum_value(element: Element, extension_number: str) -> int | None:
     return None
 
 
+def _header_version(root: Element) -> int:
+    names = (element.find("name") for element in _children(root, "types/type"))
+    return next(int(name.tail or "") for name in names if name is not None and name.text == "VK_HEADER_VERSION")
+
+
 def read_spirv_capabilities(grammar: Path) -> dict[str, int]:
     """vk.xml names SPIR-V capabilities; only SPIR-V's own grammar numbers them."""
     kinds = json.loads(grammar.read_text())["operand_kinds"]
@@ -107,6 +121,7 @@ class Registry:
 
     def __init__(self, vk_xml: Path, trace_xml: Path) -> None:
         self.root = parse(vk_xml).getroot()
+        self.header_version = _header_version(self.root)
         self.aliases: dict[str, str] = {}
         self.constants: dict[str, str] = {}
         self.structs: dict[str, Struct] = {}
@@ -203,7 +218,7 @@ class Registry:
             name = element.findtext("proto/name", "")
             params = [_member(p) for p in _children(element, "param")]
             returns = element.findtext("proto/type", "")
-            self.commands[name] = Command(name, returns, params, element.get("comment", ""), ours)
+            self.commands[name] = Command(name, returns, params, dict(element.attrib), ours)
 
     def _read_requirements(self, parent: Element, provider: str, number: str) -> list[str]:
         items = []

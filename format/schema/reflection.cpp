@@ -11,6 +11,10 @@ const Field* Type::find(std::string_view field_name) const {
     return found != fields.end() ? &*found : nullptr;
 }
 
+bool unknown_command_only_inquires(std::string_view name) {
+    return name.starts_with("vkGet");
+}
+
 Cmd find_command(std::string_view name) {
     // Never destroyed: programs look commands up from their exit handlers.
     static const auto& by_name = *[] {

@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "common/bytes/bytes.hpp"
+#include "format/schema/traits.hpp"
 #include "generated/command_ids.hpp"
 
 namespace vkreplay {
@@ -129,6 +130,7 @@ struct Command {
     Cmd canonical = Cmd::none;
     CommandKind kind = CommandKind::unknown;
     Level level = Level::global;
+    Traits traits;
     const Type* type = nullptr;
     const char* providers = "";
     void (*invoke)(PFN_vkVoidFunction function, void* arguments) = nullptr;
@@ -150,6 +152,14 @@ constexpr size_t index_of(Cmd command) {
 inline const Command& describe(Cmd command) {
     return command_table[index_of(command)];
 }
+
+inline const Traits& traits_of(Cmd command) {
+    return describe(command).traits;
+}
+
+// For a command of a later build's trace, of which only the name is known. Vulkan keeps one verb for commands
+// that change nothing, so those can be passed over.
+bool unknown_command_only_inquires(std::string_view name);
 
 // Cmd::none if this build does not know the name.
 Cmd find_command(std::string_view name);
