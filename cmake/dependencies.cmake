@@ -7,6 +7,13 @@ find_package(nlohmann_json REQUIRED)
 find_package(fmt 9 REQUIRED)
 find_package(PNG 1.6.22 REQUIRED)
 
+if(Vulkan_VERSION VERSION_LESS 1.4)
+  message(WARNING "The Vulkan headers are ${Vulkan_VERSION}. Capture will hide Vulkan 1.4 and every extension newer "
+                  "than them, and programs that need one, such as DXVK 3 and Zink 26, will not start under it. "
+                  "With a network, scripts/demo and scripts/package get newer headers; docs/installing.md has "
+                  "other ways.")
+endif()
+
 # The registry must be that of the headers, so only their own tree is searched, afresh on each run.
 if(NOT VULKAN_REGISTRY)
   find_file(VULKAN_REGISTRY vk.xml REQUIRED NO_CACHE NO_DEFAULT_PATH

@@ -1,10 +1,10 @@
 # shellcheck shell=sh
-# The Debian packages that scripts/demo and scripts/test need, and how they are installed.
+# The Debian packages that the scripts need, and how they are installed.
 
 build_packages="cmake ninja-build g++ python3 libvulkan-dev libflatbuffers-dev libzstd-dev libcli11-dev
 nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev libfmt-dev"
 example_packages="glslang-tools mesa-vulkan-drivers"
-test_packages="libgtest-dev libxcb1-dev flatbuffers-compiler zstd vulkan-tools vulkan-validationlayers
+test_packages="libgtest-dev libxcb1-dev flatbuffers-compiler zstd vulkan-tools
 chromium-common chromium xvfb xauth libgl1-mesa-dri piglit glmark2-x11 mpv groff-base zsh"
 lint_packages="clang-format-19 clang-tidy-19 flake8 mypy shellcheck"
 
@@ -37,4 +37,17 @@ install_packages() {
 # shellcheck disable=SC2086 # one word a package
 install_demo_packages() { install_packages $build_packages $example_packages; }
 # shellcheck disable=SC2086
+install_packaging_packages() { install_packages $build_packages dpkg-dev file; }
+# shellcheck disable=SC2086
 install_test_packages() { install_packages $build_packages $example_packages $test_packages $lint_packages; }
+
+# lavapipe 25 or later, and RADV with the shim that stands in for its GPU. Debian 12 has them as backports,
+# which run when merely unpacked; later releases have them as their own. Needs scripts/suites.sh.
+unpack_current_mesa() {
+    if grep -qsx 'VERSION_CODENAME=bookworm' /etc/os-release; then
+        unpack_packages bookworm-backports "$1" mesa-vulkan-drivers mesa-drm-shim libdrm2 libdrm-amdgpu1 ||
+            echo "Mesa 25 could not be downloaded, so the tests that need it will fail." >&2
+    else
+        install_packages mesa-drm-shim
+    fi
+}

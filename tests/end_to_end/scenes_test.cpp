@@ -13,8 +13,8 @@ using namespace scenes;
 using namespace support;
 using Words = std::vector<uint64_t>;
 
-constexpr Driver all_drivers[] = {lavapipe_driver, swiftshader_driver, null_driver, posing_on_lavapipe,
-                                  posing_on_swiftshader};
+constexpr Driver all_drivers[] = {lavapipe_driver, current_lavapipe,   swiftshader_driver,
+                                  null_driver,     posing_on_lavapipe, posing_on_swiftshader};
 
 struct Case {
     const Scene* scene;
@@ -35,7 +35,7 @@ std::vector<Case> cases(Wanted wanted) {
     for (const Scene& scene : catalogue()) {
         for (const Driver driver : all_drivers) {
             Case candidate{&scene, driver};
-            if ((scene.drivers & driver) && wanted(candidate)) result.push_back(candidate);
+            if (runs_on(scene, driver) && wanted(candidate)) result.push_back(candidate);
         }
     }
     return result;
@@ -163,19 +163,24 @@ INSTANTIATE_TEST_SUITE_P(Scenes, ShadowCompare,
                          testing::ValuesIn(cases([](const Case& it) { return it.scene->tracks_writes; })),
                          case_name);
 
-// lavapipe is the hub: traces go from it to the others, and from the others to it. A scene that needs the
-// posing layer goes to the plain drivers. A scene with one driver stays there.
+// Traces go each way between the two lavapipes and SwiftShader, and between lavapipe and the posing layer. A
+// scene that needs the posing layer goes to the plain drivers. A scene with one driver stays there.
 bool choose_targets(Case& it) {
     const unsigned drivers = it.scene->drivers;
     if (drivers == posing_drivers) {
         it.targets = {it.driver == posing_on_lavapipe ? swiftshader_driver : lavapipe_driver};
     } else if (it.driver != lavapipe_driver && (drivers & lavapipe_driver)) {
         it.targets = {lavapipe_driver};
+        if (it.driver == current_lavapipe && (drivers & swiftshader_driver))
+            it.targets.push_back(swiftshader_driver);
+        if (it.driver == swiftshader_driver) it.targets.push_back(current_lavapipe);
     } else if (it.driver == lavapipe_driver) {
-        for (const Driver target : {swiftshader_driver, posing_on_lavapipe}) {
-            if (drivers & target) it.targets.push_back(target);
+        for (const Driver target : {current_lavapipe, swiftshader_driver, posing_on_lavapipe}) {
+            if (runs_on(*it.scene, target)) it.targets.push_back(target);
         }
     }
+    std::erase_if(it.targets,
+                  [&](Driver target) { return drivers != posing_drivers && !runs_on(*it.scene, target); });
     if (it.targets.empty()) it.targets = {it.driver};
     return it.targets[0] != it.driver || !it.scene->unvalidated;
 }

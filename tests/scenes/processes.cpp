@@ -92,6 +92,7 @@ const Register processes_scenes{
      .compared = 2,
      .values = {100, 200},
      .tracks_writes = true,
+     .unvalidated = "in the child, its exit handler waits for a thread of the parent's",
      .run = fork_without_vulkan},
     {.name = "fork_then_vulkan",
      .compared = 3,

@@ -214,6 +214,7 @@ const Register query_kinds_scenes{
      .fault = lose_draws,
      .run = occlusion_imprecise},
     {.name = "occlusion_over_two_passes",
+     .current_lavapipe_fault = "it counts nothing for a query that spans render passes",
      .compared = 1,
      .values = {300},
      .fault = "FAULTY_LOSE=draw:2",

@@ -8,11 +8,16 @@
 namespace scenes {
 
 enum Driver : unsigned {
+    // The system's. A scene that runs on it is also run on `current_lavapipe`.
     lavapipe_driver = 1,
     swiftshader_driver = 2,
     null_driver = 4,
     posing_on_lavapipe = 8,
     posing_on_swiftshader = 16,
+    // Mesa 25 or later, with Vulkan 1.4.
+    current_lavapipe = 32,
+    // A discrete GPU's own driver, on a shim that executes nothing: a read with WAIT never returns.
+    radv_shim = 64,
 };
 inline constexpr unsigned posing_drivers = posing_on_lavapipe | posing_on_swiftshader;
 inline constexpr unsigned lavapipe_based = lavapipe_driver | posing_on_lavapipe;
@@ -44,6 +49,8 @@ enum class Values {
 struct Scene {
     const char* name;
     unsigned drivers = portable_drivers;
+    // Why lavapipe 25 gets it wrong with no tool in between, if it does.
+    const char* current_lavapipe_fault = nullptr;
 
     const char* verdict = "match";
     // The verdict on a device other than the capture's, where that differs.

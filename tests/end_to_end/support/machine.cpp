@@ -9,6 +9,8 @@
 #include <fstream>
 #include <stdexcept>
 
+#include "tests/end_to_end/support/build.hpp"
+
 namespace support {
 
 const char* const vkcapture_path = VKCAPTURE_PATH;
@@ -23,18 +25,53 @@ const TempFolder& scratch() {
     return folder;
 }
 
+// Empty if no file matches.
+std::string first_match(const std::string& pattern) {
+    glob_t matches{};
+    std::string found = glob(pattern.c_str(), GLOB_BRACE, nullptr, &matches) == 0 ? matches.gl_pathv[0] : "";
+    globfree(&matches);
+    return found;
+}
+
 // The value of `variable` if it is set, and otherwise the first file that matches the pattern.
 std::string locate(const char* variable, const char* pattern, const char* package) {
     if (const char* chosen = std::getenv(variable)) return chosen;
-    glob_t matches{};
-    std::string found = glob(pattern, GLOB_BRACE, nullptr, &matches) == 0 ? matches.gl_pathv[0] : "";
-    globfree(&matches);
+    std::string found = first_match(pattern);
     if (!found.empty()) return found;
     throw std::runtime_error(std::string("nothing matches ") + pattern + "; install " + package + " or set " +
                              variable);
 }
 
+// The root of the tree that holds current Mesa: the one that scripts/test unpacks, or else the system's.
+std::string current_mesa() {
+    if (const char* chosen = std::getenv("VKREPLAY_TEST_CURRENT_MESA")) return chosen;
+    const std::string unpacked = std::string(build_folder) + "/unpacked/mesa";
+    return std::filesystem::exists(unpacked) ? unpacked : "";
+}
+
+std::string locate_in_current_mesa(const std::string& pattern) {
+    const std::string found = first_match(current_mesa() + pattern);
+    if (!found.empty()) return found;
+    throw std::runtime_error("nothing matches " + current_mesa() + pattern +
+                             "; run scripts/test, or set VKREPLAY_TEST_CURRENT_MESA to a tree with Mesa 25");
+}
+
+// What a current driver needs besides its manifest.
+Environment current_mesa_environment(Driver driver) {
+    if (driver != scenes::current_lavapipe && driver != scenes::radv_shim) return {};
+    // Only Mesa 23 and later has the shim as a package, so this also keeps an old lavapipe from standing in.
+    const std::filesystem::path shim = locate_in_current_mesa("/usr/lib*/{*/,}libamdgpu_noop_drm_shim.so");
+    const Environment libraries{{"LD_LIBRARY_PATH", shim.parent_path()}};
+    if (driver == scenes::current_lavapipe) return libraries;
+    return libraries +
+           Environment{{"LD_PRELOAD", shim}, {"AMDGPU_GPU_ID", "navi21"}, {"MESA_VK_WSI_DEBUG", "sw"}};
+}
+
 std::string driver_manifest(Driver driver) {
+    if (driver == scenes::current_lavapipe)
+        return locate_in_current_mesa("/usr/share/vulkan/icd.d/lvp_icd*.json");
+    if (driver == scenes::radv_shim)
+        return locate_in_current_mesa("/usr/share/vulkan/icd.d/radeon_icd*.json");
     if (driver & scenes::lavapipe_based) {
         return locate("VKREPLAY_TEST_LAVAPIPE", "/usr/share/vulkan/icd.d/lvp_icd*{64,}.json",
                       "mesa-vulkan-drivers");
@@ -52,11 +89,19 @@ std::string driver_manifest(Driver driver) {
     return manifest;
 }
 
+// Chromium ships a current validation layer, though no manifest for it. A distribution's own is as old as its
+// headers, and takes what newer headers add for errors.
 std::string validation_folder() {
-    return std::filesystem::path(locate("VKREPLAY_TEST_VALIDATION",
-                                        "/usr/share/vulkan/explicit_layer.d/VkLayer_khronos_validation.json",
-                                        "vulkan-validationlayers"))
-        .parent_path();
+    static const TempFolder folder;
+    static const std::string manifest = folder.write(
+        "validation.json",
+        R"({"file_format_version": "1.2.0", "layer": {"name": "VK_LAYER_KHRONOS_validation", "type": "GLOBAL",
+            "api_version": "1.4.0", "implementation_version": "1", "description": "Validation",
+            "library_path": ")" +
+            locate("VKREPLAY_TEST_VALIDATION", "/usr/lib*/chromium*/libVkLayer_khronos_validation.so",
+                   "chromium-common") +
+            "\"}}");
+    return folder.path();
 }
 
 // By default the layer reports on standard output, where it would spoil JSON.
@@ -107,16 +152,17 @@ Environment on(Driver driver, unsigned layers) {
     if (layers & validation_layer) add("VK_LAYER_KHRONOS_validation", validation_folder());
     if (layers & faulty_layer) add("VK_LAYER_VKREPLAY_test_faulty", FAULTY_LAYER_FOLDER);
     if (driver & scenes::posing_drivers) add("VK_LAYER_VKREPLAY_test_discrete", DISCRETE_LAYER_FOLDER);
-    return {{"VK_ICD_FILENAMES", driver_manifest(driver)},
-            {"VK_DRIVER_FILES", std::nullopt},
-            {"VK_INSTANCE_LAYERS", names},
-            {"VK_LAYER_PATH", folders},
-            {"VK_LAYER_SETTINGS_PATH",
-             layers & validation_layer ? std::optional(validation_settings()) : std::nullopt},
-            // Mesa's implicit layer that sorts devices would look for a display.
-            {"NODEVICE_SELECT", "1"},
-            {"DISPLAY", std::nullopt},
-            {"WAYLAND_DISPLAY", std::nullopt}};
+    return current_mesa_environment(driver) +
+           Environment{{"VK_ICD_FILENAMES", driver_manifest(driver)},
+                       {"VK_DRIVER_FILES", std::nullopt},
+                       {"VK_INSTANCE_LAYERS", names},
+                       {"VK_LAYER_PATH", folders},
+                       {"VK_LAYER_SETTINGS_PATH",
+                        layers & validation_layer ? std::optional(validation_settings()) : std::nullopt},
+                       // Mesa's implicit layer that sorts devices would look for a display.
+                       {"NODEVICE_SELECT", "1"},
+                       {"DISPLAY", std::nullopt},
+                       {"WAYLAND_DISPLAY", std::nullopt}};
 }
 
 Environment with_fault(Driver driver, std::string_view fault) {
@@ -132,10 +178,24 @@ const char* name_of(Driver driver) {
         case scenes::lavapipe_driver: return "lavapipe";
         case scenes::swiftshader_driver: return "swiftshader";
         case scenes::null_driver: return "null";
+        case scenes::current_lavapipe: return "current_lavapipe";
+        case scenes::radv_shim: return "radv_shim";
         case scenes::posing_on_lavapipe: return "posing_lavapipe";
         case scenes::posing_on_swiftshader: return "posing_swiftshader";
     }
     return "unknown";
+}
+
+bool system_lavapipe_is_current() {
+    return current_mesa().empty();
+}
+
+bool runs_on(const scenes::Scene& scene, Driver driver) {
+    const bool is_current = driver == scenes::current_lavapipe ||
+                            ((driver & scenes::lavapipe_based) != 0 && system_lavapipe_is_current());
+    if (is_current && scene.current_lavapipe_fault != nullptr) return false;
+    return (scene.drivers &
+            (driver == scenes::current_lavapipe ? driver | scenes::lavapipe_driver : driver)) != 0;
 }
 
 bool has_validation_error(const Outcome& outcome) {

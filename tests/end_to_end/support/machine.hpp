@@ -41,6 +41,9 @@ Environment on(Driver driver, unsigned layers = 0);
 Environment with_fault(Driver driver, std::string_view fault);
 Environment no_driver();
 const char* name_of(Driver driver);
+// True from Debian 13 on, where `lavapipe_driver` and `current_lavapipe` are one driver.
+bool system_lavapipe_is_current();
+bool runs_on(const scenes::Scene& scene, Driver driver);
 
 bool has_validation_error(const Outcome& outcome);
 
