@@ -21,10 +21,14 @@ if(has_fast_tls)
   set_source_files_properties(intercept.cpp PROPERTIES COMPILE_OPTIONS -mtls-dialect=gnu2)
 endif()
 
-# One manifest is where the loader looks. vkcapture names the other, whose folder holds no other layer.
-foreach(folder "${CMAKE_INSTALL_DATADIR}/vulkan/explicit_layer.d" "${layer_folder}")
+function(add_manifest folder implicit_keys)
   file(RELATIVE_PATH library "/${folder}" "/${layer_folder}/libVkLayer_vkreplay_capture.so")
   configure_file(manifest.json.in "${PROJECT_BINARY_DIR}/${folder}/VkLayer_vkreplay_capture.json" @ONLY)
   install(FILES "${PROJECT_BINARY_DIR}/${folder}/VkLayer_vkreplay_capture.json" DESTINATION "${folder}")
-endforeach()
+endfunction()
+# One manifest is where the loader looks. The loader finds the others, whose folders hold no other layer, only
+# when vkcapture points it there: see tools/vkcapture/loader_environment.hpp.
+add_manifest("${CMAKE_INSTALL_DATADIR}/vulkan/explicit_layer.d" "")
+add_manifest("${layer_folder}" "")
+add_manifest("${layer_folder}/vulkan/implicit_layer.d" [[ "disable_environment": {"VKCAPTURE_NOT_IMPLICIT": "1"},]])
 install(TARGETS capture_layer LIBRARY DESTINATION "${layer_folder}")

@@ -51,6 +51,7 @@ struct Hooks {
 const Hooks& hooks();
 
 void add_device_hooks(Hooks& hooks);
+void add_session_hooks(Hooks& hooks);
 void add_limit_hooks(Hooks& hooks);
 void add_command_buffer_hooks(Hooks& hooks);
 void add_query_hooks(Hooks& hooks);

@@ -1,12 +1,10 @@
 #include "capture_layer/session.hpp"
 
-#include <fcntl.h>
-#include <pthread.h>
-#include <sys/stat.h>
-
-#include <cerrno>
 #include <filesystem>
+#include <mutex>
 
+#include "common/os/process.hpp"
+#include "common/os/quiet_thread.hpp"
 #include "common/text/text.hpp"
 
 // The linker sends every registration of a static destructor in the layer here. Dropping them keeps the layer
@@ -23,48 +21,56 @@ namespace {
 constexpr size_t remembered_polls = 16384;
 
 std::atomic<Session*> current_session;
-pthread_mutex_t starting = PTHREAD_MUTEX_INITIALIZER;
-pthread_key_t thread_key;
+std::mutex starting;
+
+const os::ThreadSlot& thread_slot() {
+    static const os::ThreadSlot slot([](void* thread) { delete static_cast<Thread*>(thread); });
+    return slot;
+}
+
+// A child that was made by clone() and not by fork() still has its parent's session here.
+Session* own_session() {
+    Session* session = current_session;
+    return session != nullptr && session->is_of_this_process() ? session : nullptr;
+}
 
 // The loader runs this after all exit handlers.
 [[gnu::destructor]] void finish_at_exit() {
-    if (Session* session = current_session) session->finish();
-}
-
-// FILE, then FILE with .PID before the extension, then with .PID-2 for a process that has called exec.
-std::string candidate_path(const std::string& output, int attempt) {
-    std::filesystem::path path = std::filesystem::absolute(output);
-    if (attempt == 0) return path;
-    const std::string extension = path.extension();
-    return path.replace_extension(
-        fmt::format(".{}{}{}", ::getpid(), attempt > 1 ? fmt::format("-{}", attempt) : "", extension));
+    if (Session* session = own_session()) session->finish();
 }
 
 }  // namespace
 
 Session& Session::current() {
-    static const int once =
-        (pthread_key_create(&thread_key, [](void* thread) { delete static_cast<Thread*>(thread); }),
-         pthread_atfork(nullptr, nullptr, leave_to_parent));
-    static_cast<void>(once);
-    pthread_mutex_lock(&starting);
-    const std::unique_ptr<pthread_mutex_t, int (*)(pthread_mutex_t*)> unlock(&starting, pthread_mutex_unlock);
-    if (current_session == nullptr) current_session = new Session;
+    [[maybe_unused]] static const bool once =
+        (File::guard_all(), os::on_fork_in_child(leave_to_parent), thread_slot(), true);
+    if (const Session* session = current_session; session != nullptr && !session->is_of_this_process())
+        leave_to_parent();
+    const std::lock_guard lock(starting);
+    if (current_session == nullptr) {
+        open_messages();
+        current_session = new Session;
+    }
     return *current_session;
 }
 
 void Session::leave_to_parent() {
-    starting = PTHREAD_MUTEX_INITIALIZER;
+    // A thread that the child does not have may have held it.
+    new (&starting) std::mutex;
     // The journal is not mapped here, so nothing of the thread's may be touched or destroyed.
     Thread::current = nullptr;
-    pthread_setspecific(thread_key, nullptr);
+    thread_slot().set(nullptr);
     Session* session = current_session.exchange(nullptr);
     if (session == nullptr || !session->recording_) return;
     session->recording_ = false;
     session->journal_->close_files();
 }
 
-Session::Session() {
+bool Session::is_of_this_process() const {
+    return process_ == os::process_id();
+}
+
+Session::Session() : process_(os::process_id()) {
     for (const std::string& path : settings.profiles) {
         try {
             profiles.emplace_back(path);
@@ -76,56 +82,56 @@ Session::Session() {
         open_trace();
         recording_ = true;
         Thread::of(*this).note(
-            args::Program{program_invocation_short_name, VKREPLAY_VERSION, VK_HEADER_VERSION_COMPLETE});
+            args::Program{os::program_name(), VKREPLAY_VERSION, VK_HEADER_VERSION_COMPLETE});
     } catch (const std::exception& error) {
         report(fmt::format("{}; the program runs without being recorded", error.what()));
     }
 }
 
 void Session::open_trace() {
-    constexpr int attempts = 100;
-    for (int attempt = 0; attempt < attempts; ++attempt) {
-        path_ = candidate_path(settings.output, attempt);
-        if (!settings.run_folder.empty()) {
-            claim_ =
-                fmt::format("{}/{}", settings.run_folder, std::filesystem::path(path_).filename().string());
-            const File claim = File::open(claim_, O_WRONLY | O_CREAT | O_EXCL);
-            // With no run folder, the process has outlived vkcapture, and FILE is not its to replace.
-            if (!claim && (errno == EEXIST || attempt == 0)) continue;
-        }
-        struct stat status{};
-        const bool existed = ::stat(path_.c_str(), &status) == 0;
-        if (existed && !S_ISREG(status.st_mode))
-            throw std::runtime_error(fmt::format("{} is not a regular file", path_));
-        File trace = File::open(path_, O_RDWR | O_CREAT);
-        if (!trace) throw_errno("cannot write " + path_);
-        if (!trace.try_lock()) {
-            ::unlink(claim_.c_str());
-            continue;
-        }
-        try {
-            journal_ = std::make_unique<
-                journal::Journal>(path_, std::move(trace), [this](const std::string& reason) {
+    const journal::Run run = journal::Run::of_this_process(settings.output);
+    const journal::CaptureId id(run, os::program_name(), process_);
+    // Absolute, since the program may change its working folder.
+    const journal::TraceNames& names = names_.emplace(std::filesystem::absolute(settings.output), run);
+    const File lock = journal::lock_names_beside(names.output());
+    journal::TraceNames::Claim claim = names.claim(id);
+    path_ = claim.paths[0];
+    const bool existed = claim.existed;
+    attach_messages_to(names.output(), claim.file.status().identity.inode);
+    tell_vkcapture(journal::run_log::started, "");
+    try {
+        journal_ =
+            std::make_unique<journal::Journal>(std::move(claim), id, [this](const std::string& reason) {
                 report(fmt::format(
                     "cannot go on writing {} ({}); it holds the calls so far, and the program keeps running",
                     path_, reason));
             });
-        } catch (const std::exception& error) {
-            if (!existed) ::unlink(path_.c_str());
-            throw std::runtime_error(fmt::format("{}: {}", path_, error.what()));
-        }
-        return;
+    } catch (const std::exception& error) {
+        std::error_code ignored;
+        if (!existed) std::filesystem::remove(path_, ignored);
+        throw std::runtime_error(fmt::format("{}: {}", path_, error.what()));
     }
-    throw std::runtime_error(fmt::format("every name for {} is taken", settings.output));
+    if (!run.by_vkcapture && path_ != names.output())
+        report(fmt::format("{} holds another process's trace; this one starts as {}", names.output(), path_));
+}
+
+void Session::note_work() {
+    if (has_work_.exchange(true) || !names_) return;
+    try {
+        journal_->mark_work();
+        // A process that started as FILE still has it, or has lost it to one that submitted first.
+        if (path_ != names_->output()) names_->offer_output_to(path_);
+    } catch (const std::exception& error) {
+        report(fmt::format("{} keeps its name: {}", path_, error.what()));
+    }
 }
 
 void Session::finish() {
     if (!recording_) return;
     try {
         const CallIndex calls = journal_->finish();
-        const File claim = File::open(claim_, O_WRONLY | O_TRUNC);
-        const std::string summary = calls != no_call ? fmt::format("{} {}\n", calls, results.load()) : "";
-        if (claim) claim.write(bytes_at(summary.data(), summary.size()));
+        if (calls != no_call)
+            tell_vkcapture(journal::run_log::finished, fmt::format("{} {}", calls, results.load()));
     } catch (const std::exception&) {
         // Without a summary, vkcapture reads the trace itself.
         return;
@@ -133,7 +139,12 @@ void Session::finish() {
 }
 
 void at_exit(void (*work)(void*), void* argument) {
-    __real___cxa_atexit(work, argument, nullptr);
+    using Handler = std::pair<void (*)(void*), void*>;
+    const auto run_unless_inherited = [](void* stored) {
+        const std::unique_ptr<Handler> handler(static_cast<Handler*>(stored));
+        if (own_session() != nullptr) handler->first(handler->second);
+    };
+    __real___cxa_atexit(run_unless_inherited, new Handler(work, argument), nullptr);
 }
 
 ObjectId CallIds::id_for(VkObjectType type, uint64_t handle, Use use) {
@@ -156,7 +167,7 @@ Thread::~Thread() {
 
 Thread& Thread::start(Session& session) {
     current = new Thread(session);
-    pthread_setspecific(thread_key, current);
+    thread_slot().set(current);
     return *current;
 }
 

@@ -19,9 +19,14 @@ class Session {
 
     // False if no trace could be opened, and for the parent's session in the child of a fork.
     bool recording() const { return recording_; }
+    bool is_of_this_process() const;
     journal::Journal& journal() { return *journal_; }
     // Completes the trace. It may be called again after more calls.
     void finish();
+
+    // At the first submit of a command buffer, which may earn this process the name FILE.
+    void note_work();
+    bool has_work() const { return has_work_.load(std::memory_order_relaxed); }
 
     const Settings settings;
     std::vector<Profile> profiles;
@@ -40,9 +45,11 @@ class Session {
 
     bool recording_ = false;
     std::unique_ptr<journal::Journal> journal_;
+    const uint32_t process_;
+    std::optional<journal::TraceNames> names_;
+    // The trace's first name.
     std::string path_;
-    // In the run folder.
-    std::string claim_;
+    std::atomic<bool> has_work_{false};
 };
 
 // Runs `work` when the process exits, before the exit handlers that were registered earlier.

@@ -1,13 +1,10 @@
 #include "capture_layer/settings.hpp"
 
-#include <sys/stat.h>
-#include <unistd.h>
-
-#include <cerrno>
-#include <cstdlib>
 #include <map>
 #include <stdexcept>
 
+#include "common/os/file.hpp"
+#include "common/os/process.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 
@@ -18,7 +15,7 @@ namespace {
 using FileSettings = std::map<std::string, std::string, std::less<>>;
 
 std::string environment(const std::string& name) {
-    return std::string(text_of(::secure_getenv(name.c_str())));
+    return os::environment(name).value_or("");
 }
 
 // The places that the Khronos layers look in, the most explicit first.
@@ -29,8 +26,8 @@ std::string find_settings_file() {
     if (data.empty()) data = environment("HOME") + "/.local/share";
     for (const std::string& path : {chosen, chosen.empty() ? "" : fmt::format("{}/{}", chosen, name), name,
                                     fmt::format("{}/vulkan/settings.d/{}", data, name)}) {
-        struct stat status{};
-        if (::stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode)) return path;
+        if (const auto status = os::status_of(path); status && status->kind == FileStatus::regular)
+            return path;
     }
     return "";
 }
@@ -70,10 +67,11 @@ std::string setting(const FileSettings& file, std::string_view key) {
 
 }  // namespace
 
-Settings::Settings() : run_folder(environment("VKCAPTURE_RUN_FOLDER")) {
+Settings::Settings() {
     const FileSettings file = read_settings_file();
     output = setting(file, "output");
-    if (output.empty()) output = fmt::format("{}.vkcap", program_invocation_short_name);
+    if (output.empty()) output = fmt::format("{}.vkcap", os::program_name());
+    attach_messages_to(output, 0);
     const std::string limits = setting(file, "limit_to");
     for (const std::string_view path : split(limits, ':')) {
         if (!path.empty()) profiles.emplace_back(path);
@@ -83,11 +81,6 @@ Settings::Settings() : run_folder(environment("VKCAPTURE_RUN_FOLDER")) {
     if (!always_compare && !tracking.empty() && tracking != "auto") {
         report(fmt::format("write_tracking must be auto or compare, not {}; using auto", tracking));
     }
-}
-
-void report(const std::string& message) {
-    const std::string line = fmt::format("vkcapture: {}\n", message);
-    if (::write(STDERR_FILENO, line.data(), line.size()) < 0) return;
 }
 
 }  // namespace vkreplay::layer

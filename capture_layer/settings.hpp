@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "capture_layer/messages.hpp"
+
 namespace vkreplay::layer {
 
 struct Settings {
@@ -13,11 +15,6 @@ struct Settings {
     std::string output;
     std::vector<std::string> profiles;
     bool always_compare = false;
-    // Set by vkcapture: a folder in which each process claims its trace's name and leaves a summary.
-    std::string run_folder;
 };
-
-// One line on standard error.
-void report(const std::string& message);
 
 }  // namespace vkreplay::layer

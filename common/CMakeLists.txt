@@ -4,7 +4,7 @@ file(GLOB sources CONFIGURE_DEPENDS os/*.cpp bytes/*.cpp text/*.cpp)
 add_library(vkreplay_base STATIC ${sources})
 target_include_directories(vkreplay_base PUBLIC "${PROJECT_SOURCE_DIR}")
 # fmt is compiled in, since the layer lives in processes that may bring another version.
-target_link_libraries(vkreplay_base PUBLIC Threads::Threads nlohmann_json::nlohmann_json fmt::fmt-header-only)
+target_link_libraries(vkreplay_base PUBLIC Threads::Threads nlohmann_json::nlohmann_json fmt::fmt-header-only ${CMAKE_DL_LIBS})
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS vulkan/*.cpp)
 add_library(vkreplay_vulkan STATIC ${sources})

@@ -1,7 +1,9 @@
 #include "replayer/channel.hpp"
 
-#include <cerrno>
 #include <stdexcept>
+#include <system_error>
+
+#include "common/os/process.hpp"
 
 namespace vkreplay {
 
@@ -32,6 +34,11 @@ void transfer(Archive& archive, T& value) {
         archive(value.kind, value.name, value.call, value.command);
     } else if constexpr (std::is_same_v<Plain, Picture>) {
         archive(value.width, value.height, value.pixels);
+    } else if constexpr (std::is_same_v<Plain, ReplayRequest>) {
+        // What `copies` points to follows the request.
+        [[maybe_unused]] auto& [path, device, probe, report_copies, copies, fold_agreeing, frames,
+                                picture_call, picture_submit] = value;
+        archive(path, device, probe, report_copies, fold_agreeing, frames, picture_call, picture_submit);
     } else if constexpr (requires { value.size(); }) {
         uint64_t size = value.size();
         archive(size);
@@ -42,7 +49,7 @@ void transfer(Archive& archive, T& value) {
             for (auto& element : value) archive(element);
         }
     } else {
-        static_assert(std::is_trivially_copyable_v<Plain>);
+        static_assert(std::is_trivially_copyable_v<Plain> && !std::is_pointer_v<Plain>);
         archive.raw(&value, sizeof value);
     }
 }
@@ -90,6 +97,25 @@ struct Unpacker {
 
 }  // namespace
 
+std::vector<uint8_t> pack_request(const ReplayRequest& request) {
+    std::vector<uint8_t> message;
+    Packer into{message};
+    into(request);
+    if (request.copies == nullptr) return message;
+    for (const auto& [place, bytes] : *request.copies) into(place.first, place.second, bytes);
+    return message;
+}
+
+ReceivedRequest::ReceivedRequest(Bytes message) {
+    Unpacker from{message};
+    from(request);
+    request.copies = &copies;
+    while (!from.rest.empty()) {
+        const auto work = from.take<uint64_t>();
+        from(copies[{work, from.take<uint32_t>()}]);
+    }
+}
+
 template <class... Parts>
 void Sender::send(uint8_t kind, const Parts&... parts) {
     const size_t start = buffer_.size();
@@ -100,11 +126,11 @@ void Sender::send(uint8_t kind, const Parts&... parts) {
 }
 
 void Sender::flush() {
-    for (Bytes rest = buffer_; !rest.empty();) {
-        const ssize_t written = ::write(descriptor_, rest.data(), rest.size());
+    try {
+        pipe_.write(buffer_);
+    } catch (const std::system_error&) {
         // Nobody is listening any more.
-        if (written < 0 && errno != EINTR) ::_exit(1);
-        if (written > 0) rest = rest.subspan(static_cast<size_t>(written));
+        os::exit_at_once(1);
     }
     buffer_.clear();
 }

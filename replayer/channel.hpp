@@ -1,5 +1,6 @@
-// What a replay's process tells the process that started it. Results leave as they are read, and the current
-// call is in shared memory, so a crash or a hang loses nothing.
+// The messages between a replay's process and the process that started it: one request in, and events out.
+// Results leave as they are read, and the current call is in a file that both have mapped, so a crash or a
+// hang loses nothing.
 #pragma once
 
 #include <atomic>
@@ -15,7 +16,7 @@ enum class ProbeLevel : uint8_t { none, pass, draw };
 // What one copy delivered, by Work::id and the copy's place in that batch.
 using CopiedBytes = std::map<std::pair<uint64_t, uint32_t>, std::vector<uint8_t>>;
 
-// One execution of a trace.
+// One execution of a trace. A new member goes into transfer() in channel.cpp too, or that does not compile.
 struct ReplayRequest {
     std::string path;
     // As --device.
@@ -34,6 +35,20 @@ struct ReplayRequest {
     CallIndex picture_submit = no_call;
 };
 
+std::vector<uint8_t> pack_request(const ReplayRequest& request);
+
+// A request with what it points to, for the replay's process.
+struct ReceivedRequest {
+    // Throws std::runtime_error.
+    explicit ReceivedRequest(Bytes message);
+    ReceivedRequest(const ReceivedRequest&) = delete;
+    ReceivedRequest& operator=(const ReceivedRequest&) = delete;
+
+    ReplayRequest request;
+    CopiedBytes copies;
+};
+
+// Mapped at different addresses in the two processes, so it holds no pointer.
 struct Progress {
     // The slot or event that the replay is waiting for.
     struct Subject {
@@ -69,7 +84,7 @@ class ReplayEvents {
 
 class Sender final : public ReplayEvents {
   public:
-    explicit Sender(int descriptor) : descriptor_(descriptor) {}
+    explicit Sender(const File& pipe) : pipe_(pipe) {}
 
     void devices(const DeviceIdentity& recorded, const DeviceIdentity& replaying) override;
     // The only event that waits for flush().
@@ -85,7 +100,7 @@ class Sender final : public ReplayEvents {
     template <class... Parts>
     void send(uint8_t kind, const Parts&... parts);
 
-    int descriptor_;
+    const File& pipe_;
     std::vector<uint8_t> buffer_;
     Labels labels_;
 };

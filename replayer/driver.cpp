@@ -1,11 +1,10 @@
 #include "replayer/driver.hpp"
 
-#include <dlfcn.h>
-
 #include <algorithm>
-#include <cstring>
 
+#include "common/os/library.hpp"
 #include "common/text/text.hpp"
+#include "common/text/text_file.hpp"
 #include "format/schema/catalog.hpp"
 
 namespace vkreplay {
@@ -26,10 +25,10 @@ int preference(VkPhysicalDeviceType type) {
 }  // namespace
 
 Driver::Driver() {
-    void* loader = ::dlopen("libvulkan.so.1", RTLD_NOW | RTLD_LOCAL);
+    void* loader = os::load_library("libvulkan.so.1");
     if (loader == nullptr) throw Unsupported("the Vulkan loader, libvulkan.so.1, is not installed");
     const auto address =
-        reinterpret_cast<PFN_vkGetInstanceProcAddr>(::dlsym(loader, "vkGetInstanceProcAddr"));
+        reinterpret_cast<PFN_vkGetInstanceProcAddr>(os::find_symbol(loader, "vkGetInstanceProcAddr"));
     if (address == nullptr) throw Unsupported("libvulkan.so.1 is not a Vulkan loader");
 
     ApiLevel api{recordable_api_version};
@@ -72,7 +71,7 @@ const Driver::PhysicalDevice& Driver::choose(const std::string& wanted,
     std::string all;
     for (size_t index = 0; index < devices.size(); ++index) {
         const std::string name = devices[index]->description.name();
-        if (is_index ? std::stoul(wanted) == index : ::strcasestr(name.c_str(), wanted.c_str()) != nullptr)
+        if (is_index ? std::stoul(wanted) == index : contains_ignoring_case(name, wanted))
             return *devices[index];
         all += fmt::format("{}{}: {}", index != 0 ? ", " : "", index, name);
     }

@@ -3,21 +3,28 @@
 
 #include <chrono>
 
+#include "common/os/child_process.hpp"
 #include "replayer/channel.hpp"
 
 namespace vkreplay {
 
-// The caller must have one thread. The child is killed if this is destroyed first, or the caller dies.
+// The child is this program, started afresh with this first argument. main() passes the others to
+// serve_replay().
+inline constexpr const char* replay_worker_word = "--replay-worker";
+// Returns only if the process was not started by a ReplayProcess.
+void serve_replay(std::span<const std::string> arguments);
+
+// The child is killed if this is destroyed first, or the caller dies.
 class ReplayProcess {
   public:
-    // `timeout` is the longest time without progress, in seconds.
-    ReplayProcess(const ReplayRequest& request, double timeout, ReplayEvents& events);
+    // `environment` is as in RunOptions. `timeout` is the longest time without progress, in seconds.
+    ReplayProcess(const ReplayRequest& request, std::span<const std::string> environment, double timeout,
+                  ReplayEvents& events);
     ReplayProcess(const ReplayProcess&) = delete;
     ReplayProcess& operator=(const ReplayProcess&) = delete;
-    ~ReplayProcess() { stop(); }
 
     // Readable when there are events.
-    int descriptor() const { return pipe_.descriptor(); }
+    const File& events_pipe() const { return pipe_; }
     // Passes on the events that have arrived, without waiting. Returns true once the process is gone, by when
     // ReplayEvents::ended has been called.
     bool step();
@@ -26,8 +33,6 @@ class ReplayProcess {
   private:
     using Clock = std::chrono::steady_clock;
 
-    // Returns its wait status.
-    int stop();
     // False at the end of the pipe.
     bool drain();
 
@@ -36,7 +41,7 @@ class ReplayProcess {
     Mapping shared_;
     File pipe_;
     Receiver receiver_;
-    pid_t child_ = 0;
+    std::unique_ptr<os::WorkerProcess> child_;
     uint64_t beat_ = 0;
     Clock::time_point advanced_ = Clock::now();
 };

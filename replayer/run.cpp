@@ -1,7 +1,5 @@
 #include "replayer/run.hpp"
 
-#include <poll.h>
-
 #include <list>
 
 #include "replayer/replay_process.hpp"
@@ -17,13 +15,13 @@ struct Job {
         : index(place), run(path, options) {}
 
     // Returns true once the trace needs no more replays.
-    bool step(double timeout) {
+    bool step(const RunOptions& options) {
         try {
             if (process && !process->step()) return false;
             if (process) run.replay_over(process->progress());
             process.reset();
             const std::optional<ReplayRequest> request = run.next_request();
-            if (request) process.emplace(*request, timeout, run);
+            if (request) process.emplace(*request, options.environment, options.timeout, run);
             return !request;
         } catch (const std::runtime_error& error) {
             process.reset();
@@ -48,24 +46,24 @@ struct Job {
 
 std::vector<TraceReport> run_traces(const std::vector<std::string>& paths, const RunOptions& options,
                                     const RunObserver& observer) {
-    constexpr int watchdog_milliseconds = 50;
+    constexpr std::chrono::milliseconds watchdog_period(50);
     std::vector<TraceReport> reports;
     std::map<size_t, TraceReport> early;
     std::list<Job> jobs;
     for (size_t started = 0; reports.size() < paths.size();) {
         for (; jobs.size() < std::max<uint64_t>(options.jobs, 1) && started < paths.size(); ++started)
             jobs.emplace_back(started, paths[started], options);
-        std::vector<pollfd> pipes;
+        std::vector<const File*> pipes;
         auto done = static_cast<double>(reports.size() + early.size());
         bool any_ended = false;
         for (auto job = jobs.begin(); job != jobs.end();) {
-            if (job->step(options.timeout)) {
+            if (job->step(options)) {
                 early.emplace(job->index, job->run.take_report());
                 job = jobs.erase(job);
                 any_ended = true;
                 continue;
             }
-            pipes.push_back({job->process->descriptor(), POLLIN});
+            pipes.push_back(&job->process->events_pipe());
             done += (job++)->done();
         }
         while (auto next = early.extract(reports.size())) {
@@ -76,7 +74,7 @@ std::vector<TraceReport> run_traces(const std::vector<std::string>& paths, const
         if (observer.progress &&
             !observer.progress(done / static_cast<double>(paths.size()), paths[jobs.front().index]))
             break;
-        ::poll(pipes.data(), pipes.size(), watchdog_milliseconds);
+        os::wait_for_input(pipes, watchdog_period);
     }
     return reports;
 }

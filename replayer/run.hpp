@@ -9,6 +9,8 @@ namespace vkreplay {
 
 struct RunOptions {
     std::string device;
+    // Changes to the environment of each replay's process: NAME=VALUE, or NAME to remove a variable.
+    std::vector<std::string> environment;
     // The longest time without progress, in seconds.
     double timeout = 60;
     Policy policy;
@@ -33,7 +35,7 @@ struct RunObserver {
     std::function<void(TraceReport& report)> finished;
 };
 
-// The caller must have one thread. A trace's failure is in its report; nothing about one stops the others.
+// A trace's failure is in its report; nothing about one stops the others.
 std::vector<TraceReport> run_traces(const std::vector<std::string>& paths, const RunOptions& options,
                                     const RunObserver& observer = {});
 

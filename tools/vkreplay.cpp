@@ -1,6 +1,7 @@
 // vkreplay: finds the subcommand, runs it, and turns what it throws into an exit code.
 #include <algorithm>
 
+#include "replayer/replay_process.hpp"
 #include "tools/common/manuals.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
@@ -45,6 +46,8 @@ void put_subcommand_first(const CommandLine& program, std::vector<std::string>& 
 }
 
 int run_program(std::vector<std::string> arguments) {
+    if (!arguments.empty() && arguments[0] == replay_worker_word)
+        serve_replay(std::span(arguments).subspan(1));
     const CommandLine program = describe_program();
     const bool json = std::find(arguments.begin(), arguments.end(), "--json") != arguments.end();
     try {

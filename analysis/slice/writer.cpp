@@ -1,12 +1,11 @@
 #include "analysis/slice/writer.hpp"
 
-#include <fcntl.h>
-
 #include <filesystem>
 #include <set>
 #include <unordered_map>
 
 #include "analysis/slice/names.hpp"
+#include "common/os/process.hpp"
 #include "common/results/result.hpp"
 #include "common/text/text.hpp"
 #include "format/container/trace_reader.hpp"
@@ -350,17 +349,20 @@ Draft::Draft(const std::string& path) {
     if (exists && !fs::is_regular_file(path))
         throw std::runtime_error(fmt::format("cannot write {}: it is not a regular file", path));
     target_ = exists ? fs::canonical(path).string() : path;
-    path_ = fmt::format("{}.part{}-{}", target_, ::getpid(), drafts++);
-    file_ = File::open(path_, O_RDWR | O_CREAT | O_EXCL);
+    path_ = fmt::format("{}.part{}-{}", target_, os::process_id(), drafts++);
+    file_ = File::open(path_, Open::create_new);
     if (!file_) throw_errno("cannot write " + path);
 }
 
 Draft::~Draft() {
-    if (path_ != target_) ::unlink(path_.c_str());
+    std::error_code ignored;
+    if (path_ != target_) std::filesystem::remove(path_, ignored);
 }
 
 void Draft::commit() {
-    if (::rename(path_.c_str(), target_.c_str()) != 0) throw_errno("cannot write " + target_);
+    std::error_code error;
+    std::filesystem::rename(path_, target_, error);
+    if (error) throw std::system_error(error, "cannot write " + target_);
     path_ = target_;
 }
 

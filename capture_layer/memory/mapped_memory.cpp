@@ -1,5 +1,7 @@
 #include "capture_layer/memory/mapped_memory.hpp"
 
+#include <sys/mman.h>
+
 #include "capture_layer/memory/byte_compare.hpp"
 #include "capture_layer/session.hpp"
 

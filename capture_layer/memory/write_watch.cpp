@@ -4,6 +4,7 @@
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
+#include <unistd.h>
 
 #include <array>
 
@@ -40,7 +41,7 @@ void WriteWatch::open() {
     File faults(static_cast<int>(::syscall(SYS_userfaultfd, O_CLOEXEC | O_NONBLOCK | UFFD_USER_MODE_ONLY)));
     uffdio_api api{UFFD_API, protect_unpopulated | protect_asynchronously};
     if (!faults || ::ioctl(faults.descriptor(), UFFDIO_API, &api) != 0) return;
-    page_map_ = File::open("/proc/self/pagemap", O_RDONLY);
+    page_map_ = File(::open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
     if (page_map_) faults_ = std::move(faults);
 }
 

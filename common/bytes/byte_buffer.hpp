@@ -10,6 +10,7 @@ namespace vkreplay {
 // As malloc, but about a megabyte and more comes in huge pages where the kernel has them. Faulting buffers in
 // page by page costs more than compressing or reading a short trace.
 void* allocate_buffer(size_t size);
+void free_buffer(void* memory);
 
 class ByteBuffer {
   public:

@@ -1,22 +1,32 @@
-// Starts a thread that takes no signals: those are for the program's own threads.
+// Threads inside a program that is not ours.
 #pragma once
 
-#include <csignal>
-#include <memory>
+#include <functional>
 #include <thread>
 
 namespace vkreplay {
 
+// Starts a thread that takes no signal sent to the process: those are for the program's own threads. Its own
+// faults still reach the program's handlers, as a sandbox that traps system calls needs.
 // Throws std::system_error.
-template <class Work>
-std::thread quiet_thread(Work work) {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const std::unique_ptr<sigset_t, void (*)(sigset_t*)> restore(
-        &before, [](sigset_t* mask) { pthread_sigmask(SIG_SETMASK, mask, nullptr); });
-    return std::thread(std::move(work));
-}
+std::thread quiet_thread(std::function<void()> work);
 
+namespace os {
+
+// At most 15 letters, for debuggers.
+void name_this_thread(const char* name);
+
+// A pointer for each thread, which is handed to `on_thread_exit` unless it is null. Unlike a thread_local's
+// destructor, that does not run when the process exits, so exit handlers can still use what it points to.
+class ThreadSlot {
+  public:
+    explicit ThreadSlot(void (*on_thread_exit)(void*));
+    void set(void* value) const;
+
+  private:
+    unsigned key_ = 0;
+    bool usable_;
+};
+
+}  // namespace os
 }  // namespace vkreplay

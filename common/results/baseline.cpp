@@ -1,7 +1,5 @@
 #include "common/results/baseline.hpp"
 
-#include <fcntl.h>
-
 #include <algorithm>
 #include <charconv>
 #include <set>
@@ -245,7 +243,7 @@ void Baseline::save(const std::string& path) const {
 }
 
 uint64_t file_checksum(const std::string& path) {
-    const File file = File::open(path, O_RDONLY);
+    const File file = File::open(path, Open::read);
     if (!file) throw_errno("cannot open " + path);
     std::vector<uint8_t> block(1 << 20);
     uint64_t sum = 0;

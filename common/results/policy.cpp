@@ -1,10 +1,9 @@
 #include "common/results/policy.hpp"
 
-#include <fnmatch.h>
-
 #include <algorithm>
 #include <sstream>
 
+#include "common/os/library.hpp"
 #include "common/text/json_file.hpp"
 #include "common/text/text.hpp"
 #include "format/schema/catalog.hpp"
@@ -37,7 +36,7 @@ Rule default_rule(const Result& result, bool same_device) {
 
 bool fits(const std::string& pattern, const std::string& text) {
     // A name may hold brackets that its owner did not mean as a pattern.
-    return pattern.empty() || pattern == text || fnmatch(pattern.c_str(), text.c_str(), 0) == 0;
+    return pattern.empty() || pattern == text || os::matches_pattern(pattern, text);
 }
 
 std::vector<std::string> type_names() {

@@ -1,14 +1,14 @@
 #include "common/text/text_file.hpp"
 
-#include <fcntl.h>
-#include <iconv.h>
-#include <sys/stat.h>
-
+#include <algorithm>
 #include <array>
-#include <fstream>
+#include <cctype>
+#include <filesystem>
 #include <stdexcept>
 
 #include "common/os/file.hpp"
+#include "common/os/library.hpp"
+#include "common/os/process.hpp"
 
 namespace vkreplay {
 
@@ -17,25 +17,16 @@ namespace {
 constexpr size_t max_file_size = size_t{1} << 30;
 
 std::string to_utf8(std::string text, const char* encoding) {
-    std::string out(text.size() * 2, '\0');
-    char* from = text.data();
-    char* to = out.data();
-    size_t unread = text.size();
-    size_t room = out.size();
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    const bool opened = reinterpret_cast<intptr_t>(converter) != -1;
-    const bool converted = opened && iconv(converter, &from, &unread, &to, &room) != static_cast<size_t>(-1);
-    if (opened) iconv_close(converter);
+    std::optional<std::string> converted = os::to_utf8(std::move(text), encoding);
     if (!converted)
         throw std::runtime_error(std::string("it looks like ") + encoding + " but is not; save it as UTF-8");
-    out.resize(out.size() - room);
-    return out;
+    return std::move(*converted);
 }
 
 }  // namespace
 
 std::string read_text_file(const std::string& path) {
-    const File file = File::open(path, O_RDONLY);
+    const File file = File::open(path, Open::read);
     if (!file) throw_errno("cannot open it");
     std::string text;
     std::array<uint8_t, 16384> block{};
@@ -61,18 +52,27 @@ std::string read_text_file(const std::string& path) {
 }
 
 void replace_file(const std::string& path, std::string_view contents) {
-    struct stat status{};
+    namespace fs = std::filesystem;
+    std::error_code ignored;
+    const fs::file_status status = fs::symlink_status(path, ignored);
     // A pipe or a device cannot be replaced, and a link should stay one.
-    const bool in_place = ::lstat(path.c_str(), &status) == 0 && !S_ISREG(status.st_mode);
-    const std::string temporary = in_place ? path : path + ".part" + std::to_string(::getpid());
-    std::ofstream file(temporary, std::ios::binary);
-    file.write(contents.data(), static_cast<std::streamsize>(contents.size()));
-    file.close();
-    if (file && (in_place || ::rename(temporary.c_str(), path.c_str()) == 0)) return;
-    const int error = errno;
-    if (!in_place) ::unlink(temporary.c_str());
-    errno = error;
-    throw_errno("cannot write " + path);
+    const bool in_place = fs::exists(status) && !fs::is_regular_file(status);
+    const std::string temporary = in_place ? path : path + ".part" + std::to_string(os::process_id());
+    try {
+        const File file = File::open(temporary, Open::replace);
+        if (!file) throw_errno("cannot open");
+        file.write(bytes_at(contents.data(), contents.size()));
+        if (!in_place) fs::rename(temporary, path);
+    } catch (const std::system_error& error) {
+        if (!in_place) fs::remove(temporary, ignored);
+        throw std::system_error(error.code(), "cannot write " + path);
+    }
+}
+
+bool contains_ignoring_case(std::string_view text, std::string_view part) {
+    const auto same = [](unsigned char a, unsigned char b) { return std::tolower(a) == std::tolower(b); };
+    return part.empty() ||
+           std::search(text.begin(), text.end(), part.begin(), part.end(), same) != text.end();
 }
 
 std::string_view trimmed(std::string_view text) {

@@ -15,6 +15,7 @@ std::string read_text_file(const std::string& path);
 // path.
 void replace_file(const std::string& path, std::string_view contents);
 
+bool contains_ignoring_case(std::string_view text, std::string_view part);
 std::string_view trimmed(std::string_view text);
 // Empty parts are kept, apart from one at the end.
 std::vector<std::string_view> split(std::string_view text, char separator);

@@ -21,7 +21,7 @@ class ChunkAllocator final : public flatbuffers::Allocator {
         if (memory == nullptr) throw std::bad_alloc();
         return static_cast<uint8_t*>(memory);
     }
-    void deallocate(uint8_t* memory, size_t /*size*/) override { std::free(memory); }
+    void deallocate(uint8_t* memory, size_t /*size*/) override { free_buffer(memory); }
 };
 
 std::unique_ptr<FlatBuilder> make_chunk_packer() {

@@ -1,11 +1,6 @@
 #include "format/container/chunk_source.hpp"
 
-#include <fcntl.h>
-#include <sys/stat.h>
 #include <zstd.h>
-
-#include <cerrno>
-#include <system_error>
 
 #include "common/text/text.hpp"
 #include "format/schema/errors.hpp"
@@ -35,13 +30,12 @@ wire::FileHeader read_header(const File& file) {
 }
 
 ChunkSource::ChunkSource(const std::string& path)
-    : file_(File::open(path, O_RDONLY | O_NONBLOCK)), input_(ZSTD_DStreamInSize()) {
-    struct stat status{};
-    if (!file_ || ::fstat(file_.descriptor(), &status) != 0)
-        throw BadTrace(std::generic_category().message(errno));
-    if (!S_ISREG(status.st_mode))
-        throw BadTrace(S_ISDIR(status.st_mode) ? "a folder, not a trace" : "not a regular file");
-    file_size_ = static_cast<uint64_t>(status.st_size);
+    : file_(File::open(path, Open::read_stored)), input_(ZSTD_DStreamInSize()) {
+    if (!file_) throw BadTrace(os::last_error());
+    const FileStatus status = file_.status();
+    if (status.kind != FileStatus::regular)
+        throw BadTrace(status.kind == FileStatus::folder ? "a folder, not a trace" : "not a regular file");
+    file_size_ = status.size;
     header_ = read_header(file_);
     ZSTD_DCtx_setParameter(zstd_.get(), ZSTD_d_windowLogMax, wire::max_window_log);
 }

@@ -16,6 +16,12 @@ constexpr int window_log = 24;
 
 }  // namespace
 
+void write_header(const File& file, uint64_t capture_id) {
+    wire::FileHeader header{.capture_id = capture_id};
+    header.checksum = wire::checksum(&header, offsetof(wire::FileHeader, checksum));
+    file.write_at(0, bytes_at(&header, sizeof header));
+}
+
 TraceWriter::TraceWriter(const File& file, const Checkpoint& from)
     : file_(file),
       checkpoint_(from),
@@ -36,10 +42,8 @@ TraceWriter::TraceWriter(const File& file, const Checkpoint& from)
 }
 
 TraceWriter::TraceWriter(const File& file, uint64_t capture_id) : TraceWriter(file, Checkpoint{}) {
-    wire::FileHeader header{.capture_id = capture_id};
-    header.checksum = wire::checksum(&header, offsetof(wire::FileHeader, checksum));
-    file_.write_at(0, bytes_at(&header, sizeof header));
-    checkpoint_.file_size = written_ = sizeof header;
+    write_header(file_, capture_id);
+    checkpoint_.file_size = written_ = sizeof(wire::FileHeader);
 }
 
 void TraceWriter::write(Cmd command, ThreadId thread, const void* arguments) {

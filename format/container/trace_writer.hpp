@@ -8,6 +8,9 @@
 
 namespace vkreplay {
 
+// Writes or rewrites the start of a trace, and leaves the rest alone. Throws std::system_error.
+void write_header(const File& file, uint64_t capture_id);
+
 // All members throw std::system_error when the file cannot be written.
 class TraceWriter {
   public:

@@ -2,7 +2,7 @@
 
 #include <zstd.h>
 
-#include <cstdlib>
+#include <new>
 
 #include "common/bytes/byte_buffer.hpp"
 
@@ -11,7 +11,7 @@ namespace vkreplay {
 namespace {
 
 constexpr ZSTD_customMem zstd_memory{[](void*, size_t size) { return allocate_buffer(size); },
-                                     [](void*, void* memory) { std::free(memory); }};
+                                     [](void*, void* memory) { free_buffer(memory); }};
 
 }  // namespace
 

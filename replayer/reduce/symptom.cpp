@@ -1,39 +1,11 @@
 #include "replayer/reduce/symptom.hpp"
 
-#include <cstdlib>
-
 #include "analysis/check/checker.hpp"
 #include "common/text/text.hpp"
 
 namespace vkreplay::reduce {
 
 namespace {
-
-// Changes the environment, which a replay's process inherits, for as long as it lives.
-class EnvironmentChange {
-  public:
-    explicit EnvironmentChange(std::span<const std::string> changes) {
-        for (const std::string& change : changes) {
-            const size_t equals = change.find('=');
-            const std::string name = change.substr(0, equals);
-            const char* old = std::getenv(name.c_str());
-            before_.try_emplace(name, old != nullptr ? std::optional<std::string>(old) : std::nullopt);
-            set(name, equals != std::string::npos ? change.c_str() + equals + 1 : nullptr);
-        }
-    }
-    EnvironmentChange(const EnvironmentChange&) = delete;
-    EnvironmentChange& operator=(const EnvironmentChange&) = delete;
-    ~EnvironmentChange() {
-        for (const auto& [name, value] : before_) set(name, value ? value->c_str() : nullptr);
-    }
-
-  private:
-    static void set(const std::string& name, const char* value) {
-        value != nullptr ? ::setenv(name.c_str(), value, 1) : ::unsetenv(name.c_str());
-    }
-
-    std::map<std::string, std::optional<std::string>> before_;
-};
 
 bool is_healthy(const TraceReport& report) {
     return report.verdict == Verdict::match || report.verdict == Verdict::no_results;
@@ -101,7 +73,7 @@ std::optional<TraceReport> Judge::replay(const std::string& path, bool on_refere
     RunOptions options = options_;
     options.policy.strict = options.policy.strict || exactly;
     if (on_reference && !reference_.device.empty()) options.device = reference_.device;
-    const EnvironmentChange change(on_reference ? reference_.environment : std::span<const std::string>());
+    if (on_reference) options.environment = reference_.environment;
     options.timeout = std::min(options.timeout, patience_[on_reference ? 1 : 0]);
     ++replays_;
     std::vector<TraceReport> reports =

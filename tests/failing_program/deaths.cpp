@@ -1,4 +1,3 @@
-#include <fcntl.h>
 #include <sys/resource.h>
 
 #include <atomic>
@@ -25,7 +24,8 @@ constexpr size_t most_threads = 8;
 // How many numbered calls have returned on each thread. The kernel keeps the file's page through SIGKILL.
 class Counts {
   public:
-    explicit Counts(const std::string& path) : file_(vkreplay::File::open(path, O_RDWR | O_CREAT)) {
+    explicit Counts(const std::string& path)
+        : file_(vkreplay::File::open(path, vkreplay::Open::update_or_create)) {
         file_.truncate(most_threads * sizeof(uint32_t));
         mapping_ = vkreplay::Mapping(file_, 0, file_.size());
     }

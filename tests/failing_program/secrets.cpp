@@ -1,4 +1,3 @@
-#include <fcntl.h>
 
 #include <memory>
 
@@ -111,7 +110,7 @@ void name_layer(Arguments arguments) {
         const_cast<Info*>(info)->ppEnabledLayerNames = &layer;
     };
     TraceReader reader(arguments[0]);
-    const File file = File::open(arguments[1], O_RDWR | O_CREAT);
+    const File file = File::open(arguments[1], Open::update_or_create);
     TraceWriter writer(file, uint64_t{1});
     while (const Call* call = reader.next()) {
         if (call->command == Cmd::vkCreateInstance) enable(call->as<args::vkCreateInstance>().pCreateInfo);

@@ -1,6 +1,8 @@
 // A temporary file for a unit test.
 #pragma once
 
+#include <unistd.h>
+
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>

@@ -1,13 +1,11 @@
 #include "tools/common/output.hpp"
 
-#include <unistd.h>
-
 #include <array>
-#include <cerrno>
 #include <cstdio>
+#include <system_error>
 #include <utility>
 
-#include "common/os/file.hpp"
+#include "common/os/standard_streams.hpp"
 #include "common/text/text.hpp"
 
 namespace vkreplay {
@@ -56,15 +54,15 @@ std::string formatted(const char* format, unsigned number) {
 void Output::make_room(size_t size) {
     flush();
     if (size > buffer_.size() - size_)
-        buffer_.resize(std::max(2 * (size_ + size), descriptor_ >= 0 ? buffer_size : 256));
+        buffer_.resize(std::max(2 * (size_ + size), file_ != nullptr ? buffer_size : 256));
 }
 
 void Output::flush() {
-    if (descriptor_ < 0) return;
-    for (std::string_view rest(buffer_.data(), std::exchange(size_, 0)); !rest.empty();) {
-        const ssize_t written = ::write(descriptor_, rest.data(), rest.size());
-        if (written < 0 && errno != EINTR) throw_errno("cannot write the output");
-        if (written > 0) rest.remove_prefix(static_cast<size_t>(written));
+    if (file_ == nullptr) return;
+    try {
+        file_->write(bytes_at(buffer_.data(), std::exchange(size_, 0)));
+    } catch (const std::system_error& error) {
+        throw std::system_error(error.code(), "cannot write the output");
     }
 }
 
@@ -74,7 +72,7 @@ std::string Output::take() {
 }
 
 Output& out() {
-    static Output standard(STDOUT_FILENO);
+    static Output standard(os::standard_output());
     return standard;
 }
 

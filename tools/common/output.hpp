@@ -8,13 +8,15 @@
 
 namespace vkreplay {
 
+class File;
+
 // Fast enough for millions of lines a second.
 class Output {
   public:
     // Collects everything, for take().
     Output() = default;
-    // Writes to a file descriptor. Members throw std::system_error if that fails.
-    explicit Output(int descriptor) : descriptor_(descriptor) {}
+    // Writes to a file that outlives it. Members throw std::system_error if that fails.
+    explicit Output(const File& file) : file_(&file) {}
     Output(const Output&) = delete;
     Output& operator=(const Output&) = delete;
 
@@ -53,7 +55,7 @@ class Output {
     }
     void make_room(size_t size);
 
-    int descriptor_ = -1;
+    const File* file_ = nullptr;
     std::string buffer_;
     size_t size_ = 0;
 };

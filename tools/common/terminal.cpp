@@ -1,12 +1,11 @@
 #include "tools/common/terminal.hpp"
 
-#include <unistd.h>
-
-#include <cerrno>
 #include <cstdio>
 #include <cstdlib>
 #include <utility>
 
+#include "common/os/process.hpp"
+#include "common/os/standard_streams.hpp"
 #include "common/text/text.hpp"
 #include "tools/common/output.hpp"
 
@@ -14,19 +13,20 @@ namespace vkreplay {
 
 namespace {
 
-bool is_terminal(int descriptor) {
-    return ::isatty(descriptor) != 0 && text_of(std::getenv("TERM")) != "dumb";
+bool is_capable_terminal(const File& stream) {
+    return os::is_terminal(stream) && text_of(std::getenv("TERM")) != "dumb";
 }
 
 }  // namespace
 
 std::string coloured(Colour colour, std::string_view text) {
-    static const bool enabled = is_terminal(STDOUT_FILENO) && text_of(std::getenv("NO_COLOR")).empty();
+    static const bool enabled =
+        is_capable_terminal(os::standard_output()) && text_of(std::getenv("NO_COLOR")).empty();
     return enabled ? fmt::format("\033[{}m{}\033[0m", fmt::underlying(colour), text) : std::string(text);
 }
 
 void complain(std::string_view message) {
-    std::fputs(fmt::format("{}: {}\n", program_invocation_short_name, printable(message)).c_str(), stderr);
+    std::fputs(fmt::format("{}: {}\n", os::program_name(), printable(message)).c_str(), stderr);
 }
 
 void warn(std::string_view message) {
@@ -34,7 +34,7 @@ void warn(std::string_view message) {
 }
 
 void ProgressBar::show(double fraction, std::string_view text) {
-    static const bool enabled = is_terminal(STDERR_FILENO);
+    static const bool enabled = is_capable_terminal(os::standard_error());
     const auto now = std::chrono::steady_clock::now();
     if (!enabled || now - drawn_ < std::chrono::milliseconds(100)) return;
     drawn_ = now;

@@ -1,12 +1,11 @@
 #include "tools/reports/suite.hpp"
 
-#include <fnmatch.h>
-
 #include <algorithm>
 #include <cstdio>
 #include <filesystem>
 #include <set>
 
+#include "common/os/library.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 
@@ -40,7 +39,7 @@ Verdict parse_verdict(std::string_view name) {
 
 bool pattern_fits(const std::string& pattern, const SuiteTrace& trace) {
     const auto fits = [&](const std::string& name) {
-        return pattern == name || fnmatch(pattern.c_str(), name.c_str(), 0) == 0;
+        return pattern == name || os::matches_pattern(pattern, name);
     };
     const fs::path path = fs::path(trace.path).lexically_normal();
     return fits(trace.name) || fits(path) || fits(path.filename());

@@ -1,6 +1,7 @@
 // vkreplay coverage: which extensions this build records, and why it hides the others.
 #include <map>
 
+#include "common/text/text_file.hpp"
 #include "format/schema/catalog.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
@@ -32,7 +33,7 @@ class Coverage final : public Subcommand {
     int run() override {
         std::vector<const Extension*> chosen;
         for (const Extension& extension : extensions) {
-            if (strcasestr(extension.name, part_.c_str()) != nullptr &&
+            if (contains_ignoring_case(extension.name, part_) &&
                 !(only_hidden_ && is_recordable(extension.name)))
                 chosen.push_back(&extension);
         }

@@ -1,9 +1,8 @@
 // vkreplay dump: every call with its arguments.
-#include <fcntl.h>
-#include <fnmatch.h>
 
 #include <filesystem>
 
+#include "common/os/library.hpp"
 #include "format/schema/catalog.hpp"
 #include "format/schema/walk.hpp"
 #include "tools/common/call_text.hpp"
@@ -78,7 +77,7 @@ class Dump final : public Subcommand {
 
     bool matches(const std::string& name) const {
         return patterns_.empty() || std::ranges::any_of(patterns_, [&](const std::string& pattern) {
-                   return fnmatch(pattern.c_str(), name.c_str(), FNM_CASEFOLD) == 0;
+                   return os::matches_pattern(pattern, name, true);
                });
     }
 
@@ -155,9 +154,9 @@ class Dump final : public Subcommand {
             throw UsageError("--chrome exports the whole trace, and takes no filter");
         if (std::error_code absent; std::filesystem::equivalent(path_, chrome_, absent))
             throw UsageError("--chrome would overwrite the trace");
-        const File file = File::open(chrome_, O_WRONLY | O_CREAT | O_TRUNC);
+        const File file = File::open(chrome_, Open::replace);
         if (!file) throw_errno(fmt::format("cannot write {}", chrome_));
-        Output output(file.descriptor());
+        Output output(file);
         const uint64_t count = write_chrome_trace(output, reader);
         output.flush();
         if (json) {

@@ -1,17 +1,14 @@
 // vkreplay reduce: shrinks a trace to the smallest that it can find which fails the same way.
 #include "replayer/reduce/reduce.hpp"
 
-#include <unistd.h>
-
-#include <csignal>
 #include <filesystem>
 
+#include "common/os/process.hpp"
+#include "common/os/standard_streams.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
 namespace vkreplay {
 namespace {
-
-volatile std::sig_atomic_t reduce_interrupted = 0;
 
 std::string symptom_text(const reduce::Symptom& symptom) {
     const std::string place = fmt::format(" at call {} ({})", symptom.call, symptom.command);
@@ -64,11 +61,10 @@ class Reduce final : public Subcommand {
                 fmt::format("{} is the trace to be reduced; name another file to write", output_));
         if (!policy_.empty()) options_.run.policy = Policy(policy_);
         options_.run.policy.strict = strict_;
-        for (const int number : {SIGINT, SIGTERM, SIGHUP})
-            std::signal(number, [](int) { reduce_interrupted = 1; });
+        os::catch_interrupts();
         options_.progress = [this](const reduce::Reduction& so_far, std::string_view stage, double done) {
             show(so_far, stage, done);
-            return reduce_interrupted == 0 && seconds() < budget_;
+            return !os::interrupted() && seconds() < budget_;
         };
         try {
             const reduce::Reduction reduction =
@@ -95,7 +91,7 @@ class Reduce final : public Subcommand {
         const std::string text =
             fmt::format("{}: {}, {} after {}", stage, counted(so_far.after.calls, "call"),
                         size_text(so_far.after.file_size), counted(so_far.replays, "replay"));
-        if (::isatty(STDERR_FILENO) != 0) return bar_.show(done, text);
+        if (os::is_terminal(os::standard_error())) return bar_.show(done, text);
         if (so_far.after.file_size == logged_size_ || seconds() < logged_at_ + 1) return;
         logged_size_ = so_far.after.file_size;
         logged_at_ = seconds();
@@ -103,7 +99,7 @@ class Reduce final : public Subcommand {
     }
 
     static const char* ending(const reduce::Reduction& reduction) {
-        return reduction.exhausted ? "finished" : reduce_interrupted != 0 ? "interrupted" : "time_budget";
+        return reduction.exhausted ? "finished" : os::interrupted() ? "interrupted" : "time_budget";
     }
 
     void write_json(const reduce::Reduction& reduction) const {
@@ -126,7 +122,7 @@ class Reduce final : public Subcommand {
               << counted(reduction.replays, "replay") << '\n'
               << "  " << printable(symptom_text(reduction.symptom)) << '\n';
         if (!reduction.exhausted) {
-            out() << (reduce_interrupted != 0 ? "  interrupted" : "  out of time")
+            out() << (os::interrupted() ? "  interrupted" : "  out of time")
                   << "; reduce this trace again to go on\n";
         } else if (reduction.unverifiable != 0) {
             out() << "  work that its values may depend on is kept; with --reference, that is tried too\n";

@@ -1,12 +1,11 @@
 // vkreplay run: replays traces, and compares their results with the recorded ones or with a baseline.
 #include "replayer/run.hpp"
 
-#include <fcntl.h>
-
 #include <filesystem>
 #include <set>
 
 #include "analysis/check/related.hpp"
+#include "common/os/process.hpp"
 #include "common/text/text_file.hpp"
 #include "tools/common/call_text.hpp"
 #include "tools/reports/html_report.hpp"
@@ -52,8 +51,8 @@ void require_writable(const std::string& path) {
     if (fs::is_directory(path, ignored))
         throw UsageError(fmt::format("cannot write {}: it is a folder", path));
     if (fs::exists(status) && !fs::is_regular_file(status)) return;
-    const std::string trial = fmt::format("{}.part{}", path, ::getpid());
-    if (!File::open(trial, O_WRONLY | O_CREAT)) throw_errno("cannot write " + path);
+    const std::string trial = fmt::format("{}.part{}", path, os::process_id());
+    if (!File::open(trial, Open::replace)) throw_errno("cannot write " + path);
     fs::remove(trial, ignored);
 }
 

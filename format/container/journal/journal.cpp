@@ -1,10 +1,11 @@
 #include "format/container/journal/journal.hpp"
 
-#include <fcntl.h>
-
+#include <bit>
 #include <chrono>
-#include <random>
+#include <filesystem>
+#include <system_error>
 
+#include "common/os/mapping.hpp"
 #include "common/os/quiet_thread.hpp"
 
 namespace vkreplay::journal {
@@ -25,40 +26,46 @@ Mapping extend(const File& file, uint64_t offset, size_t size) {
     static const std::array<uint8_t, header_size> zeros{};
     for (size_t done = 0; done < size; done += zeros.size()) file.write_at(offset + done, zeros);
     Mapping mapping(file, offset, size);
-    ::madvise(mapping.data(), size, MADV_DONTFORK);
+    mapping.keep_from_children();
     return mapping;
 }
 
-// Moves a segment that no thread writes to from the file to plain memory, at the same address.
+bool try_to_truncate(const File& file, uint64_t size) {
+    try {
+        file.truncate(size);
+        return true;
+    } catch (const std::system_error&) {
+        return false;
+    }
+}
+
 void give_back_blocks(Segment* segment) {
-    const size_t size = segment->size;
-    void* copy = ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (copy == MAP_FAILED) return;
-    std::memcpy(copy, segment, size);
-    ::madvise(segment, size, MADV_REMOVE);
-    if (::mremap(copy, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, segment) != MAP_FAILED) return;
-    std::memcpy(static_cast<void*>(segment), copy, size);
-    ::munmap(copy, size);
+    os::detach_from_file(segment, segment->size);
 }
 
 }  // namespace
 
-Journal::Journal(const std::string& path, File trace, std::function<void(const std::string&)> on_failure)
-    : path_(path_for(path)), trace_(std::move(trace)), on_failure_(std::move(on_failure)) {
-    ::unlink(path_.c_str());
-    file_ = File::open(path_, O_RDWR | O_CREAT | O_EXCL);
-    if (!file_) throw_errno("cannot create " + path_);
+Journal::Journal(TraceNames::Claim trace, CaptureId id, std::function<void(const std::string&)> on_failure)
+    : id_(id), trace_(std::move(trace.file)), on_failure_(std::move(on_failure)) {
+    for (const std::string& path : trace.paths) paths_.push_back(path_for(path));
+    std::error_code ignored;
+    std::filesystem::remove(paths_[0], ignored);
+    file_ = File::open(paths_[0], Open::create_new, paths_);
+    if (!file_) throw_errno("cannot create " + paths_[0]);
     try {
         header_ = extend(file_, 0, file_size_ = header_size);
-        std::random_device random;
-        const uint64_t capture_id = uint64_t{random()} << 32 | random();
-        writer_.emplace(trace_, capture_id);
-        new (header_.data()) Header{magic, capture_id, 0, {writer_->checkpoint()}};
+        writer_.emplace(trace_, id.packed());
+        new (header_.data()) Header{magic, id.packed(), 0, {writer_->checkpoint()}, false};
     } catch (...) {
-        ::unlink(path_.c_str());
+        std::filesystem::remove(paths_[0], ignored);
         throw;
     }
-    thread_ = quiet_thread([this] { compress_in_background(); });
+    try {
+        thread_ = quiet_thread([this] { compress_in_background(); });
+    } catch (const std::system_error&) {
+        // A sandbox may forbid threads. The program's own then compress, in exchange().
+        return;
+    }
 }
 
 Journal::~Journal() {
@@ -67,7 +74,28 @@ Journal::~Journal() {
         stopping_ = true;
     }
     work_.notify_one();
-    thread_.join();
+    if (thread_.joinable()) thread_.join();
+}
+
+void Journal::mark_work() {
+    CaptureId marked = id_;
+    marked.has_work = true;
+    write_header(trace_, marked.packed());
+}
+
+void Journal::remove_file() {
+    if (paths_.empty()) return;
+    const File lock = lock_names_beside(paths_[0]);
+    try {
+        const os::FileIdentity own = file_.status().identity;
+        for (const std::string& path : std::exchange(paths_, {})) {
+            const std::optional<FileStatus> status = os::status_of(path);
+            if (status && status->identity == own && std::filesystem::remove(path)) return;
+        }
+    } catch (const std::system_error&) {
+        // It is out of this process's reach. The next tool to open the trace removes it.
+        return;
+    }
 }
 
 void Journal::close_files() {
@@ -104,9 +132,14 @@ Segment* Journal::exchange(Segment* full, ThreadId thread, size_t size) {
     if (full != nullptr) seal(full);
     std::unique_lock lock(mutex_);
     while (backlog_ > backlog_limit) {
-        if (finished_) {
+        if (finished_ || !thread_.joinable()) {
             lock.unlock();
-            finish();
+            if (finished_) {
+                finish();
+            } else {
+                const std::lock_guard writing(writing_);
+                drain(true);
+            }
             lock.lock();
             continue;
         }
@@ -132,15 +165,15 @@ void Journal::release(const std::vector<Segment*>& segments) {
         backlog_ -= segment->size;
         free_.emplace(segment->size, segment);
         if (segment->size > segment_size) {
-            ::madvise(reinterpret_cast<uint8_t*>(segment) + header_size, segment->size - header_size,
-                      MADV_DONTNEED);
+            os::release_file_pages(reinterpret_cast<uint8_t*>(segment) + header_size,
+                                   segment->size - header_size);
         }
     }
     room_.notify_all();
 }
 
 void Journal::commit_chunk() {
-    auto& header = *reinterpret_cast<Header*>(header_.data());
+    Header& header = this->header();
     const uint64_t epoch = header.epoch + 1;
     merger_.note_progress(epoch % 2);
     header.checkpoints[epoch % 2] = writer_->checkpoint();
@@ -178,7 +211,7 @@ void Journal::drain(bool write_partial_chunk) {
 }
 
 TraceWriter::Checkpoint Journal::salvage(const std::vector<Segment*>& sealed) {
-    const auto& header = *reinterpret_cast<const Header*>(header_.data());
+    const Header& header = this->header();
     const size_t slot = header.epoch % 2;
     // Read first, as in drain().
     const uint64_t last = counter.load(std::memory_order_acquire);
@@ -186,7 +219,7 @@ TraceWriter::Checkpoint Journal::salvage(const std::vector<Segment*>& sealed) {
     {
         const std::lock_guard lock(mutex_);
         // An extension that failed half way holds blocks too.
-        static_cast<void>(::ftruncate(file_.descriptor(), static_cast<off_t>(file_size_)) == 0);
+        try_to_truncate(file_, file_size_);
         for (Segment* segment : sealed) give_back_blocks(segment);
         for (Segment* segment : sealed_) give_back_blocks(segment);
         for (const auto& [size, segment] : free_) give_back_blocks(segment);
@@ -221,7 +254,8 @@ TraceWriter::Checkpoint Journal::salvage(const std::vector<Segment*>& sealed) {
 void Journal::fail(const std::string& reason) {
     if (!failed_.exchange(true)) on_failure_(reason);
     writer_.reset();
-    ::unlink(path_.c_str());
+    header().finished = true;
+    remove_file();
     const std::vector<Segment*> sealed = merger_.take_sealed();
     const TraceWriter::Checkpoint checkpoint = salvage(sealed);
     release(sealed);
@@ -234,7 +268,7 @@ void Journal::fail(const std::string& reason) {
 }
 
 void Journal::compress_in_background() {
-    pthread_setname_np(pthread_self(), "vkcapture");
+    os::name_this_thread("vkcapture");
     for (;;) {
         std::unique_lock lock(mutex_);
         const bool woken = work_.wait_for(lock, idle_flush, [&] {
@@ -267,7 +301,8 @@ CallIndex Journal::finish() {
     if (!writer_) return no_call;
     try {
         writer_->finish(true);
-        ::unlink(path_.c_str());
+        header().finished = true;
+        remove_file();
         commit_chunk();
         return writer_->checkpoint().next_call;
     } catch (const std::exception& error) {

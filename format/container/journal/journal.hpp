@@ -1,4 +1,17 @@
-// A capture in progress: hands segments to threads, and compresses their records on a thread of its own.
+// A capture in progress: the journal takes calls from many threads at once, and turns them into one trace.
+//
+// Each thread appends records to a segment of its own, which is part of a shared mapping of FILE.journal. The
+// kernel keeps that mapping's contents however the program dies, so no signal handler is needed. A background
+// thread merges the segments, compresses the result into the trace a chunk at a time, and then stores a
+// checkpoint: the trace's length, and how far each segment has been merged. Only after that is a segment used
+// again. So every committed record is always either in the trace before the checkpoint, or in the journal
+// after it, and recovery.hpp needs only to go on merging from there.
+//
+// The order comes from one counter. Every call but vkCmd* takes the next sequence number. A vkCmd* call only
+// reads the counter, so that threads which record commands share no written cache line, and sorts between
+// that number and the next: after the creation of all that it can name, and before the vkEndCommandBuffer
+// that follows it. The merger never passes a number that has been taken and whose record is not yet
+// committed.
 #pragma once
 
 #include <condition_variable>
@@ -8,14 +21,15 @@
 #include <thread>
 
 #include "format/container/journal/merger.hpp"
+#include "format/container/journal/trace_names.hpp"
 
 namespace vkreplay::journal {
 
 class Journal {
   public:
-    // `trace` is open and locked. `on_failure` is told, once, why the rest of the run is not recorded.
+    // `on_failure` is told, once, why the rest of the run is not recorded.
     // Throws std::system_error before it touches the trace if the journal cannot be made.
-    Journal(const std::string& path, File trace, std::function<void(const std::string&)> on_failure);
+    Journal(TraceNames::Claim trace, CaptureId id, std::function<void(const std::string&)> on_failure);
     ~Journal();
 
     // Seals `full`, which may be null, and returns a segment with room for `size` bytes.
@@ -28,24 +42,32 @@ class Journal {
     CallIndex finish();
     bool finished() const { return finished_.load(std::memory_order_relaxed); }
 
+    // Sets CaptureId::has_work in the trace's header. Throws std::system_error.
+    void mark_work();
+
     // For the child of a fork, which must not keep the parent's lock alive.
     void close_files();
 
-    // The last number taken. Every vkCmd* call reads it, so it has a cache line to itself.
+    // The last sequence number taken. Every vkCmd* call reads it, so it has a cache line to itself.
     alignas(64) std::atomic<uint64_t> counter{0};
 
   private:
     Segment* allocate(size_t size);
     void compress_in_background();
-    // Needs `writing_`.
+    // Merges what has been committed, and writes the chunks that it fills. Needs `writing_`.
     void drain(bool write_partial_chunk);
     void commit_chunk();
+    Header& header() const { return *reinterpret_cast<Header*>(header_.data()); }
+    // Under whichever name it has by now.
+    void remove_file();
     // After a failed write: frees the journal's space, and fills it with as much of the lost chunk as fits.
     TraceWriter::Checkpoint salvage(const std::vector<Segment*>& sealed);
     void fail(const std::string& reason);
     void release(const std::vector<Segment*>& segments);
 
-    alignas(64) std::string path_;
+    // The names that the journal may have, the first one first. Empty once it is removed.
+    alignas(64) std::vector<std::string> paths_;
+    CaptureId id_;
     File trace_;
     File file_;
     Mapping header_;

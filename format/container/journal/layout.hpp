@@ -25,6 +25,9 @@ struct Header {
     uint64_t capture_id;
     std::atomic<uint64_t> epoch;
     std::array<TraceWriter::Checkpoint, 2> checkpoints;
+    // The trace needs nothing more from the journal. A sandbox may keep the program from removing the
+    // journal.
+    std::atomic<bool> finished;
 };
 
 // What a thread was doing, kept in the low bits of its segment's `committed`.
@@ -42,9 +45,10 @@ struct alignas(64) Segment {
     // Orders the segments of a thread. Zero while the segment is free.
     std::atomic<uint64_t> serial;
     std::atomic<uint64_t> committed;
-    // Polls that repeated the thread's last ones, and have no record yet.
+    // How many polls only repeated an earlier question and answer, and are in no RepeatedPolls note yet.
     std::atomic<uint64_t> repeats;
     ThreadId thread;
+    // For each of the header's two checkpoints, how many bytes of the records were in the trace by then.
     alignas(64) std::array<uint64_t, 2> consumed;
 
     uint8_t* records() { return reinterpret_cast<uint8_t*>(this + 1); }
@@ -59,15 +63,16 @@ struct Record {
     uint32_t size;
 };
 
-// A record for Cmd::none holds the key by which the records after it are merged with other threads'.
-// A call other than vkCmd* takes the next number of one shared counter. A vkCmd* call only reads the counter,
-// and goes between the call that took that number and the next: after all that it can depend on.
+// A record for Cmd::none holds the sort key of the records after it: key_of() a sequence number for the call
+// that took it, and key_after() for vkCmd* calls that only read it. journal.hpp explains the order.
 inline constexpr size_t key_record_size = sizeof(Record) + sizeof(uint64_t);
 
-// An empty record that takes a number, and so puts what follows after all other threads' earlier records.
+// vkCmd* records take no sequence number. When a command buffer moves to another thread, that thread writes
+// this empty, numbered record, so that the merger puts the first thread's commands first.
 inline constexpr Cmd fence_command = static_cast<Cmd>(UINT16_MAX);
 
-// Precedes a poll or a wait, and holds the counter's value when that call was entered.
+// Precedes a poll or a wait, and holds the last sequence number taken when that call was entered. The merger
+// turns it into an Overlap note if other calls were numbered while this one ran.
 inline constexpr Cmd entered_command = static_cast<Cmd>(UINT16_MAX - 1);
 
 constexpr uint64_t key_of(uint64_t number) {

@@ -1,4 +1,9 @@
 // Merges the threads' journal records into the one order of the trace.
+//
+// Each thread's records are in order already, in runs that share a sort key (see layout.hpp), so this is a
+// merge of sorted lists by that key. It runs while the threads go on writing, and so stops at a gap in the
+// sequence numbers: the missing record is about to be committed. After a crash it never will be, and gaps are
+// skipped.
 #pragma once
 
 #include <deque>

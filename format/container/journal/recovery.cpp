@@ -1,11 +1,11 @@
 #include "format/container/journal/recovery.hpp"
 
-#include <fcntl.h>
-
 #include <algorithm>
+#include <filesystem>
 
 #include "common/text/text.hpp"
 #include "format/container/chunk_source.hpp"
+#include "format/container/journal/capture_run.hpp"
 #include "format/container/journal/merger.hpp"
 #include "format/schema/errors.hpp"
 #include "generated/args.hpp"
@@ -68,22 +68,24 @@ void recover(const File& trace, const Mapping& mapping) {
 
 std::string recover_trace(const std::string& path) {
     const std::string journal_path = path_for(path);
-    const File journal = File::open(journal_path, O_RDONLY | O_NONBLOCK);
+    const File journal = File::open(journal_path, Open::read_stored);
     if (!journal) return "";
     try {
-        const File trace = File::open(path, O_RDWR | O_NONBLOCK);
+        const File trace = File::open(path, Open::update);
         if (!trace) throw_errno("cannot open the trace for writing");
         if (!trace.try_lock()) return "it is still being written";
         // Another tool may have got there first.
-        if (::access(journal_path.c_str(), F_OK) != 0) return "";
+        if (!journal.status().has_name) return "";
         if (journal.size() < header_size) throw BadTrace("it is too short");
-        const Mapping mapping(journal, 0, journal.size(), PROT_READ);
+        const Mapping mapping(journal, 0, journal.size(), Mapping::read_only);
         const auto& header = *reinterpret_cast<const Header*>(mapping.data());
-        if (header.magic != magic || header.capture_id != read_header(trace).capture_id) {
+        if (header.magic != magic ||
+            !CaptureId(header.capture_id).same_capture(CaptureId(read_header(trace).capture_id))) {
             throw BadTrace("it belongs to another capture");
         }
-        recover(trace, mapping);
-        ::unlink(journal_path.c_str());
+        if (!header.finished) recover(trace, mapping);
+        std::error_code ignored;
+        std::filesystem::remove(journal_path, ignored);
         return "";
     } catch (const std::runtime_error& error) {
         return fmt::format("the calls in {} cannot be recovered ({})", journal_path, error.what());

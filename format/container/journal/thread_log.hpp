@@ -12,10 +12,11 @@ class ThreadLog {
     ThreadLog& operator=(const ThreadLog&) = delete;
     ~ThreadLog() { journal_.seal(segment_); }
 
-    // False once another call has taken a number since this thread's last vkCmd* record.
+    // Whether a vkCmd* record may share the sort key of this thread's last one: no call has taken a sequence
+    // number since.
     bool in_step() const { return key_ == key_after(journal_.counter.load(std::memory_order_relaxed)); }
 
-    // Places the vkCmd* records that follow after every numbered call so far.
+    // Writes a new sort key, which puts the vkCmd* records that follow after every numbered call so far.
     void get_in_step() {
         make_room(key_record_size);
         put_key(key_after(journal_.counter.load(std::memory_order_acquire)));

@@ -1,0 +1,146 @@
+#include "tools/vkcapture/summary.hpp"
+
+#include <filesystem>
+#include <sstream>
+
+#include "analysis/model/recorded_results.hpp"
+#include "common/os/standard_streams.hpp"
+#include "common/os/supervisor.hpp"
+#include "common/text/text.hpp"
+#include "format/container/journal/recovery.hpp"
+#include "format/schema/errors.hpp"
+#include "tools/common/output.hpp"
+#include "tools/common/terminal.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+class ResultCounter final : public RecordedResults {
+  public:
+    ResultCounter() : RecordedResults(Track::basics, false) {}
+    uint64_t count = 0;
+
+  private:
+    void found(const Result&, const Value&, const Read* read, uint32_t) override {
+        count += read != nullptr ? 1 : 0;
+    }
+};
+
+// Opening the trace of a program that died also completes it from its journal.
+void count_by_reading(WrittenTrace& trace) {
+    TraceReader reader(trace.path);
+    ResultCounter counter;
+    reader.select(counter.model.commands());
+    while (const Call* call = reader.next()) counter.model.apply(*call);
+    counter.model.finish();
+    trace.calls = reader.calls();
+    trace.results = counter.count;
+    trace.complete = reader.complete();
+}
+
+bool count_from_facts(WrittenTrace& trace) {
+    const auto [first, end] = trace.facts.equal_range(journal::run_log::finished);
+    return first != end && std::istringstream(std::prev(end)->second) >> trace.calls >> trace.results;
+}
+
+std::vector<std::string> why_no_trace(const std::string& program, const LaunchOutcome& outcome) {
+    const os::ProgramTraits traits = os::traits_of_program(program);
+    constexpr size_t bits = 8 * sizeof(void*), other_bits = 96 - bits;
+    if (traits.other_word_size)
+        return {fmt::format("there is no trace: {} is a {}-bit program, and this layer is for {}-bit ones",
+                            program, other_bits, bits)};
+    if (traits.gains_privileges)
+        return {
+            fmt::format("there is no trace: {} is setuid or setgid, so the Vulkan loader ignores the "
+                        "variables that enable the layer",
+                        program)};
+    std::vector<std::string> lines{
+        fmt::format("there is no trace: {} never used Vulkan, or the layer was not loaded. That happens when",
+                    program),
+        fmt::format("  - the process that uses Vulkan is a {}-bit program", other_bits),
+        "  - it runs in a sandbox (Flatpak, Snap, a container) that hides the layer or the trace's folder",
+        "  - a launcher clears the environment, or hands over to a process that was running already"};
+    if (outcome.left_descendants) {
+        lines.push_back(fmt::format(
+            "  - it starts more than {} s after {} has ended; some of its processes are still running",
+            late_start_limit.count(), program));
+    }
+    return lines;
+}
+
+std::string age_text(std::chrono::system_clock::time_point then) {
+    const auto seconds =
+        std::chrono::duration_cast<std::chrono::seconds>(std::chrono::system_clock::now() - then);
+    const auto age = static_cast<uint64_t>(std::max<int64_t>(seconds.count(), 0));
+    constexpr uint64_t minute = 60, hour = 60 * minute, day = 24 * hour;
+    if (age >= 2 * day) return counted(age / day, "day");
+    return age >= 2 * hour ? counted(age / hour, "hour") : counted(age / minute, "minute");
+}
+
+void print_summary_as_json(const CaptureSummary& summary) {
+    Output text(os::standard_error());
+    text << R"({"traces": [)";
+    for (const WrittenTrace& trace : summary.traces) {
+        text << (&trace != summary.traces.data() ? ", " : "") << R"({"path": )" << json_string(trace.path)
+             << R"(, "calls": )" << trace.calls << R"(, "results": )" << trace.results << R"(, "size": )"
+             << trace.size << R"(, "complete": )" << (trace.complete ? "true" : "false")
+             << R"(, "being_written": )" << (trace.being_written ? "true}" : "false}");
+    }
+    text << R"(], "stale": )" << (summary.output_is_stale ? "true" : "false") << R"(, "notes": [)";
+    for (const std::string& note : summary.notes)
+        text << (&note != summary.notes.data() ? ", " : "") << json_string(note);
+    text << "]}\n";
+    text.flush();
+}
+
+}  // namespace
+
+CaptureSummary summarise(const std::string& program, const std::string& output, const LaunchOutcome& outcome,
+                         const journal::TraceNames& names, const RunLog& log) {
+    namespace fs = std::filesystem;
+    CaptureSummary summary;
+    for (const journal::TraceNames::Found& found : names.traces_of_run()) {
+        WrittenTrace trace{.path = fs::path(output).replace_filename(fs::path(found.path).filename()),
+                           .complete = !found.being_written,
+                           .being_written = found.being_written,
+                           .facts = log.facts_of(found.status.identity)};
+        try {
+            if (!trace.being_written) {
+                recover_trace(trace.path);
+                if (!count_from_facts(trace)) count_by_reading(trace);
+            }
+            trace.size = fs::file_size(trace.path);
+            summary.traces.push_back(std::move(trace));
+        } catch (const std::runtime_error& error) {
+            summary.notes.push_back(fmt::format("{}: {}", trace.path, error.what()));
+        }
+    }
+    // A layer that started has said itself why it wrote nothing.
+    if (summary.traces.empty() && summary.notes.empty() && !log.layer_started())
+        summary.notes = why_no_trace(program, outcome);
+    if (const auto foreign = names.foreign_output()) {
+        summary.output_is_stale = true;
+        summary.notes.push_back(
+            foreign->being_written
+                ? fmt::format("warning: {} is not from this run: another capture is writing it", output)
+                : fmt::format("warning: {} is not from this run: it is an older file, written {} ago", output,
+                              age_text(foreign->status.modified)));
+    }
+    return summary;
+}
+
+void print_summary(const CaptureSummary& summary, bool json) {
+    if (json) return print_summary_as_json(summary);
+    for (const std::string& note : summary.notes) complain(note);
+    for (const WrittenTrace& trace : summary.traces) {
+        complain(trace.being_written
+                     ? fmt::format("{}: still being written, by a process that has outlived the program",
+                                   trace.path)
+                     : fmt::format("{}: {}, {}, {}{}", trace.path, counted(trace.calls, "call"),
+                                   counted(trace.results, "result"), size_text(trace.size),
+                                   trace.complete ? "" : ", incomplete"));
+    }
+}
+
+}  // namespace vkreplay
