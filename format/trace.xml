@@ -96,5 +96,27 @@
         <command comment="The thread's last call was still in the driver when the program ended">
             <proto><type>void</type> <name>Unfinished</name></proto>
         </command>
+        <command comment="An extension, feature or API version of the device that the layer kept from the program">
+            <proto><type>void</type> <name>Hidden</name></proto>
+            <param len="null-terminated">const <type>char</type>* <name>pKind</name></param>
+            <param len="null-terminated">const <type>char</type>* <name>pName</name></param>
+            <param len="null-terminated">const <type>char</type>* <name>pReason</name></param>
+            <param><type>VkBool32</type> <name>requested</name></param>
+        </command>
+        <command comment="The layer saw an exported sync file signalled, which the program may have seen too">
+            <proto><type>void</type> <name>SyncFileSignalled</name></proto>
+            <param><type>int32_t</type> <name>fd</name></param>
+        </command>
+        <command comment="A shared timeline semaphore reached a value that no earlier call of the trace signals">
+            <proto><type>void</type> <name>ExternalSignal</name></proto>
+            <param><type>VkSemaphore</type> <name>semaphore</name></param>
+            <param><type>uint64_t</type> <name>value</name></param>
+        </command>
+        <command comment="The opaque capture address of a buffer or of an allocation; the other handle is null">
+            <proto><type>void</type> <name>OpaqueAddress</name></proto>
+            <param><type>VkBuffer</type> <name>buffer</name></param>
+            <param><type>VkDeviceMemory</type> <name>memory</name></param>
+            <param><type>uint64_t</type> <name>address</name></param>
+        </command>
     </commands>
 </registry>

@@ -136,9 +136,7 @@ _PACING = "depends on the timing of a real display"
 
 HIDDEN = {
     _SHARING: """
-        VK_EXT_external_memory_dma_buf VK_EXT_external_memory_host VK_EXT_image_drm_format_modifier
-        VK_KHR_external_fence_fd VK_KHR_external_memory_fd VK_KHR_external_semaphore_fd
-        VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma""",
+        VK_EXT_external_memory_host VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma""",
     _OPAQUE: """
         VK_EXT_descriptor_buffer VK_EXT_descriptor_heap VK_EXT_device_generated_commands VK_EXT_opacity_micromap
         VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary VK_KHR_ray_tracing_pipeline
