@@ -87,8 +87,9 @@ void Flights::settle(Thread& thread, Flight& flight) {
     flight.settled = true;
     uint32_t ordinal = 0;
     for (const Tap::Recording::Copy& copy : flight.collection.copies) {
+        const std::vector<uint8_t> results = copy.delivered();
         thread.note(
-            args::CopyResults{flight.serial, flight.batch, ordinal++, copy.space.size, copy.space.data});
+            args::CopyResults{flight.serial, flight.batch, ordinal++, results.size(), results.data()});
         device_.session.results += copy.queries;
     }
     if (flight.writes.empty()) return;

@@ -50,6 +50,23 @@ void add_query_hooks(Hooks& hooks) {
         const std::lock_guard lock(call.device->mutex);
         call.device->pools.erase(arguments.queryPool);
     });
+    // The tap reads a copy's results out of the program's buffer. The trace keeps the program's own usage.
+    hooks.forward.add<args::vkCreateBuffer>([](Invocation& call, auto& arguments) {
+        VkBufferCreateInfo info = *arguments.pCreateInfo;
+        if (!allow_reading_back(info, call.arena)) return;
+        args::vkCreateBuffer changed = arguments;
+        changed.pCreateInfo = &info;
+        call.forward(&changed);
+        arguments.result = changed.result;
+    });
+    hooks.forward.add<args::vkGetDeviceBufferMemoryRequirements>([](Invocation& call, auto& arguments) {
+        VkBufferCreateInfo info = *arguments.pInfo->pCreateInfo;
+        if (!allow_reading_back(info, call.arena)) return;
+        const VkDeviceBufferMemoryRequirements asked{arguments.pInfo->sType, arguments.pInfo->pNext, &info};
+        args::vkGetDeviceBufferMemoryRequirements changed{arguments.device, &asked,
+                                                          arguments.pMemoryRequirements};
+        call.forward(&changed);
+    });
     hooks.after.add<args::vkGetQueryPoolResults>(
         [](Invocation& call, auto& arguments) { keep_only_results(call, arguments); });
     hooks.stored.add<args::vkGetQueryPoolResults>(
@@ -57,9 +74,10 @@ void add_query_hooks(Hooks& hooks) {
     hooks.before.add<args::vkCmdBeginRendering>([](Invocation& call, auto& arguments) {
         call.device->tap.begin_rendering(call.buffer->tap, arguments);
     });
-    hooks.before.add<args::vkCmdCopyQueryPoolResults>([](Invocation& call, auto& arguments) {
+    hooks.forward.add<args::vkCmdCopyQueryPoolResults>([](Invocation& call, auto& arguments) {
         const PoolShape shape = call.device->shape_of(arguments.queryPool).value_or(PoolShape());
         call.device->tap.copy(call.buffer->tap, shape, arguments);
+        call.forwarded = true;
         const ResultLayout layout(shape, arguments.flags, arguments.stride);
         const uint32_t count = call.buffer->tap.copies.back().queries;
         if (count <= 1 || layout.stride <= layout.query_size()) {

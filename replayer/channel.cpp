@@ -27,9 +27,9 @@ template <class Archive, class T>
 void transfer(Archive& archive, T& value) {
     using Plain = std::remove_const_t<T>;
     if constexpr (std::is_same_v<Plain, DeviceIdentity>) {
-        archive(value.name, value.driver, value.vendor, value.device);
+        archive(value.name, value.driver, value.vendor, value.device, value.driver_id);
     } else if constexpr (std::is_same_v<Plain, Value>) {
-        archive(value.state, value.bits, value.tick_nanoseconds, value.numbers);
+        archive(value.state, value.bits, value.tick_nanoseconds, value.numbers, value.flaw, value.clock);
     } else if constexpr (std::is_same_v<Plain, Missing>) {
         archive(value.kind, value.name, value.call, value.command);
     } else if constexpr (std::is_same_v<Plain, Picture>) {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "analysis/model/gaps.hpp"
+#include "common/results/varying_counters.hpp"
 #include "common/text/text.hpp"
 #include "format/container/trace_reader.hpp"
 #include "format/schema/errors.hpp"
@@ -23,6 +25,14 @@ std::string name_of_call(const std::string& path, CallIndex index) try {
     return "";
 } catch (const BadTrace&) {
     return "";
+}
+
+bool makes_query_pool(const std::string& path) {
+    TraceReader reader(path);
+    CommandSet wanted;
+    wanted[index_of(Cmd::vkCreateQueryPool)] = true;
+    reader.select(wanted);
+    return reader.next() != nullptr;
 }
 
 double median(std::vector<double> values) {
@@ -77,7 +87,8 @@ std::optional<ReplayRequest> TraceRun::next_request() {
     }
     if (stage_ == Stage::plain || stage_ == Stage::probing) end_round();
     if (stage_ >= Stage::picture) return std::nullopt;
-    if (round_ >= std::max<uint64_t>(options_.repeat, 1) || report_.failure) {
+    const bool enough = round_ >= std::max<uint64_t>(options_.repeat, 1) && !confirmation_.needs_replay();
+    if (enough || report_.failure) {
         conclude();
         return picture_request();
     }
@@ -117,7 +128,6 @@ void TraceRun::devices(const DeviceIdentity& recorded, const DeviceIdentity& rep
     recorded_on_ = recorded;
     report_.reference = reference_ ? reference_->device : recorded;
     report_.replayed_on = first_round_.device = replaying;
-    comparison_->same_device = report_.reference.same_device(replaying);
 }
 
 void TraceRun::result(const Result& result, const Value& recorded, const Value& replayed) {
@@ -126,9 +136,12 @@ void TraceRun::result(const Result& result, const Value& recorded, const Value& 
                          (recorded.state >= Value::State::available || result.source == Source::probe);
     if (settled && round_ == 0 && (options_.save_baseline || options_.repeat > 1))
         first_round_.add(result, replayed);
-    const size_t occurrence = settled && (reference_ || round_ != 0) ? seen_[Baseline::key_of(result)]++ : 0;
-    if (settled && round_ != 0) compare_with_first_round(result, replayed, occurrence);
+    const bool repeated = round_ != 0 && options_.repeat > 1;
+    const size_t occurrence = settled && (reference_ || repeated) ? seen_[Baseline::key_of(result)]++ : 0;
+    if (settled && repeated) compare_with_first_round(result, replayed, occurrence);
 
+    const DeviceIds reference = settled && reference_ ? reference_->device.ids() : result.recorded_on;
+    comparison_->same_device = reference.same_device(report_.replayed_on.ids());
     if (settled && reference_) return compare_with_baseline(result, replayed, occurrence);
     if (result.reason == NotComparableReason::type_missing) lacked_types_.insert(result.shape.type);
     if (result.source != Source::probe) return comparison_->add(result, recorded, replayed);
@@ -170,7 +183,8 @@ void TraceRun::require_whole_baseline_used() {
         const bool device_lacks_type = key.source != Source::probe
                                            ? lacked_types_.contains(key.type)
                                            : key.type == VK_QUERY_TYPE_PIPELINE_STATISTICS &&
-                                                 !probed_statistics && !comparison_->same_device;
+                                                 !probed_statistics &&
+                                                 !reference_->device.same_device(report_.replayed_on);
         if (!device_lacks_type)
             refuse_baseline(fmt::format("has a result \"{}\" that the replay does not give", key.text()));
         if (key.source == Source::probe)
@@ -244,9 +258,9 @@ void TraceRun::end_round() {
     for (const auto& [key, duration] : summary.durations) {
         timings_[key].push_back(duration.replayed_nanoseconds / static_cast<double>(duration.count));
     }
-    // One bad round is a mismatch.
-    if (round_ == 0 || (report_.summary.mismatched() == 0 && summary.mismatched() != 0))
-        report_.summary = std::move(summary);
+    // A replay that broke off says nothing of the results that it did not reach.
+    if (round_ == 0 || !report_.failure || summary.mismatched() > summary.unconfirmed)
+        confirmation_.add(std::move(summary));
     if (reference_ && !report_.failure) require_whole_baseline_used();
     ++round_;
     seen_.clear();
@@ -274,7 +288,22 @@ void TraceRun::judge_durations() {
     }
 }
 
+void TraceRun::explain_results() {
+    Summary& summary = report_.summary;
+    for (const Difference& varying : confirmation_.unstable()) {
+        if (report_.unstable.size() < Summary::max_shown &&
+            !unstable_.contains(Baseline::key_of(varying.result)))
+            report_.unstable.push_back(varying);
+    }
+    explain_varying_counters(summary, confirmation_.replays());
+    if (report_.verdict == Verdict::bad_trace) return;
+    if (!summary.mismatches.empty()) mark_gaps(read_gaps(report_.path), summary.mismatches, "the trace");
+    if (summary.compared() == 0 && !report_.failure) report_.has_queries = makes_query_pool(report_.path);
+}
+
 void TraceRun::conclude() {
+    report_.summary = confirmation_.take_summary();
+    explain_results();
     judge_durations();
     if (report_.failure) return;
     const Summary& summary = report_.summary;

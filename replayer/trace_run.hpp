@@ -1,11 +1,12 @@
-// The replays of one trace, in turn: plain, with probes, repeated, and for a picture; and the report they
-// make.
+// The replays of one trace, in turn: plain, with probes, repeated as asked or to confirm a difference, and
+// for a picture; and the report they make.
 #pragma once
 
 #include <chrono>
 #include <set>
 
 #include "common/results/baseline.hpp"
+#include "common/results/confirmation.hpp"
 #include "replayer/run.hpp"
 
 namespace vkreplay {
@@ -44,6 +45,7 @@ class TraceRun final : public ReplayEvents {
     void end_round();
     void conclude();
     void judge_durations();
+    void explain_results();
     std::optional<ReplayRequest> picture_request();
 
     const RunOptions& options_;
@@ -52,6 +54,7 @@ class TraceRun final : public ReplayEvents {
     ProbeLevel probe_;
     uint64_t round_ = 0;
     std::optional<Comparison> comparison_;
+    Confirmation confirmation_;
     CopiedBytes copies_;
     DeviceIdentity recorded_on_;
     std::optional<Baseline> reference_;

@@ -4,6 +4,8 @@
 
 #include "analysis/diff/keyed_results.hpp"
 #include "analysis/diff/pairing.hpp"
+#include "analysis/model/gaps.hpp"
+#include "common/results/varying_counters.hpp"
 #include "common/text/text.hpp"
 #include "format/schema/errors.hpp"
 
@@ -54,15 +56,16 @@ class References {
   public:
     void add(const KeyedResult& it) {
         entries_.push_back({key(it.position, it.kind), it.result.source, it.value.state, it.value.bits,
-                            it.result.precise, it.value.tick_nanoseconds, numbers_.size(),
-                            static_cast<uint32_t>(it.value.numbers.size())});
+                            it.result.precise, it.result.recorded_on, it.value.tick_nanoseconds,
+                            numbers_.size(), static_cast<uint32_t>(it.value.numbers.size())});
         numbers_.insert(numbers_.end(), it.value.numbers.begin(), it.value.numbers.end());
     }
 
     void seal() { std::ranges::stable_sort(entries_, {}, &Entry::order); }
 
     // Reads of one query pair up in order, those by the same means first. The last serves any further ones.
-    bool take(std::optional<Position> position, uint64_t kind, Result& result, Value& value) {
+    bool take(std::optional<Position> position, uint64_t kind, Result& result, Value& value,
+              bool& same_device) {
         const Key wanted = key(position, kind);
         std::span<Entry> same = equal_to(std::pair(wanted, result.source), &Entry::order);
         if (same.empty()) same = equal_to(wanted, &Entry::key);
@@ -74,6 +77,7 @@ class References {
         const auto numbers = std::span(numbers_).subspan(entry.first_number, entry.number_count);
         value.numbers.assign(numbers.begin(), numbers.end());
         result.precise = result.precise && entry.precise;
+        same_device = entry.device.same_device(result.recorded_on);
         return true;
     }
 
@@ -89,6 +93,7 @@ class References {
         Value::State state;
         uint8_t bits;
         bool precise;
+        DeviceIds device;
         float tick_nanoseconds;
         uint64_t first_number;
         uint32_t number_count;
@@ -115,7 +120,7 @@ class UnpairedResults {
         : side_(side), policy_(policy), same_device_(same_device) {}
 
     void add(const KeyedResult& it) {
-        if (!it.is_final() || ignored(it.result) ||
+        if (!it.is_final() || policy_.ignores(it.result, same_device_) ||
             !seen_.insert(mixed(it.kind, it.position.value_or(0))).second)
             return;
         ++side_.unpaired;
@@ -123,15 +128,6 @@ class UnpairedResults {
     }
 
   private:
-    bool ignored(const Result& result) const {
-        for (uint32_t i = 0; i < std::max(result.shape.values, 1U); ++i) {
-            const Rule rule = policy_.rule_for(result, i, same_device_);
-            if (rule.kind != Rule::Kind::ignore || rule.reason != NotComparableReason::by_policy)
-                return false;
-        }
-        return true;
-    }
-
     DiffSide& side_;
     const Policy& policy_;
     bool same_device_;
@@ -141,9 +137,8 @@ class UnpairedResults {
 void compare_results(const Side& a, const Side& b, const Pairing& pairing, const Policy& policy,
                      TraceDiff& diff) {
     Comparison comparison(policy);
-    comparison.same_device = diff.a.device.same_device(diff.b.device);
-    UnpairedResults only_a(diff.a, policy, comparison.same_device),
-        only_b(diff.b, policy, comparison.same_device);
+    const bool same_device = diff.a.device.same_device(diff.b.device);
+    UnpairedResults only_a(diff.a, policy, same_device), only_b(diff.b, policy, same_device);
     References references;
     a.for_each([&](const KeyedResult& it) {
         if (it.position && !pairing.is_paired_in_a(*it.position)) return only_a.add(it);
@@ -159,7 +154,7 @@ void compare_results(const Side& a, const Side& b, const Pairing& pairing, const
         result = it.result;
         // A result that is missing although its work had finished is a fault, not a matter of timing.
         const bool settled = it.is_final() || (result.reason == NotComparableReason::none && result.finished);
-        if (!settled || !references.take(position, it.kind, result, reference)) {
+        if (!settled || !references.take(position, it.kind, result, reference, comparison.same_device)) {
             if (result.reason == NotComparableReason::none)
                 result.reason = it.value.state == Value::State::partial ? NotComparableReason::partial
                                                                         : NotComparableReason::unavailable;
@@ -169,6 +164,14 @@ void compare_results(const Side& a, const Side& b, const Pairing& pairing, const
         comparison.add(result, reference, it.value);
     });
     diff.summary = comparison.finish();
+    explain_varying_counters(diff.summary, 1);
+    std::vector<Difference>& mismatches = diff.summary.mismatches;
+    if (mismatches.empty()) return;
+    mark_gaps(read_gaps(b.path), mismatches, "trace B");
+    // Calls are B's, so it is not known which results of A come before its gap.
+    if (const std::vector<TraceGap> gaps = read_gaps(a.path); !gaps.empty()) {
+        for (Difference& mismatch : mismatches) mark_gap(gaps.front(), mismatch, "trace A");
+    }
 }
 
 }  // namespace

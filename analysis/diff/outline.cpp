@@ -2,8 +2,8 @@
 
 #include "analysis/diff/alignment.hpp"
 #include "analysis/diff/memory_digest.hpp"
+#include "analysis/model/working_devices.hpp"
 #include "common/results/batch.hpp"
-#include "common/vulkan/device_description.hpp"
 #include "format/schema/errors.hpp"
 
 namespace vkreplay::diff {
@@ -22,6 +22,7 @@ class Outliner {
         const Part part = part_of(call);
         if (call.command == Cmd::vkCmdExecuteCommands) return execute(call);
         if (part == Part::recorded) return record(call, fingerprint);
+        devices_.apply(call);
         if (part != Part::none) {
             Outline::HostCalls& same = outline_.host_calls[fingerprint];
             same.counted = part == Part::counted;
@@ -33,12 +34,14 @@ class Outliner {
             case Cmd::vkQueueSubmit2: return submit(call, batches_of(call.as<args::vkQueueSubmit2>()));
             case Cmd::HostWrite: return memory_.write(call.as<args::HostWrite>());
             case Cmd::vkFreeMemory: return memory_.free(id_of(call.as<args::vkFreeMemory>().memory));
-            case Cmd::DeviceDescription: outline_.device = identity_of(DeviceDescription(call)); return;
             default: return;
         }
     }
 
-    void finish() { outline_.memory_digest = memory_.finish(); }
+    void finish() {
+        outline_.memory_digest = memory_.finish();
+        outline_.device = identity_of(*devices_.busiest());
+    }
 
   private:
     struct CommandBuffer {
@@ -99,6 +102,7 @@ class Outliner {
     }
 
     Outline& outline_;
+    WorkingDevices devices_;
     Fingerprints fingerprints_;
     MemoryDigest memory_{fingerprints_};
     std::unordered_map<ObjectId, CommandBuffer> buffers_;

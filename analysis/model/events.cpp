@@ -70,7 +70,11 @@ void Events::execute(const Step& step, const Work& work) {
 std::optional<Result> Events::poll(ObjectId id, bool seen_set, CallIndex call, CallIndex entered) {
     Event* event = edit(id);
     if (event == nullptr) return std::nullopt;
-    Result result{{.call = call, .source = Source::event, .object = id, .history = event->history},
+    Result result{{.call = call,
+                   .source = Source::event,
+                   .object = id,
+                   .history = event->history,
+                   .device = event->device},
                   event->name,
                   event->labels};
     forget_seen(*event, timeline_.reached(entered));

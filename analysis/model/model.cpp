@@ -24,8 +24,8 @@ struct ModelHandlers {
         on.add<args::vkCreateDevice>([](Model& self, auto& call) {
             const auto found = self.descriptions_.find(id_of(call.physicalDevice));
             if (call.result != VK_SUCCESS || found == self.descriptions_.end()) return;
-            self.latest_description_ = found->second;
-            self.descriptions_[id_of(*call.pDevice)] = self.latest_description_;
+            self.descriptions_[id_of(*call.pDevice)] = std::shared_ptr(found->second);
+            self.queries_.create_device(id_of(*call.pDevice), *call.pCreateInfo);
         });
         on.add<args::Overlap>([](Model& self, auto& note) {
             const CallIndex index = self.call_->index;
@@ -61,6 +61,8 @@ struct ModelHandlers {
                              bytes_at(call.pData, call.dataSize), call.queryCount, call.result,
                              self.description(pool->device).is_swiftshader()};
             self.queries_.read_on_host(pool->id, call.firstQuery, self.entered_, read);
+            self.observer_.reading(read);
+            self.queries_.learn_from(read);
             self.observer_.received(read);
         });
         on.add<args::CopyResults>([](Model& self, auto& note) {
@@ -99,8 +101,7 @@ Model::Model(ModelObserver& observer, uint32_t detail)
       command_buffers_(detail),
       timeline_(command_buffers_, *this),
       queries_(timeline_),
-      events_(timeline_),
-      latest_description_(std::make_shared<DeviceDescription>()) {
+      events_(timeline_) {
     ModelHandlers::devices(handlers_);
     ModelHandlers::queries(handlers_);
     ModelHandlers::events(handlers_);
@@ -113,6 +114,7 @@ Model::Model(ModelObserver& observer, uint32_t detail)
 void Model::apply_known(const Call& call) {
     if (command_buffers_.handles(call.command)) return command_buffers_.apply(call);
     call_ = &call;
+    now_ = call.index;
     entered_ = overlap_.first == call.index ? overlap_.second : call.index;
     timeline_.apply(call, entered_);
     handlers_.run(call.command, *this, call.arguments());
@@ -179,12 +181,18 @@ void Model::deliver(std::map<uint64_t, Copies>::iterator found) {
         const PoolShape& shape = read.pool->shape;
         read.recorded = {ResultLayout::packed(shape, tap_flags(shape, read.flags)), *data,
                          static_cast<uint32_t>(read.entries.size())};
+        // A copy returns no code. One that does not wait may have met an active query.
+        if ((read.flags & VK_QUERY_RESULT_WAIT_BIT) == 0 && description(read.pool->device).is_swiftshader()) {
+            read.recorded.result = VK_NOT_READY;
+            read.recorded.one_means_active = true;
+        }
         observer_.received(read);
     }
     observer_.forgotten(work);
 }
 
 void Model::finish() {
+    now_ = no_call;
     timeline_.retire_all();
     for (auto next = copies_.begin(); next != copies_.end();) {
         const auto copies = next++;

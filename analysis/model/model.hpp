@@ -24,6 +24,9 @@ class ModelObserver {
     virtual void released(const Work& /*work*/) {}
     // The program may rely on the batch having run, so a replay must wait for it now.
     virtual void retired(const Work& /*work*/) {}
+    // The program begins a vkGetQueryPoolResults. The work that the read itself shows to be done is not
+    // retired yet.
+    virtual void reading(const Read& /*read*/) {}
     // The program received query results. A copy's come once its work is retired.
     virtual void received(const Read& /*read*/) {}
     // All copies of the work with this id that the trace holds have been received.
@@ -50,8 +53,8 @@ class Model final : Timeline::Executor {
     const Events& events() const { return events_; }
     // Of the capture device. Blank for a device that the trace does not describe.
     const DeviceDescription& description(ObjectId device) const;
-    // Of the last device that was created.
-    const DeviceDescription& description() const { return *latest_description_; }
+    // The index of the call or note that is being applied; in finish(), more than any.
+    CallIndex now() const { return now_; }
 
   private:
     friend struct ModelHandlers;
@@ -82,12 +85,12 @@ class Model final : Timeline::Executor {
     std::map<uint64_t, Copies> copies_;
     std::map<std::pair<uint64_t, uint32_t>, uint64_t> works_;
     std::unordered_map<ObjectId, std::shared_ptr<const DeviceDescription>> descriptions_;
-    std::shared_ptr<const DeviceDescription> latest_description_;
     Read host_read_;
     const Call* call_ = nullptr;
     // From an Overlap note, for the call that follows it.
     std::pair<CallIndex, CallIndex> overlap_{no_call, 0};
     CallIndex entered_ = 0;
+    CallIndex now_ = 0;
 };
 
 // Gives a timestamp the valid bits and the period of the queue family that wrote it.

@@ -39,7 +39,8 @@ Read::Entry judge(const Slot& slot, const Known& known) {
     } else if (slot.state != State::written) {
         entry.reason = NotComparableReason::never_issued;
     }
-    entry.proven_reset = slot.state == State::reset && known(slot.reset_at);
+    entry.reset_seen = known(slot.reset_at);
+    entry.proven_reset = slot.state == State::reset && entry.reset_seen;
     return entry;
 }
 
@@ -62,7 +63,8 @@ void Read::describe(uint32_t index, bool sum_views, Result& result) const {
         .undefined_counters = slot.undefined_counters,
         .family = slot.family,
         .history = slot.history,
-        .order = slot.order};
+        .order = slot.order,
+        .device = pool->device};
     if (result.name != pool->name) result.name = pool->name;
     if (result.labels != slot.labels) result.labels = slot.labels;
     if (!sum_views || slot.views == 1) return;
@@ -124,21 +126,6 @@ void Queries::reset_on_host(ObjectId id, uint32_t first, uint32_t count, CallInd
     }
 }
 
-TimestampOrder Queries::order_timestamp(const Step& step, const Work& work) {
-    LatestTimestamp& latest = timestamps_[work.queue];
-    TimestampOrder order{work.id};
-    if (latest.order.batch == work.id) {
-        order.sequence = latest.order.sequence + 1;
-        order.after_all = first_scope(step.source) == all_stages;
-        // A driver may take a timestamp at any later stage, so only a barrier after all stages is sure to
-        // follow it.
-        order.after_previous =
-            order.after_all || timeline_.orders(latest.point, all_stages, 0, work.queue, step.source);
-    }
-    latest = {order, timeline_.now(work.queue)};
-    return order;
-}
-
 void Queries::execute(const Step& step, const Work& work) {
     Pool* pool = share(step.object).get();
     if (pool == nullptr) return;
@@ -151,7 +138,7 @@ void Queries::execute(const Step& step, const Work& work) {
         return;
     }
     const bool is_timestamp = pool->shape.type == VK_QUERY_TYPE_TIMESTAMP;
-    const TimestampOrder order = is_timestamp ? order_timestamp(step, work) : TimestampOrder{};
+    const TimestampOrder order = is_timestamp ? timestamps_.add(step, work) : TimestampOrder{};
     const bool multiview = is_timestamp || step.kind != Step::Kind::write_queries;
     for (size_t i = 0; i < slots.size(); ++i) {
         Slot& slot = slots[i];
@@ -216,8 +203,6 @@ bool Queries::read_on_host(ObjectId id, uint32_t first, CallIndex entered, Read&
     read.guaranteed = count == data.queries;
     read.entries.clear();
     const VectorClock& reached = timeline_.reached(entered);
-    VectorClock shown;
-    VectorClock awaited;
     for (uint32_t i = 0; i < count; ++i) {
         const Slot& slot = read.pool->slot(uint64_t{first} + i);
         Read::Entry& entry =
@@ -232,7 +217,19 @@ bool Queries::read_on_host(ObjectId id, uint32_t first, CallIndex entered, Read&
         read.guaranteed = read.guaranteed && written;
         if (!written) continue;
         entry.finished = reached.covers(slot.written_at) && timeline_.finished().covers(slot.written_at);
-        if (data.state(i, entry.finished) != Value::State::available) continue;
+    }
+    return true;
+}
+
+void Queries::learn_from(const Read& read) {
+    VectorClock shown;
+    VectorClock awaited;
+    for (uint32_t i = 0; i < read.entries.size(); ++i) {
+        const Read::Entry& entry = read.entries[i];
+        const Slot& slot = *entry.slot;
+        if (slot.state != State::written || !timeline_.is_released(slot.written_at) ||
+            read.recorded.state(i, entry.finished) != Value::State::available)
+            continue;
         (entry.reason == NotComparableReason::none ? shown : awaited).join(slot.written_at);
     }
     for (uint32_t queue = 0; queue < std::max(shown.size(), awaited.size()); ++queue) {
@@ -240,7 +237,6 @@ bool Queries::read_on_host(ObjectId id, uint32_t first, CallIndex entered, Read&
         // The program took a racy read for synchronisation, and was usually right.
         timeline_.retire(QueuePoint{queue, awaited.at(queue)});
     }
-    return true;
 }
 
 }  // namespace vkreplay

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analysis/model/timeline.hpp"
+#include "analysis/model/timestamp_order.hpp"
 
 namespace vkreplay {
 
@@ -53,6 +54,8 @@ struct Read {
         NotComparableReason reason = NotComparableReason::none;
         bool finished = false;
         bool proven_reset = false;
+        // The read is known to follow the slot's last reset.
+        bool reset_seen = false;
     };
 
     CallIndex call = 0;
@@ -76,8 +79,9 @@ struct Read {
 
 class Queries {
   public:
-    explicit Queries(Timeline& timeline) : timeline_(timeline) {}
+    explicit Queries(Timeline& timeline) : timeline_(timeline), timestamps_(timeline) {}
 
+    void create_device(ObjectId id, const VkDeviceCreateInfo& info) { timestamps_.create_device(id, info); }
     void create(ObjectId id, ObjectId device, const VkQueryPoolCreateInfo& info);
     void destroy(ObjectId id);
     // Null if there is no such pool.
@@ -89,24 +93,19 @@ class Queries {
     void execute(const Step& step, const Work& work);
     // `recorded` is left for the caller to fill in.
     Read copy(const Step& step, const Work& work);
-    // `read` comes with its call, flags and data. Advances the timeline by what the read has shown.
-    // Returns false if there is no such pool.
+    // `read` comes with its call, flags and data. Returns false if there is no such pool.
     bool read_on_host(ObjectId id, uint32_t first, CallIndex entered, Read& read);
+    // Advances the timeline by what that read has shown the host.
+    void learn_from(const Read& read);
 
   private:
-    struct LatestTimestamp {
-        TimestampOrder order;
-        QueuePoint point;
-    };
-
     const std::shared_ptr<Pool>& share(ObjectId id) const;
     std::span<Slot> touch(Pool& pool, uint32_t first, uint32_t count);
-    TimestampOrder order_timestamp(const Step& step, const Work& work);
 
     Timeline& timeline_;
     std::unordered_map<ObjectId, std::shared_ptr<Pool>> pools_;
     mutable std::shared_ptr<Pool> latest_;
-    std::unordered_map<uint32_t, LatestTimestamp> timestamps_;
+    TimestampOrders timestamps_;
     size_t slot_count_ = 0;
 };
 

@@ -73,8 +73,12 @@ bool Timeline::advance(const Batch& batch, const std::shared_ptr<Work>& work) {
         work->begin = ++queue.position;
         work->waits = batch.waits;
         queue.after.join(work->clock);
+        queue.after_every_stage.join(work->clock);
         for (const Batch::Semaphore& wait : batch.waits) {
-            if (const VectorClock* signal = signal_of(wait.semaphore, wait.value)) queue.after.join(*signal);
+            const VectorClock* signal = signal_of(wait.semaphore, wait.value);
+            if (signal == nullptr) continue;
+            queue.after.join(*signal);
+            if (second_scope(wait.stages) == all_stages) queue.after_every_stage.join(*signal);
         }
     }
     if (!run_steps(*work)) return false;

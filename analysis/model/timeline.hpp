@@ -76,6 +76,9 @@ struct Queue {
     uint64_t position = 0;
     // What had finished before the current batch began, by semaphores and by the host's waits.
     VectorClock after;
+    // The part of that which even its first stage comes after: a semaphore wait may hold back only later
+    // ones.
+    VectorClock after_every_stage;
     // Those that are not known to have finished.
     std::deque<Barrier> barriers;
     std::deque<std::shared_ptr<Work>> unretired;

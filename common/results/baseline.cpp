@@ -117,6 +117,8 @@ void read_line(Baseline& baseline, std::string_view key, Words& words) {
         baseline.device.name = words.rest();
     } else if (key == "driver") {
         baseline.device.driver = words.rest();
+    } else if (key == "driver_id") {
+        baseline.device.driver_id = words.small_number("a driver id", 16);
     } else if (key == "probes") {
         baseline.probe = words.word("the kind of probe");
         if (baseline.probe != "none" && baseline.probe != "pass" && baseline.probe != "draw") {
@@ -138,10 +140,10 @@ void read_line(Baseline& baseline, std::string_view key, Words& words) {
                             saved, lines_of_values(baseline)));
         }
     } else {
-        throw std::runtime_error(
-            fmt::format("unknown key \"{}\"; the keys are trace, device, driver, probes, host, copy, event, "
-                        "probe, duration and end",
-                        key));
+        throw std::runtime_error(fmt::format(
+            "unknown key \"{}\"; the keys are trace, device, driver, driver_id, probes, host, copy, event, "
+            "probe, duration and end",
+            key));
     }
 }
 
@@ -160,8 +162,9 @@ Baseline::Baseline(const std::string& path) {
             Words words(line);
             const std::string_view key = words.word("a key");
             if (seen.contains("end")) throw std::runtime_error("nothing may follow the line \"end\"");
-            if (seen.contains(key) &&
-                std::find(heading_keys.begin(), heading_keys.end(), key) != heading_keys.end())
+            const bool once = key == "driver_id" ||
+                              std::find(heading_keys.begin(), heading_keys.end(), key) != heading_keys.end();
+            if (once && seen.contains(key))
                 throw std::runtime_error(fmt::format("there is a \"{}\" line already", key));
             if (!seen.empty()) {
                 read_line(*this, key, words);
@@ -219,10 +222,12 @@ void Baseline::add(const Result& result, const Value& value) {
 }
 
 void Baseline::save(const std::string& path) const {
-    std::string text = fmt::format("{} {}\ntrace {} {}\ndevice {} {} {}\ndriver {}\nprobes {}\n", first_line,
-                                   baseline_version, hexadecimal(trace_checksum), one_line(trace_name),
-                                   hexadecimal(device.vendor), hexadecimal(device.device),
-                                   one_line(device.name), one_line(device.driver), probe);
+    std::string text =
+        fmt::format("{} {}\ntrace {} {}\ndevice {} {} {}\ndriver {}\n", first_line, baseline_version,
+                    hexadecimal(trace_checksum), one_line(trace_name), hexadecimal(device.vendor),
+                    hexadecimal(device.device), one_line(device.name), one_line(device.driver));
+    if (device.driver_id != 0) text += fmt::format("driver_id {}\n", hexadecimal(device.driver_id));
+    text += fmt::format("probes {}\n", probe);
     for (const auto& [key, values] : results) {
         const std::string start = key.text();
         for (const Value& value : values) {

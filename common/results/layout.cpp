@@ -55,13 +55,17 @@ PoolShape::PoolShape(const VkQueryPoolCreateInfo& info)
     }
 }
 
+VkQueryPipelineStatisticFlags PoolShape::statistic(uint32_t index) const {
+    uint32_t bits = statistics;
+    for (; index != 0 && bits != 0; --index) bits &= bits - 1;
+    return bits & ~(bits - 1);
+}
+
 std::string PoolShape::value_name(uint32_t index) const {
     if (type == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT) return index == 0 ? "written" : "needed";
     if (type != VK_QUERY_TYPE_PIPELINE_STATISTICS) return "";
-    uint32_t bits = statistics;
-    for (; index != 0; --index) bits &= bits - 1;
     static const EnumType& names = enum_type("VkQueryPipelineStatisticFlagBits");
-    return plain_name(names.text(bits & ~(bits - 1)), "VK_QUERY_PIPELINE_STATISTIC_");
+    return plain_name(names.text(statistic(index)), "VK_QUERY_PIPELINE_STATISTIC_");
 }
 
 bool PoolShape::forbids_availability() const {

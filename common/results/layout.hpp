@@ -21,6 +21,8 @@ struct PoolShape {
     uint32_t values = 1;
     VkQueryPipelineStatisticFlags statistics = 0;
 
+    // The counter that is one of a statistics query's values. Zero for other types.
+    VkQueryPipelineStatisticFlags statistic(uint32_t index) const;
     // The name of one of a query's values, or nothing where there is only one kind.
     std::string value_name(uint32_t index) const;
     // Types for which no availability word may be asked.
@@ -60,6 +62,12 @@ struct ResultLayout {
         return word == 8 ? load<int64_t>(query + values_size()) : load<int32_t>(query + values_size());
     }
 };
+
+// The flag that a replay adds to its second read of timestamps. A narrow one wraps within seconds, which
+// would hide its order.
+inline VkQueryResultFlags wide_timestamps(const PoolShape& pool) {
+    return pool.type == VK_QUERY_TYPE_TIMESTAMP ? VK_QUERY_RESULT_64_BIT : 0;
+}
 
 // The flags with which the tap repeats a program's copy: its own, and a word that says whether it worked.
 VkQueryResultFlags tap_flags(const PoolShape& pool, VkQueryResultFlags program_flags);

@@ -4,6 +4,7 @@
 #include <sstream>
 
 #include "common/os/library.hpp"
+#include "common/results/varying_counters.hpp"
 #include "common/text/json_file.hpp"
 #include "common/text/text.hpp"
 #include "format/schema/catalog.hpp"
@@ -91,8 +92,8 @@ bool Rule::accepts(uint64_t recorded, uint64_t replayed) const {
 }
 
 std::string Rule::text() const {
-    constexpr std::array names = {"exact",  "zero against non-zero", "within ", "timestamp order", "status",
-                                  "ignored"};
+    constexpr std::array names = {"exact",   "zero against non-zero", "within ", "timestamp order", "status",
+                                  "ignored", "availability",          "layout"};
     std::ostringstream out;
     out << names.at(static_cast<size_t>(kind));
     if (kind != Kind::within) return out.str();
@@ -150,17 +151,29 @@ bool Policy::Entry::matches(const Result& result, uint32_t index, bool same) con
 }
 
 Rule Policy::rule_for(const Result& result, uint32_t index, bool same_device) const {
-    const Rule standard = default_rule(result, same_device || strict);
-    // A broad tolerance is not meant for values that are no counts.
+    Rule standard = default_rule(result, same_device || strict);
+    const bool probed_clipping = result.source == Source::probe && same_device && !strict &&
+                                 (result.shape.statistic(index) & clipping_counters) != 0;
+    if (probed_clipping) standard = {.kind = Kind::ignore, .reason = NotComparableReason::probed_clipping};
+    // A broad tolerance is not meant for values that are no counts, or that are left to the driver.
     const bool counts =
         standard.kind != Kind::order && standard.kind != Kind::status && result.source != Source::event;
     for (auto entry = entries_.rbegin(); entry != entries_.rend(); ++entry) {
-        const bool applies =
-            entry->rule.kind == Kind::ignore ||
-            (counts && (standard.reason != NotComparableReason::opaque || !entry->type.empty()));
+        const bool too_broad = entry->type.empty() && (standard.reason == NotComparableReason::opaque ||
+                                                       (probed_clipping && entry->counter.empty()));
+        const bool applies = entry->rule.kind == Kind::ignore || (counts && !too_broad);
         if (applies && entry->matches(result, index, same_device)) return entry->rule;
     }
     return standard;
+}
+
+bool Policy::ignores(const Result& result, bool same_device) const {
+    if (entries_.empty()) return false;
+    for (uint32_t i = 0; i < std::max(result.shape.values, 1U); ++i) {
+        const Rule rule = rule_for(result, i, same_device);
+        if (rule.kind != Kind::ignore || rule.reason != NotComparableReason::by_policy) return false;
+    }
+    return true;
 }
 
 }  // namespace vkreplay

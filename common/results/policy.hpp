@@ -8,7 +8,7 @@
 namespace vkreplay {
 
 struct Rule {
-    enum class Kind : uint8_t { exact, zero, within, order, status, ignore };
+    enum class Kind : uint8_t { exact, zero, within, order, status, ignore, availability, layout };
 
     Kind kind = Kind::exact;
     // For `within`: the larger of the two applies.
@@ -30,8 +30,10 @@ class Policy {
 
     // For one of a result's numbers.
     Rule rule_for(const Result& result, uint32_t index, bool same_device) const;
+    // Whether the policy file ignores all of them.
+    bool ignores(const Result& result, bool same_device) const;
 
-    // Compares another device's results as those of the same one.
+    // Compares another device's results as those of the same one, and the clipping counts of probes too.
     bool strict = false;
 
   private:

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "common/vulkan/device_description.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay {
 
@@ -27,8 +28,16 @@ int exit_code(Verdict verdict) {
     return verdicts.at(static_cast<size_t>(verdict)).second;
 }
 
+DeviceIds ids_of(const DeviceDescription& device) {
+    const auto* driver = find_link<VkPhysicalDeviceDriverProperties>(
+        device.note().pProperties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
+    return {device.properties().vendorID, device.properties().deviceID,
+            driver != nullptr ? load<uint32_t>(&driver->driverID) : 0};
+}
+
 DeviceIdentity identity_of(const DeviceDescription& device) {
-    return {device.name(), device.driver(), device.properties().vendorID, device.properties().deviceID};
+    const DeviceIds ids = ids_of(device);
+    return {device.name(), device.driver(), ids.vendor, ids.device, ids.driver};
 }
 
 bool RelatedFinding::touches(const Result& result) const {

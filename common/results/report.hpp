@@ -25,13 +25,13 @@ struct DeviceIdentity {
     std::string driver;
     uint32_t vendor = 0;
     uint32_t device = 0;
+    uint32_t driver_id = 0;
 
-    // The driver's version may differ, since that is the regression case.
-    bool same_device(const DeviceIdentity& other) const {
-        return vendor == other.vendor && device == other.device;
-    }
+    DeviceIds ids() const { return {vendor, device, driver_id}; }
+    bool same_device(const DeviceIdentity& other) const { return ids().same_device(other.ids()); }
 };
 
+DeviceIds ids_of(const DeviceDescription& device);
 DeviceIdentity identity_of(const DeviceDescription& device);
 
 // Something that a trace uses and a device lacks.
@@ -92,12 +92,14 @@ struct TraceReport {
     DeviceIdentity reference;
     DeviceIdentity replayed_on;
     Summary summary;
+    // The program made a query pool. Only looked for if nothing was compared.
+    bool has_queries = false;
     std::vector<Missing> missing;
     std::optional<Failure> failure;
     std::vector<std::string> warnings;
     std::vector<RelatedFinding> findings;
     std::map<CallIndex, ProbedCall> probed;
-    // With --repeat: results that differ between runs, with the first run's value as `recorded`.
+    // Results that differ between replays, with the first one's value as `recorded`.
     std::vector<Difference> unstable;
     // With --max-slowdown: the durations that exceed it.
     std::vector<Duration> slowdowns;

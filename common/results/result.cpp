@@ -1,5 +1,6 @@
 #include "common/results/result.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "common/text/text.hpp"
@@ -20,7 +21,7 @@ constexpr std::array<std::pair<const char*, const char*>, static_cast<size_t>(No
         {"opaque", "the query type's values are the driver's own"},
         {"undefined_counters", "the pipelines or the queue lack the stages that it counts"},
         {"other_device", "devices may count these differently"},
-        {"lone_timestamp", "no other timestamp that was read is ordered against it"},
+        {"probed_clipping", "versions of one driver may count clipping differently"},
         {"type_missing", "the device lacks the query type"},
         {"not_in_baseline", "the baseline does not hold it"},
         {"by_policy", "the policy file ignores it"},
@@ -53,6 +54,38 @@ std::string history_text(const History& history, bool is_event) {
     add(is_event ? "set" : history.begin != no_call ? "ended" : "written", history.end);
     add("submitted", history.submit);
     return !text.empty() ? text : is_event ? "never set or reset" : "never reset or written";
+}
+
+bool TimestampOrder::follows(const TimestampOrder& earlier) const {
+    if (earlier.batch != batch && !across_submissions) return false;
+    return std::any_of(after.begin(), after.end(), [&](uint64_t bound) {
+        return bound >> position_bits == earlier.place >> position_bits && earlier.place <= bound;
+    });
+}
+
+std::string ReadFlaw::text() const {
+    switch (kind) {
+        case unwritten_value: return "the driver did not write the value where the read asks for it";
+        case unwritten_availability:
+            return "the driver did not write the availability word where the read asks for it";
+        case other_value:
+            return fmt::format(
+                "the query holds {}, but the driver did not deliver that in the program's layout", detail);
+        case unverified_value:
+            return "a second read of the query, with 64 bits if it is a timestamp, was not written where it "
+                   "asked";
+        case write_before:
+            return fmt::format("the driver wrote {} bytes before the first result, which it must leave alone",
+                               detail);
+        case write_after:
+            return fmt::format(
+                "the driver wrote past the end of the result, {} bytes from its start, which it "
+                "must leave alone",
+                detail);
+        case not_ready: return "the read returned VK_NOT_READY, yet it had to wait, or the work had finished";
+        case none: break;
+    }
+    return "";
 }
 
 std::string Result::type_name() const {

@@ -1,6 +1,7 @@
 // One result that a program received, apart from the numbers in it, and those numbers on one device.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <string>
 #include <vector>
@@ -22,7 +23,7 @@ enum class NotComparableReason : uint8_t {
     opaque,
     undefined_counters,
     other_device,
-    lone_timestamp,
+    probed_clipping,
     type_missing,
     not_in_baseline,
     by_policy,
@@ -52,15 +53,39 @@ struct History {
 // Such as "reset at call 12, begun at 14, ended at 19, submitted at 23".
 std::string history_text(const History& history, bool is_event);
 
-// Where a timestamp stands among those of its batch.
+// Where a timestamp stands among the others of its device. The specification promises that it is not lower
+// than one that it happens after in the same submission; with calibrated timestamps enabled, in any
+// submission.
 struct TimestampOrder {
+    // A step of a queue as one number, which sorts by queue and then by position.
+    static constexpr unsigned position_bits = 56;
+    static uint64_t place_of(uint32_t queue, uint64_t position) {
+        return uint64_t{queue} << position_bits | position;
+    }
+
+    // Whether that promise covers the two.
+    bool follows(const TimestampOrder& earlier) const;
+
+    // Its batch, and how many timestamps that wrote before it.
     uint64_t batch = 0;
     uint32_t sequence = 0;
-    bool after_previous = false;
-    bool after_all = false;
+    bool across_submissions = false;
+    uint64_t place = 0;
+    // On its own queue and on up to two others: it happens after all timestamps up to this place.
+    std::array<uint64_t, 3> after{};
+};
 
-    bool follows(const TimestampOrder& earlier) const {
-        return after_all || (after_previous && sequence == earlier.sequence + 1);
+// What tells one kind of device from another.
+struct DeviceIds {
+    uint32_t vendor = 0;
+    uint32_t device = 0;
+    // A VkDriverId, or zero if it is not known.
+    uint32_t driver = 0;
+
+    // The driver's version may differ, since that is the regression case.
+    bool same_device(const DeviceIds& other) const {
+        return vendor == other.vendor && device == other.device &&
+               (driver == other.driver || driver == 0 || other.driver == 0);
     }
 };
 
@@ -88,6 +113,11 @@ struct ResultFacts {
     uint32_t family = 0;
     History history;
     TimestampOrder order;
+    // The logical device of the pool, and the kind of device that it was when it was recorded.
+    ObjectId device = ObjectId::null;
+    DeviceIds recorded_on;
+    // Where the trace holds it. For a copy, that is long after `call`.
+    CallIndex received = 0;
 };
 
 struct Result : ResultFacts {
@@ -98,8 +128,32 @@ struct Result : ResultFacts {
     std::string type_name() const;
 };
 
+// A fault in how a replay's read or copy delivered a result, which shows without a reference.
+struct ReadFlaw {
+    enum Kind : uint8_t {
+        none,
+        unwritten_value,
+        unwritten_availability,
+        // `detail` is what a second read of the query gave.
+        other_value,
+        // That second read delivered nothing.
+        unverified_value,
+        // `detail` is the distance in bytes from the start of the result.
+        write_before,
+        write_after,
+        not_ready,
+    };
+
+    Kind kind = none;
+    uint64_t detail = 0;
+
+    std::string text() const;
+};
+
 struct Value {
     enum class State : uint8_t { unavailable, partial, available, failed };
+    // When a device's timestamps are all equal, a replay writes some of its own, with pauses between them.
+    enum class Clock : uint8_t { untested, runs, stands_still };
 
     State state = State::unavailable;
     // How many low bits of each number count.
@@ -107,6 +161,8 @@ struct Value {
     // For a timestamp.
     float tick_nanoseconds = 0;
     std::vector<uint64_t> numbers;
+    ReadFlaw flaw;
+    Clock clock = Clock::untested;
 
     bool available() const { return state == State::available; }
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstring>
 
 namespace vkreplay {
 
@@ -34,11 +35,17 @@ void look_up_histories(std::span<Tap::Recording::Copy> copies) {
         Tap::Space entry = copy->history;
         entry.offset += age * align_up(copy->space.size, 8);
         entry.size = copy->space.size;
-        *copy = age < history_depth ? Tap::Recording::Copy{entry, copy->queries} : Tap::Recording::Copy{};
+        *copy = age < history_depth ? Tap::Recording::Copy{{*copy}, entry} : Tap::Recording::Copy{};
     }
 }
 
 }  // namespace
+
+std::vector<uint8_t> Tap::Recording::Copy::delivered() const {
+    Delivery delivery;
+    interpret(space.data, delivery);
+    return {delivery.data().bytes.begin(), delivery.data().bytes.end()};
+}
 
 bool Tap::Collection::marked() const {
     return marker.data != nullptr &&
@@ -55,9 +62,10 @@ Tap::Space Tap::new_space(VkDeviceSize size) {
     size = std::bit_ceil(std::max(size, page_size));
     const std::lock_guard lock(mutex_);
     if (!idle_.contains(size)) {
-        const HostBuffer& block =
-            *blocks_.emplace_back(std::make_unique<HostBuffer>(device_, std::max(size, block_size)));
-        for (VkDeviceSize offset = 0; offset < block.size(); offset += size) {
+        // The first page stays empty, for a faulty driver that ignores the offset of a copy.
+        const HostBuffer& block = *blocks_.emplace_back(
+            std::make_unique<HostBuffer>(device_, page_size + std::max(size, block_size)));
+        for (VkDeviceSize offset = page_size; offset < block.size(); offset += size) {
             idle_.emplace(size, Space{nullptr, block.handle(), offset, size, block.data() + offset});
         }
     }
@@ -82,17 +90,13 @@ Tap::Space Tap::take(Space& spare, VkDeviceSize size) {
     return space;
 }
 
-void Tap::copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call) {
-    const ResultLayout layout = ResultLayout::packed(pool, tap_flags(pool, call.flags));
-    // A range outside the pool is the program's fault, and one such copy is enough.
-    const bool valid = uint64_t{call.firstQuery} + call.queryCount <= pool.count && layout.stride != 0;
-    const uint32_t queries = valid ? call.queryCount : 0;
-    const Space space = take(recording.spare, layout.span(queries));
-    recording.copies.push_back({space, queries});
-    if (queries == 0) return;
-    (*device_.vk)(args::vkCmdCopyQueryPoolResults{call.commandBuffer, call.queryPool, call.firstQuery,
-                                                  queries, space.buffer, space.offset, layout.stride,
-                                                  layout.flags});
+void Tap::copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call,
+               const TappedCopy::Options& options) {
+    const TappedCopy tapped(pool, call, options);
+    const Space space = take(recording.spare, tapped.size);
+    std::memset(space.data, filler_byte, space.size);
+    recording.copies.push_back({tapped, space});
+    tapped.record(*device_.vk, call, space.buffer, space.offset);
 }
 
 void Tap::begin_rendering(Recording& recording, const args::vkCmdBeginRendering& call) {
@@ -141,7 +145,7 @@ void Tap::move_copies(VkCommandBuffer buffer, std::span<const Recording::Copy> f
             continue;
         }
         const Space space = take(spare, copy.space.size);
-        to.push_back({space, copy.queries});
+        to.push_back({{copy}, space});
         const bool adjacent = copy.space.buffer == source && space.buffer == destination &&
                               copy.space.offset == region.srcOffset + region.size &&
                               space.offset == region.dstOffset + region.size;

@@ -1,8 +1,8 @@
 // Sees what each execution of vkCmdCopyQueryPoolResults delivers, which no Vulkan call returns.
 //
-// Beside the program's copy, the tap records one of its own into memory that belongs to the command buffer.
-// Each submitted batch then gets a small command buffer of ours, which moves those bytes to memory that
-// belongs to that batch and sets a marker. So resubmission and simultaneous use lose nothing.
+// With the program's copy go commands of ours (tapped_copy.hpp), which write to memory of the command
+// buffer's. Each submitted batch then gets a small command buffer of ours, which moves those bytes to memory
+// that belongs to that batch and sets a marker. So resubmission and simultaneous use lose nothing.
 //
 // A command buffer that runs twice needs its bytes moved in between, but no command may come between a
 // suspended render pass and its resumption, and a command buffer may end with its pass suspended. So before
@@ -17,7 +17,7 @@
 #include <vector>
 
 #include "common/results/host_buffer.hpp"
-#include "common/results/layout.hpp"
+#include "common/results/tapped_copy.hpp"
 
 namespace vkreplay {
 
@@ -35,9 +35,11 @@ class Tap {
 
     // The tap's part of one command buffer. Assign {} when that is reset.
     struct Recording {
-        struct Copy {
+        struct Copy : TappedCopy {
+            // What the program got, packed as the note CopyResults holds it. For a copy of a finished batch.
+            std::vector<uint8_t> delivered() const;
+
             Space space;
-            uint32_t queries;
             // If it has a history: what its latest executions delivered, the newest first.
             Space history;
         };
@@ -67,8 +69,9 @@ class Tap {
     // Nothing that it handed out may be in use.
     ~Tap();
 
-    // Records the tap's copy. It goes before the program's, so what it finds available the program's did too.
-    void copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call);
+    // Records the program's copy, and ours with it. If it throws, it has recorded nothing.
+    void copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call,
+              const TappedCopy::Options& options = {});
 
     // Goes before each vkCmdBeginRendering.
     void begin_rendering(Recording& recording, const args::vkCmdBeginRendering& call);

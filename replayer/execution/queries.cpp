@@ -1,5 +1,8 @@
 #include "replayer/execution/queries.hpp"
 
+#include <algorithm>
+#include <utility>
+
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -7,11 +10,6 @@ namespace vkreplay::replay {
 namespace {
 
 constexpr VkQueryResultFlags waiting_flag = VK_QUERY_RESULT_WAIT_BIT;
-
-// A narrow timestamp wraps within seconds, which would hide its order.
-VkQueryResultFlags widened(const PoolShape& pool, VkQueryResultFlags flags) {
-    return pool.type == VK_QUERY_TYPE_TIMESTAMP ? flags | VK_QUERY_RESULT_64_BIT : flags;
-}
 
 void copy_queries(Replay& replay, args::vkCmdCopyQueryPoolResults& call) {
     const Pool* pool = replay.model.queries().find(id_of(replay.recorded(call).queryPool));
@@ -22,9 +20,10 @@ void copy_queries(Replay& replay, args::vkCmdCopyQueryPoolResults& call) {
         barrier_to_transfer(replay.device->vk, call.commandBuffer, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
         call.flags &= ~waiting_flag;
     }
-    args::vkCmdCopyQueryPoolResults tapped = call;
-    tapped.flags = widened(shape, call.flags) | (guaranteed ? waiting_flag : 0);
-    replay.device->tap.copy(replay.buffer().tap, shape, tapped);
+    // The replay may be ahead of the device where the program was not, so our second copy waits if it can.
+    const VkQueryResultFlags flags = wide_timestamps(shape) | (guaranteed ? waiting_flag : 0);
+    replay.device->tap.copy(replay.buffer().tap, shape, call,
+                            {flags, replay.compares_results(), shape.type == VK_QUERY_TYPE_TIMESTAMP});
 }
 
 template <class Call>
@@ -59,7 +58,18 @@ void QueryReads::repeat_unfinished_read(const args::vkGetQueryPoolResults& asked
                           replay_.model.timeline().is_released(slot.written_at);
     }
     if (!read.guaranteed) replay_.warn("the program was waiting for a query that no submitted work writes");
-    if (replay_.objects.find(pool.id).handle != 0) read_on_host(read, replay_.objects.find(pool.id));
+    const ObjectTable::Entry& entry = replay_.objects.find(pool.id);
+    if (entry.handle != 0 && !read.entries.empty()) host_read_.ask(read, entry);
+}
+
+void QueryReads::reading(const Read& read) {
+    const ObjectTable::Entry& pool = replay_.objects.find(read.pool->id);
+    const auto is_awaited = [](const Read::Entry& entry) {
+        return entry.reason == NotComparableReason::none && !entry.finished;
+    };
+    asked_ = replay_.compares_results() && pool.handle != 0 && (read.flags & waiting_flag) != 0 &&
+             read.guaranteed && std::any_of(read.entries.begin(), read.entries.end(), is_awaited);
+    if (asked_) host_read_.ask(read, pool);
 }
 
 void QueryReads::copying(const Read& read, const Work& work) {
@@ -73,55 +83,31 @@ void QueryReads::copying(const Read& read, const Work& work) {
     }
 }
 
-void QueryReads::read_on_host(const Read& read, const ObjectTable::Entry& pool) {
-    const PoolShape& shape = read.pool->shape;
-    const auto count = static_cast<uint32_t>(read.entries.size());
-    if (count == 0) return;
-    const auto ask = [&](const ResultLayout& layout) {
-        read_bytes_.assign(std::max<uint64_t>(layout.span(count), 1), 0);
-        const VkResult result = pool.device->vk.check(args::vkGetQueryPoolResults{
-            pool.device->handle, reinterpret_cast<VkQueryPool>(pool.handle), read.first, count,
-            read_bytes_.size(), read_bytes_.data(), layout.stride, layout.flags});
-        replayed_ = {layout, read_bytes_, count, result, pool.device->description.is_swiftshader()};
-        return result;
-    };
-    // As the program asked, so that a driver's fault with that layout shows.
-    const VkQueryResultFlags flags = read.guaranteed ? read.flags : read.flags & ~waiting_flag;
-    const ResultLayout exact(shape, flags, read.recorded.layout.stride);
-    const bool usable = widened(shape, flags) == flags && (count == 1 || exact.stride >= exact.query_size());
-    if (usable && (exact.has_extra_word() || !exact.has(VK_QUERY_RESULT_PARTIAL_BIT))) {
-        if (ask(exact) == VK_SUCCESS || exact.has_extra_word()) return;
-    }
-    ask(ResultLayout::packed(shape, tap_flags(shape, widened(shape, flags))));
-}
-
 void QueryReads::fetch(const Read& read) {
-    replayed_.reset();
+    replayed_.clear();
+    has_pool_ = false;
     if (read.source == Source::host) {
         const auto may_differ = [](const Read::Entry& entry) {
             return entry.reason == NotComparableReason::none || entry.proven_reset;
         };
         const ObjectTable::Entry& pool = replay_.objects.find(read.pool->id);
-        if (pool.handle != 0) replayed_.emplace();
-        if (pool.handle != 0 && std::any_of(read.entries.begin(), read.entries.end(), may_differ))
-            read_on_host(read, pool);
+        has_pool_ = pool.handle != 0;
+        if (!has_pool_ || std::none_of(read.entries.begin(), read.entries.end(), may_differ)) return;
+        if (!asked_ || host_read_.may_be_uninitialized(read)) host_read_.ask(read, pool);
+        host_read_.deliver(read, pool, replayed_);
     } else if (const Flight* flight = replay_.submissions.submitted(read.work)) {
         const auto& copies = flight->collection.copies;
-        if (read.ordinal < copies.size() && copies[read.ordinal].queries != 0) {
-            const PoolShape& shape = read.pool->shape;
-            const Tap::Space& space = copies[read.ordinal].space;
-            replayed_ = {ResultLayout::packed(shape, tap_flags(shape, widened(shape, read.flags))),
-                         {space.data, space.size},
-                         copies[read.ordinal].queries};
-        }
+        has_pool_ = read.ordinal < copies.size() && copies[read.ordinal].queries != 0;
+        if (has_pool_) copies[read.ordinal].interpret(copies[read.ordinal].space.data, replayed_);
     }
 }
 
 // Most results agree, and one message can stand for all that the same rule would find so.
 uint32_t QueryReads::repeats_after(const Read& read, uint32_t index) {
     const Slot& first = *read.entries[index].slot;
-    if (!replay_.request.fold_agreeing || !replayed_ || read.pool->shape.type == VK_QUERY_TYPE_TIMESTAMP ||
-        replayed_->layout.word != read.recorded.layout.word)
+    const ReadData& replayed = replayed_.data();
+    if (!replay_.request.fold_agreeing || read.pool->shape.type == VK_QUERY_TYPE_TIMESTAMP ||
+        replayed.layout.word != read.recorded.layout.word)
         return 0;
     const auto agrees = [&](uint32_t i) {
         const Read::Entry& entry = read.entries[i];
@@ -129,15 +115,14 @@ uint32_t QueryReads::repeats_after(const Read& read, uint32_t index) {
         if (entry.reason != NotComparableReason::none || slot.views != 1 || slot.precise != first.precise ||
             slot.labels != first.labels || slot.undefined_counters != first.undefined_counters ||
             read.recorded.state(i, entry.finished) != Value::State::available ||
-            replayed_->state(i, true) != Value::State::available) {
+            replayed.state(i, true) != Value::State::available || replayed_.flaw(i).kind != ReadFlaw::none) {
             return false;
         }
         const ResultLayout& layout = read.recorded.layout;
         for (uint32_t k = 0; k < layout.values; ++k) {
             const uint64_t value = layout.value(&read.recorded.bytes[i * layout.stride], k);
             // A full 32-bit count may have overflowed, which has a rule of its own.
-            if (value != layout.value(&replayed_->bytes[i * replayed_->layout.stride], k) ||
-                value == UINT32_MAX)
+            if (value != layout.value(&replayed.bytes[i * replayed.layout.stride], k) || value == UINT32_MAX)
                 return false;
         }
         return true;
@@ -148,8 +133,8 @@ uint32_t QueryReads::repeats_after(const Read& read, uint32_t index) {
 }
 
 void QueryReads::compare(const Result& result, const Value& recorded, const Read& read, uint32_t index) {
-    const Device* owner = replay_.objects.find(read.pool->device).device;
-    if (!replayed_ || owner == nullptr) {
+    Device* owner = replay_.objects.find(read.pool->device).device;
+    if (!has_pool_ || owner == nullptr) {
         Result absent = result;
         absent.reason = NotComparableReason::type_missing;
         return replay_.events.result(absent, recorded, {});
@@ -157,14 +142,21 @@ void QueryReads::compare(const Result& result, const Value& recorded, const Read
     // The replay has waited for the work, whether or not the program had.
     ResultFacts facts = result;
     facts.finished = true;
-    replayed_->extract(facts, index, replayed_value_);
-    if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP)
+    replayed_.extract(facts, index, replayed_value_);
+    bool unordered = false;
+    if (result.shape.type == VK_QUERY_TYPE_TIMESTAMP) {
         scale_timestamp(owner->description, owner->family_for(result.family), replayed_value_);
-    if (!result.precise || owner->has_precise_occlusion)
-        return replay_.events.result(result, recorded, replayed_value_);
-    Result imprecise = result;
-    imprecise.precise = false;
-    replay_.events.result(imprecise, recorded, replayed_value_);
+        const bool timed = result.reason == NotComparableReason::none && recorded.available() &&
+                           replayed_value_.available() && replayed_value_.flaw.kind == ReadFlaw::none;
+        if (timed) replayed_value_.clock = clocks_.observe(*owner, result, recorded, replayed_value_);
+        unordered = result.order.across_submissions && !has_calibrated_timestamps(owner->description.api());
+    }
+    const bool imprecise = result.precise && !owner->has_precise_occlusion;
+    if (!unordered && !imprecise) return replay_.events.result(result, recorded, replayed_value_);
+    // This device promises less than the recorded one did.
+    Result weaker = result;
+    weaker.precise = weaker.order.across_submissions = false;
+    replay_.events.result(weaker, recorded, replayed_value_);
 }
 
 void QueryReads::compare_event(const Result& result, const Value& recorded) {
@@ -187,7 +179,9 @@ void QueryReads::add_hooks(ReplayHooks& hooks) {
                             (type == VK_QUERY_TYPE_OCCLUSION || type == VK_QUERY_TYPE_PIPELINE_STATISTICS);
         if (!probed && replay.support.has_query_type(*call.pCreateInfo)) replay.invoke();
     });
-    hooks.before.add<args::vkCmdCopyQueryPoolResults>(
+    hooks.before.add<args::vkCreateBuffer>(
+        [](Replay& replay, auto& call) { allow_reading_back(editable(call.pCreateInfo), *replay.arena); });
+    hooks.instead.add<args::vkCmdCopyQueryPoolResults>(
         [](Replay& replay, auto& call) { copy_queries(replay, call); });
     // The model counts every copy, so the tap must too.
     hooks.skipped.add<args::vkCmdCopyQueryPoolResults>(

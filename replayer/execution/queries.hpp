@@ -1,12 +1,11 @@
 // Reads from the driver the query results and event states that the trace's are compared with.
 #pragma once
 
-#include <optional>
-#include <vector>
-
 #include "analysis/model/model.hpp"
+#include "common/results/delivery.hpp"
+#include "replayer/execution/clock_watch.hpp"
 #include "replayer/execution/hooks.hpp"
-#include "replayer/execution/object_table.hpp"
+#include "replayer/execution/host_read.hpp"
 
 namespace vkreplay::replay {
 
@@ -17,6 +16,8 @@ class QueryReads {
 
     // Gives the current vkGetQueryPoolResults to the model, and names its query in case it never returns.
     void watch_read();
+    // Makes a read with WAIT now, before the replay's own wait for the work, so that it is seen to wait.
+    void reading(const Read& read);
     // The model has executed a vkCmdCopyQueryPoolResults of a batch that is about to be submitted.
     void copying(const Read& read, const Work& work);
 
@@ -31,13 +32,16 @@ class QueryReads {
 
   private:
     void repeat_unfinished_read(const args::vkGetQueryPoolResults& asked, const Pool& pool);
-    void read_on_host(const Read& read, const ObjectTable::Entry& pool);
 
     Replay& replay_;
-    // What the driver delivered for the read that is being compared; nothing if its pool was left out.
-    std::optional<ReadData> replayed_;
-    std::vector<uint8_t> read_bytes_;
+    HostRead host_read_;
+    // reading() has asked the driver.
+    bool asked_ = false;
+    // What the driver delivered for the read that is being compared, unless its pool was left out.
+    Delivery replayed_;
+    bool has_pool_ = false;
     Value replayed_value_;
+    ClockWatch clocks_;
 };
 
 }  // namespace vkreplay::replay

@@ -14,11 +14,12 @@ void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progre
     const DeviceIdentity recorded = identity_of(*survey.recorded);
     const Driver& driver = *new Driver;
     const Support& support = *new Support(survey, driver.choose(request.device, recorded));
-    // With no ids it is the same as no device, so the results of several kinds get the rules for another one.
-    sender.devices(survey.several_kinds_of_device
-                       ? DeviceIdentity{recorded.name + " and others", recorded.driver}
-                       : recorded,
-                   identity_of(support.device()));
+    sender.devices(recorded, identity_of(support.device()));
+    if (survey.several_kinds_of_device) {
+        sender.warning(
+            "the program also worked on another kind of device; each result is judged by the rules for "
+            "the device that it was recorded on");
+    }
 
     Needs needs = find_needs(request.path, survey, driver, support, progress);
     needs.missing.insert(needs.missing.end(), survey.unknown_commands.begin(), survey.unknown_commands.end());
@@ -123,6 +124,7 @@ void Replay::execute() {
 
 void Replay::decode_and_execute() {
     const Cmd command = call->command;
+    if (command != Cmd::BatchFinished) submissions.await_finished();
     if (arena.use_count() != 1) arena = std::make_shared<Arena>();
     arena->reset();
     device = call->info().level == Level::device ? objects.find(call->dispatcher()).device : nullptr;

@@ -83,6 +83,7 @@ class Replay final : public RecordedResults {
     void released(const Work& work) override { submissions.submit(work); }
     void retired(const Work& work) override { submissions.retire(work); }
     void forgotten(uint64_t work) override { submissions.forget(work); }
+    void reading(const Read& read) override { queries.reading(read); }
     void received(const Read& read) override;
     void found(const Result& result, const Value& recorded, const Read* read, uint32_t index) override {
         read != nullptr ? queries.compare(result, recorded, *read, index)

@@ -97,6 +97,13 @@ Flight* Submissions::submitted(uint64_t work) {
     return found != submitted_.end() ? &found->second : nullptr;
 }
 
+void Submissions::await_finished() {
+    for (const uint64_t work : seen_finished_) {
+        if (Flight* flight = submitted(work)) await(*flight);
+    }
+    seen_finished_.clear();
+}
+
 void Submissions::await_presents(const Device& device) {
     for (auto& [id, flight] : submitted_) {
         if (flight.device == &device && flight.command == Cmd::vkQueuePresentKHR) await(flight);
@@ -142,8 +149,7 @@ void Submissions::retire(const Work& work) {
     await(flight);
     for (const uint32_t ordinal : flight.reported) {
         if (ordinal >= flight.collection.copies.size()) continue;
-        const Tap::Space& space = flight.collection.copies[ordinal].space;
-        replay_.events.copied(work.id, ordinal, {space.data, space.size});
+        replay_.events.copied(work.id, ordinal, flight.collection.copies[ordinal].delivered());
     }
 }
 
@@ -185,8 +191,7 @@ void Submissions::add_hooks(ReplayHooks& hooks) {
     hooks.instead.add<args::BatchFinished>([](Replay& replay, auto& note) {
         Submissions& self = replay.submissions;
         const auto serial = self.serials_.find({note.serial, note.batch});
-        if (serial == self.serials_.end()) return;
-        if (Flight* flight = self.submitted(serial->second)) self.await(*flight);
+        if (serial != self.serials_.end()) self.seen_finished_.push_back(serial->second);
     });
     hooks.before.add<args::vkCreateSemaphore>([](Replay&, auto& call) {
         remove_link(const_cast<VkSemaphoreCreateInfo*>(call.pCreateInfo),

@@ -45,6 +45,9 @@ class Submissions {
 
     // Waits for a batch that was submitted.
     void await(Flight& flight);
+    // Waits for the batches that the capture had seen finish by now. This is put off until a call may depend
+    // on it, so that a read of query results with WAIT, which such a note often comes with, waits for itself.
+    void await_finished();
     void await_presents(const Device& device);
 
     // What the model says of a batch, in this order.
@@ -63,6 +66,8 @@ class Submissions {
     std::map<uint64_t, Flight> submitted_;
     // Work::id by the serial and batch that BatchFinished notes give.
     std::map<std::pair<uint64_t, uint32_t>, uint64_t> serials_;
+    // By Work::id.
+    std::vector<uint64_t> seen_finished_;
 };
 
 }  // namespace vkreplay::replay

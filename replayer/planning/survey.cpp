@@ -1,6 +1,7 @@
 #include "replayer/planning/survey.hpp"
 
 #include "analysis/model/model.hpp"
+#include "analysis/model/working_devices.hpp"
 #include "common/text/text.hpp"
 #include "format/schema/errors.hpp"
 
@@ -88,9 +89,6 @@ Handlers<Surveyor> survey_handlers() {
     on.add<args::vkCreateDevice>([](Surveyor& self, auto& call) {
         if (call.result != VK_SUCCESS || !self.described) return;
         Survey& survey = self.survey;
-        const bool another = !identity_of(*survey.recorded).same_device(identity_of(*self.described));
-        survey.several_kinds_of_device |= another && !survey.recorded->name().empty();
-        survey.recorded = self.described;
         survey.features.merge(enabled_features(*call.pCreateInfo));
         survey.api.version = std::max(survey.api.version, self.described->api().version);
         survey.api.add_extensions(call.pCreateInfo->ppEnabledExtensionNames,
@@ -167,16 +165,20 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
     const Handlers<Surveyor> handlers = survey_handlers();
     CommandSet wanted;
     wanted[index_of(Cmd::none)] = true;
-    for_each_command([&](Cmd command) { wanted[index_of(command)] = handlers.handles(command); });
+    for_each_command([&](Cmd command) {
+        wanted[index_of(command)] = handlers.handles(command) || WorkingDevices::handles(command);
+    });
     TraceReader reader(request.path);
     reader.select(wanted);
     Surveyor surveyor{*this};
+    WorkingDevices devices;
     std::set<std::string, std::less<>> unknown;
     while ((surveyor.call = reader.next()) != nullptr) {
         const Call& call = *surveyor.call;
         progress.advance();
         if (call.command != Cmd::none) {
-            handlers.run(call.command, surveyor, call.arguments());
+            devices.apply(call);
+            if (handlers.handles(call.command)) handlers.run(call.command, surveyor, call.arguments());
         } else if (!call.name().starts_with("vkGet") && unknown.size() < max_gaps &&
                    unknown.emplace(call.name()).second) {
             const std::string name(call.name());
@@ -184,6 +186,8 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
                 {"command", name + " (newer than this build of vkreplay)", call.index, name});
         }
     }
+    recorded = devices.busiest();
+    several_kinds_of_device = devices.several_kinds();
     progress.calls = std::max<CallIndex>(reader.calls(), 1);
     if (!reader.complete()) warnings.insert(reader.warning());
     if (surveyor.has_copies || request.probe != ProbeLevel::none) survey_execution(request, progress, *this);

@@ -21,7 +21,7 @@ struct Survey {
         return index < mapped.size() && mapped[index];
     }
 
-    // Of the last device that the program created. Blank if it created none.
+    // As WorkingDevices::busiest() and several_kinds().
     std::shared_ptr<const DeviceDescription> recorded = std::make_shared<DeviceDescription>();
     bool several_kinds_of_device = false;
     // Of all its devices together.

@@ -93,7 +93,7 @@ TEST_F(Programs, Glmark2WithAHudReplays) {
     }
 }
 
-TEST_F(Programs, MpvReplays) {
+TEST_F(Programs, MpvReplaysButNotOnADriverThatExecutesNothing) {
     // mpv takes a software device only when given its full name.
     const Outcome devices = run({"mpv", "--no-config", "--vulkan-device=help"}, {windowed(lavapipe_driver)});
     const size_t start = devices.out.find("llvmpipe");
@@ -105,6 +105,9 @@ TEST_F(Programs, MpvReplays) {
                             windowed(lavapipe_driver)));
     const Report report = replay(trace, on(lavapipe_driver));
     EXPECT_EQ(report.verdict(), "match") << report;
+    const Report idle = replay(trace, on(radv_shim));
+    ASSERT_EQ(idle.verdict(), "mismatch") << idle;
+    EXPECT_EQ(idle.trace().at("mismatches").at(0).at("type"), "timestamp");
 }
 
 TEST_F(Programs, UnlimitedZinkTraceGetsAnAnswerFromSwiftShader) {

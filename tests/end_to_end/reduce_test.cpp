@@ -240,7 +240,8 @@ std::vector<std::string> scenes_to_trim() {
     for (const Scene& scene : catalogue()) {
         const bool plain =
             scene.traces == 1 && scene.unvalidated == nullptr && !scene.needs_display && !scene.has_gap;
-        if (plain && (scene.drivers & (lavapipe_driver | posing_on_lavapipe)) != 0 &&
+        const bool submits = std::string_view(scene.name) != "query_never_issued";
+        if (plain && submits && (scene.drivers & (lavapipe_driver | posing_on_lavapipe)) != 0 &&
             scene.compared.least != 0)
             names.emplace_back(scene.name);
     }

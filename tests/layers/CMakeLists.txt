@@ -17,7 +17,7 @@ function(add_test_layer name description)
   file(GENERATE OUTPUT $<TARGET_FILE_DIR:${name}_layer>/${name}.json CONTENT "${manifest}")
 endfunction()
 
-add_test_layer(faulty "Plays a faulty driver" faulty.cpp)
+add_test_layer(faulty "Plays a faulty driver" faulty.cpp faulty_queries.cpp faulty_reads.cpp)
 add_test_layer(discrete "Poses as a discrete GPU"
   discrete_device.cpp discrete_memory.cpp discrete_queues.cpp discrete_timestamps.cpp)
 # Each of its files has a State and hooks of its own, under the same names.

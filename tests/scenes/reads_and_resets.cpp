@@ -188,6 +188,7 @@ void pool_destroyed_before_its_commands() {
 }
 
 constexpr const char* alter_last = "FAULTY_ALTER=occlusion:3";
+constexpr const char* ignore_resets = "FAULTY_IGNORE=query_resets:5";
 
 const Register reads_and_resets_scenes{
     {.name = "host_layouts",
@@ -205,21 +206,16 @@ const Register reads_and_resets_scenes{
      .values = {100, 200, 300, 400},
      .fault = alter_last,
      .run = copy_to_device_local_memory},
-    {.name = "partial_read", .compared = 1, .not_comparable = 1, .values = {100}, .run = partial_read},
-    {.name = "host_reset_of_range",
-     .compared = 4,
-     .not_comparable = 1,
-     .values = {100, 50, 60, 400},
-     .run = host_reset_of_range},
+    {.name = "partial_read", .compared = 2, .values = {100}, .fault = ignore_resets, .run = partial_read},
+    {.name = "host_reset_of_range", .compared = 5, .values = {100, 50, 60, 400}, .run = host_reset_of_range},
     {.name = "command_reset_of_range",
-     .compared = 4,
-     .not_comparable = 1,
+     .compared = 5,
      .values = {100, 50, 60, 400},
      .run = command_reset_of_range},
     {.name = "copy_straight_after_reset",
-     .compared = 1,
-     .not_comparable = 1,
+     .compared = 2,
      .values = {100},
+     .fault = ignore_resets,
      .run = copy_straight_after_reset},
     {.name = "reset_straight_after_copy",
      .compared = 3,
@@ -232,7 +228,7 @@ const Register reads_and_resets_scenes{
      .values = {50, 200},
      .values_are = Values::among_others,
      .run = read_that_may_be_stale},
-    {.name = "query_never_issued", .verdict = "no_results", .not_comparable = 1, .run = query_never_issued},
+    {.name = "query_never_issued", .compared = 1, .run = query_never_issued},
     {.name = "pool_destroyed_before_its_commands",
      .compared = 2,
      .values = {100, 200},

@@ -48,6 +48,12 @@ void add_difference(JsonObject& json, const Difference& difference, const TraceR
     json.numbers("replayed", difference.replayed.numbers);
     json.text("rule", difference.rule);
     json.text("note", difference.note);
+    if (difference.gap) {
+        json.object("gap", [&](JsonObject& gap) {
+            gap.call("call", difference.gap->call);
+            gap.text("reason", difference.gap->reason);
+        });
+    }
     json.texts("labels", result.labels ? *result.labels : std::vector<std::string>());
     if (const auto probed = report.probed.find(result.call);
         probed != report.probed.end() && result.source == Source::probe) {
@@ -78,6 +84,7 @@ void add_summary(JsonObject& json, const Summary& summary, const TraceReport& re
     };
     json.objects("mismatches", summary.mismatches, add);
     json.objects("shown", summary.shown, add);
+    json.texts("policy_lines", summary.policy_lines);
     json.object("not_comparable_reasons", [&](JsonObject& members) {
         for (size_t reason = 0; reason < summary.reasons.size(); ++reason) {
             if (summary.reasons[reason] != 0)
@@ -99,6 +106,7 @@ void add_device(JsonObject& json, const char* name, const DeviceIdentity& device
         members.text("driver", device.driver);
         members.key("vendor_id") << device.vendor;
         members.key("device_id") << device.device;
+        members.key("driver_id") << device.driver_id;
     });
 }
 

@@ -101,8 +101,13 @@ void write_durations(Output& output, std::vector<const Duration*> durations, con
 void write_summary(Output& output, const Summary& summary, const TraceReport& report) {
     const char* reference = report.baseline.empty() ? "recorded" : "baseline";
     write_differences(output, summary.mismatches, summary.mismatched(), report, reference);
+    if (!summary.policy_lines.empty())
+        output << "  To accept these counts, put this among the \"rules\" of a --policy file:\n";
+    for (const std::string& line : summary.policy_lines)
+        output << "    " << line << (&line != &summary.policy_lines.back() ? ",\n" : "\n");
     if (!summary.shown.empty())
-        output << "  These differ, but two devices may count them differently (--strict compares them):\n";
+        output << "  These differ, but two devices or drivers may count them differently (--strict compares "
+                  "them):\n";
     write_differences(output, summary.shown, summary.shown.size(), report, reference);
     write_counts(output, summary);
     std::vector<const Duration*> durations;
@@ -200,6 +205,9 @@ std::string verdict_text(const TraceReport& report) {
     if (only_saved_baseline(report)) return "there is nothing to compare with until the baseline is used";
     if (summary.queries.not_comparable + summary.events.not_comparable != 0)
         return "no result could be compared";
+    if (report.has_queries)
+        return "nothing could be compared, as the program received no result of its queries; --probe and "
+               "--baseline can guard it";
     return "nothing could be compared; --probe and --baseline guard a program that has no queries";
 }
 

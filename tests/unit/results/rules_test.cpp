@@ -73,6 +73,40 @@ TEST(Comparison, OnlyShowsAnotherDevicesStatisticsUnlessStrict) {
               "differs in fragment_shader_invocations");
 }
 
+TEST(Comparison, OnlyShowsTheClippingCountsOfProbesUnlessStrict) {
+    Result result = result_of(VK_QUERY_TYPE_PIPELINE_STATISTICS);
+    result.shape.statistics = VK_QUERY_PIPELINE_STATISTIC_INPUT_ASSEMBLY_VERTICES_BIT |
+                              VK_QUERY_PIPELINE_STATISTIC_CLIPPING_PRIMITIVES_BIT;
+    EXPECT_EQ(compare(result, available({6, 2}), available({6, 3})).mismatched(), 1U);
+    result.source = Source::probe;
+    const Summary lenient = compare(result, available({6, 2}), available({6, 3}));
+    EXPECT_EQ(lenient.probes.compared, 1U);
+    EXPECT_EQ(lenient.mismatched(), 0U);
+    EXPECT_EQ(lenient.shown.size(), 1U);
+    EXPECT_EQ(compare(result, available({6, 2}), available({3, 2})).mismatched(), 1U);
+    Policy strict;
+    strict.strict = true;
+    EXPECT_EQ(compare(result, available({6, 2}), available({6, 3}), true, strict).mismatched(), 1U);
+}
+
+TEST(Comparison, ReportsAFlawedReadUnlessTheProgramGotTheSameValue) {
+    const Result result = result_of(VK_QUERY_TYPE_OCCLUSION, false);
+    Value replayed = available({7});
+    replayed.flaw = {ReadFlaw::other_value, 9};
+    EXPECT_EQ(compare(result, available({9}), replayed).mismatches.at(0).rule, "layout");
+    EXPECT_EQ(compare(result, available({7}), replayed).mismatched(), 0U);
+    replayed.flaw = {ReadFlaw::write_after, 4};
+    EXPECT_EQ(compare(result, available({7}), replayed).mismatched(), 1U);
+}
+
+TEST(DeviceIds, DifferByTheirDriverOnlyWhereBothHaveOne) {
+    const DeviceIds radv{0x1002, 0x73BF, VK_DRIVER_ID_MESA_RADV};
+    EXPECT_TRUE(radv.same_device(radv));
+    EXPECT_TRUE(radv.same_device({0x1002, 0x73BF, 0}));
+    EXPECT_FALSE(radv.same_device({0x1002, 0x73BF, VK_DRIVER_ID_AMD_OPEN_SOURCE}));
+    EXPECT_FALSE(radv.same_device({0x1002, 0x73DF, VK_DRIVER_ID_MESA_RADV}));
+}
+
 TEST(Comparison, PassesOverUndefinedCounters) {
     Result result = result_of(VK_QUERY_TYPE_PIPELINE_STATISTICS);
     result.undefined_counters = VK_QUERY_PIPELINE_STATISTIC_FRAGMENT_SHADER_INVOCATIONS_BIT;
@@ -102,32 +136,9 @@ TEST(Comparison, CallsWrongAvailabilityAMismatch) {
     result.reason = NotComparableReason::never_issued;
     result.proven_reset = true;
     EXPECT_EQ(compare(result, {}, available({1})).mismatches.at(0).rule, "availability");
-}
-
-TEST(Comparison, JudgesTimestampsByPromisedOrderAlone) {
-    const auto two = [](uint64_t first, uint64_t second, bool ordered) {
-        const Policy policy;
-        Comparison comparison(policy);
-        Result result = result_of(VK_QUERY_TYPE_TIMESTAMP);
-        comparison.add(result, available({1000}), available({first}));
-        result.order = {0, 1, ordered, false};
-        comparison.add(result, available({1500}), available({second}));
-        return comparison.finish();
-    };
-    const Summary forward = two(7, 27, true);
-    EXPECT_EQ(forward.queries.compared, 2U);
-    EXPECT_EQ(forward.mismatched(), 0U);
-    ASSERT_EQ(forward.durations.size(), 1U);
-    EXPECT_EQ(forward.durations.begin()->second.recorded_nanoseconds, 500);
-    EXPECT_EQ(forward.durations.begin()->second.replayed_nanoseconds, 20);
-    EXPECT_EQ(two(27, 7, true).mismatched(), 1U);
-    EXPECT_EQ(not_comparable(two(27, 7, false), NotComparableReason::lone_timestamp), 2U);
-}
-
-TEST(Comparison, MeasuresAcrossTheWrapOfACounter) {
-    EXPECT_EQ(
-        nanoseconds_between({State::available, 36, 2, {(1ULL << 36U) - 5}}, {State::available, 36, 2, {5}}),
-        20);
+    const Summary agreeing = compare(result, {}, {});
+    EXPECT_EQ(agreeing.queries.compared, 1U);
+    EXPECT_EQ(agreeing.mismatched(), 0U);
 }
 
 Policy policy_from(std::string_view text) {
