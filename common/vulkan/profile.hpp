@@ -1,13 +1,17 @@
-// A Vulkan Profiles file, used as a ceiling on what a device reports.
+// A profile from Vulkan Profiles files, used as a ceiling on what a device reports.
 #pragma once
 
+#include <array>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "format/schema/reflection.hpp"
 
 namespace vkreplay {
+
+struct ProfileCapabilities;
 
 struct BadProfile : std::runtime_error {
     using std::runtime_error::runtime_error;
@@ -15,12 +19,12 @@ struct BadProfile : std::runtime_error {
 
 class Profile {
   public:
-    // Throws BadProfile, which names the file and the place in it.
+    // The one profile of a file that needs no other. Throws as load_profiles().
     explicit Profile(const std::string& path);
-    Profile(Profile&&) noexcept;
-    ~Profile();
+    Profile(std::string name, uint32_t api_version, ProfileCapabilities capabilities);
 
-    uint32_t api_version() const;
+    const std::string& name() const { return name_; }
+    uint32_t api_version() const { return api_version_; }
     bool has_extension(std::string_view name) const;
     bool has_feature(std::string_view name) const;
 
@@ -32,8 +36,17 @@ class Profile {
     bool has_timestamps(VkQueueFlags abilities) const;
 
   private:
-    struct Content;
-    std::unique_ptr<Content> content_;
+    std::string name_;
+    uint32_t api_version_ = 0;
+    std::shared_ptr<const ProfileCapabilities> capabilities_;
 };
+
+// The profiles that a program is to be kept to, each with all that it inherits from any of the files.
+//
+// Those named in `chosen` are taken. So is one from each file that none of those comes from or inherits from:
+// the profile of that file from which no other inherits. A file that only supplies a parent adds no ceiling
+// of its own. Throws BadProfile, which names the file and the place in it, or the profiles to choose from.
+std::vector<Profile> load_profiles(const std::vector<std::string>& paths,
+                                   const std::vector<std::string>& chosen = {});
 
 }  // namespace vkreplay
