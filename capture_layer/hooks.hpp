@@ -53,6 +53,8 @@ const Hooks& hooks();
 void add_device_hooks(Hooks& hooks);
 void add_session_hooks(Hooks& hooks);
 void add_limit_hooks(Hooks& hooks);
+void add_external_sync_hooks(Hooks& hooks);
+void add_external_memory_hooks(Hooks& hooks);
 void add_command_buffer_hooks(Hooks& hooks);
 void add_query_hooks(Hooks& hooks);
 void add_submission_hooks(Hooks& hooks);

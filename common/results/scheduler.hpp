@@ -36,6 +36,11 @@ class Scheduler {
         return binary != nullptr ? binary->promised = ++binary->signals : 0;
     }
 
+    bool is_timeline(VkSemaphore handle) const {
+        const auto found = semaphores_.find(handle);
+        return found != semaphores_.end() && found->second.timeline;
+    }
+
     uint64_t promised(VkSemaphore handle) const { return semaphores_.at(handle).promised; }
 
     // A binary semaphore is treated as a timeline that counts its signals, and the batch's values are set to
