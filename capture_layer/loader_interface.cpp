@@ -1,6 +1,7 @@
 // What the loader sees of the layer: finding entry points, and making and ending instances and devices.
 #include <vulkan/vk_layer.h>
 
+#include "capture_layer/hidden_notes.hpp"
 #include "capture_layer/hooks.hpp"
 #include "capture_layer/intercept.hpp"
 #include "common/text/text.hpp"
@@ -49,11 +50,19 @@ VKAPI_ATTR VkResult VKAPI_CALL enter_create_instance(const VkInstanceCreateInfo*
     if (link == nullptr) return VK_ERROR_INITIALIZATION_FAILED;
     auto* instance =
         new Instance{Session::current(), VK_NULL_HANDLE, link->u.pLayerInfo->pfnNextGetInstanceProcAddr};
+    const VkLayerInstanceLink* last = link->u.pLayerInfo;
+    while (last->pNext != nullptr) last = last->pNext;
+    // The loader passes its own handle in. If it comes back, no layer beneath has wrapped it.
+    const auto loaders_handle = *handle;
     link->u.pLayerInfo = link->u.pLayerInfo->pNext;
     args::vkCreateInstance arguments{info, allocator, handle};
     Invocation call{.spelling = Cmd::vkCreateInstance, .arguments = &arguments, .instance = instance};
     run(call);
-    if (arguments.result != VK_SUCCESS) delete instance;
+    if (arguments.result != VK_SUCCESS) {
+        delete instance;
+    } else if (*handle == loaders_handle) {
+        meet_loader(*instance, last->pfnNextGetInstanceProcAddr);
+    }
     return arguments.result;
 } catch (const std::exception&) {
     return VK_ERROR_OUT_OF_HOST_MEMORY;
@@ -190,6 +199,7 @@ void add_device_hooks(Hooks& hooks) {
     hooks.forward.add<args::vkCreateInstance>(
         [](Invocation& call, auto& arguments) { create_instance(call, arguments); });
     hooks.forward.add<args::vkDestroyInstance>([](Invocation& call, auto&) {
+        leave_loader(*call.instance);
         Contexts<Instance>::remove(call.instance);
         call.forward();
         delete std::exchange(call.instance, nullptr);

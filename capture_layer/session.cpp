@@ -71,12 +71,10 @@ bool Session::is_of_this_process() const {
 }
 
 Session::Session() : process_(os::process_id()) {
-    for (const std::string& path : settings.profiles) {
-        try {
-            profiles.emplace_back(path);
-        } catch (const BadProfile& error) {
-            report(fmt::format("{}; the program is not limited to it", error.what()));
-        }
+    try {
+        profiles = load_profiles(settings.profile_files, settings.profile_names);
+    } catch (const BadProfile& error) {
+        report(fmt::format("{}; the program is limited to no profile", error.what()));
     }
     try {
         open_trace();

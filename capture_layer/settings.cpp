@@ -43,9 +43,10 @@ FileSettings read_settings_file() {
             const size_t equals = line.find('=');
             if (!line.starts_with(prefix) || equals == std::string_view::npos) continue;
             const std::string key(trimmed(line.substr(prefix.size(), equals - prefix.size())));
-            if (key != "output" && key != "limit_to" && key != "write_tracking") {
-                report(fmt::format("{}: unknown setting {}{}; there are output, limit_to and write_tracking",
-                                   path, prefix, key));
+            if (key != "output" && key != "limit_to" && key != "profile" && key != "write_tracking") {
+                report(fmt::format(
+                    "{}: unknown setting {}{}; there are output, limit_to, profile and write_tracking", path,
+                    prefix, key));
             }
             settings[key] = trimmed(line.substr(equals + 1));
         }
@@ -74,7 +75,11 @@ Settings::Settings() {
     attach_messages_to(output, 0);
     const std::string limits = setting(file, "limit_to");
     for (const std::string_view path : split(limits, ':')) {
-        if (!path.empty()) profiles.emplace_back(path);
+        if (!path.empty()) profile_files.emplace_back(path);
+    }
+    const std::string chosen = setting(file, "profile");
+    for (const std::string_view name : split(chosen, ':')) {
+        if (!trimmed(name).empty()) profile_names.emplace_back(trimmed(name));
     }
     const std::string tracking = setting(file, "write_tracking");
     always_compare = tracking == "compare";

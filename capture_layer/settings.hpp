@@ -13,7 +13,9 @@ struct Settings {
     Settings();
 
     std::string output;
-    std::vector<std::string> profiles;
+    // The files of limit_to, and the profiles to choose in them.
+    std::vector<std::string> profile_files;
+    std::vector<std::string> profile_names;
     bool always_compare = false;
 };
 

@@ -40,9 +40,15 @@ void put_subcommand_first(const CommandLine& program, std::vector<std::string>& 
     const auto is_named = [&](const CommandLine& command) { return command.name == *first; };
     if (std::any_of(program.subcommands.begin(), program.subcommands.end(), is_named)) {
         std::iter_swap(arguments.begin(), first);
-    } else {
-        arguments.insert(arguments.begin(), "run");
+        return;
     }
+    // Here and not in run, which would first stumble over the options of the subcommand that was meant.
+    const std::optional<std::string> meant = nearest_word(*first, subcommand_names());
+    if (meant && !first->starts_with('-') && is_missing(*first)) {
+        throw UsageError(
+            fmt::format("{} is neither a subcommand nor a trace; did you mean vkreplay {}?", *first, *meant));
+    }
+    arguments.insert(arguments.begin(), "run");
 }
 
 int run_program(std::vector<std::string> arguments) {
@@ -61,7 +67,7 @@ int run_program(std::vector<std::string> arguments) {
         return code;
     } catch (const std::exception& error) {
         try {
-            if (json) out() << R"({"verdict": "bad_trace", "error": )" << json_string(error.what()) << "}\n";
+            if (json) write_json_error(out(), "bad_trace", error.what());
             out().flush();
         } catch (const std::exception&) {
             // Standard output is what failed, and the message below says so.

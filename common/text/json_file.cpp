@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 
 namespace vkreplay {
@@ -42,11 +43,8 @@ JsonNode JsonNode::operator[](const std::string& key) const {
 void JsonNode::allow_only(std::initializer_list<std::string_view> keys) const {
     for_each_member([&](const std::string& key, const JsonNode&) {
         if (std::find(keys.begin(), keys.end(), key) != keys.end()) return;
-        std::string known;
-        for (const std::string_view name : keys)
-            known += fmt::format("{}{}", known.empty() ? "" : ", ", name);
         throw std::runtime_error(fmt::format("unknown key \"{}\" in {}; the keys are {}", key,
-                                             place.empty() ? "the top level" : place, known));
+                                             place.empty() ? "the top level" : place, joined(keys, ", ")));
     });
 }
 

@@ -132,8 +132,8 @@ TEST_F(Inspecting, CoverageGivesAReasonForEachHiddenExtension) {
         EXPECT_EQ(extension.at("status") == "hidden", !extension.value("reason", "").empty()) << extension;
     }
     EXPECT_EQ(statuses["VK_EXT_transform_feedback"], "recorded");
-    EXPECT_EQ(statuses["VK_KHR_external_memory_fd"], "hidden");
-    const Outcome text = vkreplay({"coverage", "memory_fd"});
+    EXPECT_EQ(statuses["VK_EXT_external_memory_host"], "hidden");
+    const Outcome text = vkreplay({"coverage", "memory_host"});
     EXPECT_TRUE(contains(text.out, "Hidden: shares memory") && !contains(text.out, "transform_feedback"))
         << text;
 }

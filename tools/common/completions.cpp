@@ -1,5 +1,6 @@
 #include "tools/common/completions.hpp"
 
+#include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 
@@ -13,10 +14,7 @@ bool takes_path(const Option& option) {
 }
 
 std::string choice_words(const Option& option) {
-    std::string words;
-    for (const std::string& choice : option.choices)
-        words += fmt::format("{}{}", words.empty() ? "" : " ", choice);
-    return words;
+    return joined(option.choices, " ");
 }
 
 // Sets `options`, and ends the completion if the word before the cursor wants a value. An empty reply makes
@@ -38,11 +36,10 @@ std::string bash_options(const CommandLine& command) {
 
 // Hands the words from the first that is no option to that program's own completion.
 std::string bash_wrapped_program(const CommandLine& program) {
-    std::string valued;
+    std::vector<std::string_view> valued;
     for (const Option& option : program.options) {
         if (option.value.empty()) continue;
-        for (const std::string_view name : split(option.names, ','))
-            valued += fmt::format("{}{}", valued.empty() ? "" : "|", name);
+        for (const std::string_view name : split(option.names, ',')) valued.push_back(name);
     }
     return fmt::format(
         "    local index\n    for ((index = 1; index <= COMP_CWORD; ++index)); do\n        case "
@@ -50,7 +47,7 @@ std::string bash_wrapped_program(const CommandLine& program) {
         "declare -F _command_offset >/dev/null; then\n                _command_offset \"$index\"\n           "
         " elif ((index == COMP_CWORD)); then\n                mapfile -t COMPREPLY < <(compgen -c -- "
         "\"$word\")\n            fi\n            return ;;\n        esac\n    done\n",
-        valued);
+        joined(valued, "|"));
 }
 
 // For use within single quotes, in a description of _arguments or _describe.
@@ -102,9 +99,10 @@ std::string bash_completion(const CommandLine& program) {
     if (program.subcommands.empty()) {
         text += bash_options(program);
     } else {
-        std::string names, cases;
+        std::vector<std::string_view> names;
+        std::string cases;
         for (const CommandLine& command : program.subcommands) {
-            names += fmt::format("{}{}", names.empty() ? "" : " ", command.name);
+            names.push_back(command.name);
             const bool is_default = &command == program.subcommands.data();
             cases = fmt::format("    {})\n{}        ;;\n{}", is_default ? "*" : command.name,
                                 bash_options(command), cases);
@@ -112,7 +110,7 @@ std::string bash_completion(const CommandLine& program) {
         text += fmt::format(
             "    case ${{COMP_WORDS[1]}} in\n{}    esac\n    if ((COMP_CWORD == 1)); then mapfile -t "
             "COMPREPLY < <(compgen -W '{}' -- \"$word\"); fi\n",
-            cases, names);
+            cases, joined(names, " "));
     }
     return fmt::format(
         "{}    if [[ $word == -* ]]; then _vk_offer \"$options\"; fi\n}}\n\ncomplete -o default -F _{} {}\n",

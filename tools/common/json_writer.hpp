@@ -1,7 +1,10 @@
-// Writes JSON straight to an output, with no tree in between.
+// All JSON that the tools write goes through here: straight to an output, with no tree in between.
 #pragma once
 
 #include <algorithm>
+#include <string>
+#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "format/schema/ids.hpp"
@@ -9,66 +12,118 @@
 
 namespace vkreplay {
 
+// What comes before the first element of a list, between two, and after the last.
+struct JsonLayout {
+    std::string_view first, between, last;
+};
+inline constexpr JsonLayout json_inline{"", ", ", ""};
+inline constexpr JsonLayout json_packed{"", ",", ""};
+// For long lists that people read or search line by line.
+inline constexpr JsonLayout json_lines{"\n", ",\n", ""};
+inline constexpr JsonLayout json_indented{"\n  ", ", \n  ", ""};
+
+// For a list whose elements are not all at hand at once.
+class JsonList {
+  public:
+    explicit JsonList(Output& output, JsonLayout layout = json_inline)
+        : output_(output << '['), layout_(layout), before_(layout.first) {}
+
+    // Where the next element goes.
+    Output& next() { return output_ << std::exchange(before_, layout_.between); }
+    void close() { output_ << layout_.last << ']'; }
+
+  private:
+    Output& output_;
+    JsonLayout layout_;
+    std::string_view before_;
+};
+
 // Writes `[a, b]`, with `write(item)` for each.
 template <class Items, class Write>
-void write_json_list(Output& output, const Items& items, const Write& write) {
-    const char* separator = "";
-    output << '[';
+void write_json_list(Output& output, const Items& items, const Write& write,
+                     JsonLayout layout = json_inline) {
+    JsonList list(output, layout);
     for (const auto& item : items) {
-        output << separator;
+        list.next();
         write(item);
-        separator = ", ";
     }
-    output << ']';
+    list.close();
 }
 
-// Writes one object's members with their commas.
+// Writes one object's members with their commas. Names are the tools' own, and are not escaped.
 class JsonObject {
   public:
-    explicit JsonObject(Output& output) : output_(output) {}
+    // Writes no brace: open() and write() do. `has_members` is for one whose start was rendered earlier.
+    explicit JsonObject(Output& output, bool has_members = false) : output_(output), first_(!has_members) {}
 
-    Output& key(const char* name) {
-        output_ << (first_ ? "\"" : ", \"") << name << "\": ";
-        first_ = false;
-        return output_;
+    static JsonObject open(Output& output) { return JsonObject(output << '{'); }
+    Output& close() { return output_ << '}'; }
+
+    template <class Fill>
+    static void write(Output& output, const Fill& fill) {
+        JsonObject members = open(output);
+        fill(members);
+        members.close();
     }
-    void text(const char* name, std::string_view value) { key(name) << json_string(value); }
-    void flag(const char* name, bool value) { key(name) << (value ? "true" : "false"); }
-    void call(const char* name, CallIndex value) {
+    // A whole document, or one line of a listing.
+    template <class Fill>
+    static void write_line(Output& output, const Fill& fill) {
+        write(output, fill);
+        output << '\n';
+    }
+
+    // Where the member's value goes. A number or an id is written with <<.
+    Output& key(std::string_view name) {
+        return (std::exchange(first_, false) ? output_ << '"' : output_ << ", \"") << name << "\": ";
+    }
+    // For a name that comes from a trace.
+    Output& escaped_key(std::string_view name) {
+        return output_ << (std::exchange(first_, false) ? "" : ", ") << json_string(name) << ": ";
+    }
+
+    void text(std::string_view name, std::string_view value) { key(name) << json_string(value); }
+    // Quicker than text(), for a value that needs no escapes.
+    void word(std::string_view name, std::string_view value) { key(name) << '"' << value << '"'; }
+    void flag(std::string_view name, bool value) { value ? key(name) << "true" : key(name) << "false"; }
+    void call(std::string_view name, CallIndex value) {
         value != no_call ? key(name) << value : key(name) << "null";
     }
-    void time(const char* name, double nanoseconds) {
+    void time(std::string_view name, double nanoseconds) {
         key(name) << static_cast<uint64_t>(std::clamp(nanoseconds, 0.0, 1e18));
     }
-    void numbers(const char* name, const std::vector<uint64_t>& values) {
-        write_json_list(key(name), values, [&](uint64_t value) { output_ << value; });
+    template <class Numbers>
+    void numbers(std::string_view name, const Numbers& values, JsonLayout layout = json_inline) {
+        write_json_list(key(name), values, [&](auto value) { output_ << value; }, layout);
     }
-    void texts(const char* name, const std::vector<std::string>& values) {
+    void texts(std::string_view name, const std::vector<std::string>& values) {
         write_json_list(key(name), values, [&](const std::string& value) { output_ << json_string(value); });
     }
 
     template <class Fill>
-    void object(const char* name, const Fill& fill) {
+    void object(std::string_view name, const Fill& fill) {
         write(key(name), fill);
     }
     // `fill(members, item)` fills the object of each item.
     template <class Items, class Fill>
-    void objects(const char* name, const Items& items, const Fill& fill) {
-        write_json_list(key(name), items, [&](const auto& item) {
-            write(output_, [&](JsonObject& members) { fill(members, item); });
-        });
-    }
-
-    template <class Fill>
-    static void write(Output& output, const Fill& fill) {
-        JsonObject members(output << '{');
-        fill(members);
-        output << '}';
+    void objects(std::string_view name, const Items& items, const Fill& fill,
+                 JsonLayout layout = json_inline) {
+        write_json_list(
+            key(name), items,
+            [&](const auto& item) { write(output_, [&](JsonObject& members) { fill(members, item); }); },
+            layout);
     }
 
   private:
     Output& output_;
-    bool first_ = true;
+    bool first_;
 };
+
+// What a subcommand gives with --json in place of its report.
+inline void write_json_error(Output& output, std::string_view verdict, std::string_view message) {
+    JsonObject::write_line(output, [&](JsonObject& json) {
+        json.word("verdict", verdict);
+        json.text("error", message);
+    });
+}
 
 }  // namespace vkreplay

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 #include "tools/common/completions.hpp"
@@ -60,12 +61,9 @@ std::string manual_entry(const std::string& term, const std::string& meaning) {
 std::string options_section(const CommandLine& command) {
     std::string text = ".SH OPTIONS\n";
     for (const Option& option : command.options) {
-        std::string term, value = option.choices.empty() ? option.value : "";
-        for (const std::string_view name : split(option.names, ','))
-            term += fmt::format("{}{}", term.empty() ? "" : ", ", name);
-        for (const std::string& choice : option.choices)
-            value += fmt::format("{}{}", value.empty() ? "" : "|", choice);
-        text += manual_entry(fmt::format("{}{}{}", term, value.empty() ? "" : " ", value), option.help);
+        const std::string names = joined(split(option.names, ','), ", ");
+        const std::string value = option.choices.empty() ? option.value : joined(option.choices, "|");
+        text += manual_entry(value.empty() ? names : fmt::format("{} {}", names, value), option.help);
     }
     return text + manual_entry("-h, --help", "Print a summary of this page") +
            manual_entry("--version", "Print the version");

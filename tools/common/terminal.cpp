@@ -42,7 +42,7 @@ void ProgressBar::show(double fraction, std::string_view text) {
     constexpr size_t width = 20;
     constexpr size_t longest_text = 55;
     const auto filled = static_cast<size_t>(std::clamp(fraction, 0.0, 1.0) * width);
-    const std::string bar = fmt::format("{}{}", std::string(filled, '#'), std::string(width - filled, '.'));
+    const std::string bar = std::string(filled, '#').append(width - filled, '.');
     std::fputs(fmt::format("\r[{}] {}\033[K", bar, printable(text.substr(0, longest_text))).c_str(), stderr);
 }
 

@@ -6,6 +6,7 @@
 #include "analysis/model/recorded_results.hpp"
 #include "common/results/comparison.hpp"
 #include "common/text/text.hpp"
+#include "tools/common/json_writer.hpp"
 
 namespace vkreplay {
 
@@ -16,14 +17,16 @@ constexpr size_t held_timestamps = 65536;
 
 class ChromeExport final : public RecordedResults {
   public:
-    explicit ChromeExport(Output& output) : RecordedResults(Track::labels, true), out_(output) {
-        out_ << R"({"displayTimeUnit": "ns", "traceEvents": [)";
-    }
+    explicit ChromeExport(Output& output)
+        : RecordedResults(Track::labels, true),
+          document_(JsonObject::open(output)),
+          events_(start_events(document_)) {}
 
     uint64_t finish() {
         model.finish();
         while (!held_.empty()) write_oldest_batch();
-        out_ << "\n]}\n";
+        events_.close();
+        document_.close() << '\n';
         return written_;
     }
 
@@ -38,6 +41,11 @@ class ChromeExport final : public RecordedResults {
         // Since the device's first timestamp.
         double nanoseconds = 0;
     };
+
+    static JsonList start_events(JsonObject& document) {
+        document.word("displayTimeUnit", "ns");
+        return JsonList(document.key("traceEvents"), {"\n", ",\n", "\n"});
+    }
 
     void found(const Result& result, const Value& value, const Read* read, uint32_t /*index*/) override {
         if (read == nullptr || result.shape.type != VK_QUERY_TYPE_TIMESTAMP ||
@@ -72,9 +80,14 @@ class ChromeExport final : public RecordedResults {
             const Result& result = stamps[i].result;
             const std::string pool =
                 result.name.empty() ? fmt::format("pool {}", result.object) : result.name;
-            start_event("i", "timestamp", fmt::format("{} query {}", pool, result.query), stamps[i]);
-            out_ << R"(, "s": "t", "args": {"call": )" << result.history.end << R"(, "ticks": ")"
-                 << stamps[i].value.numbers[0] << "\"}}";
+            JsonObject event =
+                start_event("i", "timestamp", fmt::format("{} query {}", pool, result.query), stamps[i]);
+            event.word("s", "t");
+            event.object("args", [&](JsonObject& members) {
+                members.key("call") << result.history.end;
+                members.word("ticks", std::to_string(stamps[i].value.numbers[0]));
+            });
+            event.close();
             if (i == 0) continue;
             write_span("interval", fmt::format("{} {} to {}", pool, stamps[i - 1].result.query, result.query),
                        stamps[i - 1], stamps[i]);
@@ -98,32 +111,40 @@ class ChromeExport final : public RecordedResults {
     }
 
     void write_span(const char* category, const std::string& name, const Stamp& from, const Stamp& to) {
-        start_event("X", category, name, from);
-        out_ << R"(, "dur": )" << (to.nanoseconds - from.nanoseconds) / 1000 << '}';
+        JsonObject event = start_event("X", category, name, from);
+        event.key("dur") << (to.nanoseconds - from.nanoseconds) / 1000;
+        event.close();
     }
 
-    void start_event(const char* phase, const char* category, const std::string& name, const Stamp& at) {
-        start_line(phase, name, at.track);
-        out_ << R"(, "cat": ")" << category << R"(", "ts": )" << at.nanoseconds / 1000;
+    JsonObject start_event(const char* phase, const char* category, const std::string& name,
+                           const Stamp& at) {
+        JsonObject event = start_line(phase, name, at.track);
+        event.word("cat", category);
+        event.key("ts") << at.nanoseconds / 1000;
+        return event;
     }
 
-    void start_line(const char* phase, const std::string& name, TimelineRow track) {
-        out_ << std::exchange(separator_, ",\n") << R"({"ph": ")" << phase << R"(", "name": )"
-             << json_string(name) << R"(, "pid": )" << track.first << R"(, "tid": )"
-             << uint64_t{track.second} + 1;
+    JsonObject start_line(const char* phase, const std::string& name, TimelineRow track) {
+        JsonObject event = JsonObject::open(events_.next());
+        event.word("ph", phase);
+        event.text("name", name);
+        event.key("pid") << track.first;
+        event.key("tid") << uint64_t{track.second} + 1;
+        return event;
     }
 
     void name_track(TimelineRow track) {
         if (!named_.insert(track).second) return;
         for (const auto& [kind, name] : {std::pair{"process_name", model.description(track.first).name()},
                                          {"thread_name", fmt::format("queue family {}", track.second)}}) {
-            start_line("M", kind, track);
-            out_ << R"(, "args": {"name": )" << json_string(name) << "}}";
+            JsonObject event = start_line("M", kind, track);
+            event.object("args", [&, &text = name](JsonObject& members) { members.text("name", text); });
+            event.close();
         }
     }
 
-    Output& out_;
-    const char* separator_ = "\n";
+    JsonObject document_;
+    JsonList events_;
     // By batch and sequence.
     std::map<std::pair<uint64_t, uint32_t>, Stamp> held_;
     std::map<ObjectId, Stamp> latest_;

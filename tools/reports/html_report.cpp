@@ -71,18 +71,18 @@ class PageData {
             result.source == Source::probe && probed != report.probed.end()
                 ? fmt::format("{}({})", probed->second.command, probed->second.arguments)
                 : "";
-        output_ << '[';
+        JsonList row(output_, json_packed);
         for (const std::string& text :
              {std::string(source_name(result.source)), result.type_name(), subject_text(result),
               labels_text(result.labels), value_text(result, difference.recorded),
               value_text(result, difference.replayed), difference.rule, difference.note, command}) {
-            output_ << place_of(text) << ',';
+            row.next() << place_of(text);
         }
         const History& history = result.history;
         for (const CallIndex call : {result.call, history.reset, history.begin, history.end, history.submit})
-            (call != no_call ? output_ << call : output_ << "-1") << ',';
-        write_findings(output_, report, result);
-        output_ << ']';
+            call != no_call ? row.next() << call : row.next() << -1;
+        write_findings(row.next(), report, result);
+        row.close();
     }
 
     static void add_counts(JsonObject& json, const Summary& summary) {
@@ -119,8 +119,10 @@ class PageData {
         json.objects("spans", summary.spans, [&](JsonObject& members, const TimeSpan& span) {
             members.key("name") << place_of(span.name);
             members.flag("probe", summary.durations.contains({ObjectId::null, span.call, 1}));
-            members.key("recorded") << '[' << span.recorded_start << ',' << span.recorded_nanoseconds << ']';
-            members.key("replayed") << '[' << span.replayed_start << ',' << span.replayed_nanoseconds << ']';
+            members.numbers("recorded", std::array{span.recorded_start, span.recorded_nanoseconds},
+                            json_packed);
+            members.numbers("replayed", std::array{span.replayed_start, span.replayed_nanoseconds},
+                            json_packed);
         });
         json.flag("more_spans", summary.spans.size() == Summary::max_spans);
     }
@@ -150,7 +152,7 @@ class PageData {
         }
         add_times(json, report);
         if (report.picture.pixels.empty()) return;
-        json.key("picture") << "\"data:image/png;base64," << base64(encode_png(report.picture)) << '"';
+        json.word("picture", "data:image/png;base64," + base64(encode_png(report.picture)));
         json.call("picture_call", report.picture_call);
     }
 

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "common/os/library.hpp"
+#include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 
@@ -28,13 +29,14 @@ void add_folder(const fs::path& folder, std::vector<SuiteTrace>& traces) {
 }
 
 Verdict parse_verdict(std::string_view name) {
-    std::string known;
+    std::vector<std::string_view> known;
     for (auto verdict = Verdict::mismatch; verdict <= Verdict::no_results;
          verdict = static_cast<Verdict>(static_cast<int>(verdict) + 1)) {
         if (name == verdict_name(verdict)) return verdict;
-        known += fmt::format("{}{}", known.empty() ? "" : ", ", verdict_name(verdict));
+        known.emplace_back(verdict_name(verdict));
     }
-    throw std::runtime_error(fmt::format("unknown verdict \"{}\"; the verdicts are {}", name, known));
+    throw std::runtime_error(
+        fmt::format("unknown verdict \"{}\"; the verdicts are {}", name, joined(known, ", ")));
 }
 
 bool pattern_fits(const std::string& pattern, const SuiteTrace& trace) {
@@ -91,8 +93,8 @@ ExpectedFailures::ExpectedFailures(const std::string& path) {
             if (colon != std::string_view::npos) verdict = parse_verdict(trimmed(line.substr(colon + 1)));
         }
     } catch (const std::runtime_error& error) {
-        throw std::runtime_error(
-            fmt::format("{}{}: {}", path, number != 0 ? fmt::format(", line {}", number) : "", error.what()));
+        const std::string place = number != 0 ? fmt::format("{}, line {}", path, number) : path;
+        throw std::runtime_error(fmt::format("{}: {}", place, error.what()));
     }
 }
 

@@ -24,6 +24,8 @@ class FactGatherer final : ModelObserver {
                                   Cmd::vkCmdWriteTimestamp, Cmd::vkCmdWriteTimestamp2}) {
             modelled.reset(index_of(command));
         }
+        HiddenCollector hidden;
+        const CommandSet about_hidden = HiddenCollector::commands();
         std::set<ThreadId> threads;
         std::optional<ThreadId> latest_thread;
         std::vector<uint64_t> counts(command_limit);
@@ -36,11 +38,13 @@ class FactGatherer final : ModelObserver {
             }
             ++counts[index_of(call_->spelling)];
             if (handlers.handles(call_->command)) handlers.run(call_->command, *this, call_->arguments());
+            if (about_hidden[index_of(call_->command)]) hidden.apply(*call_);
             if (modelled[index_of(call_->command)]) model.apply(*call_);
         }
         model.finish();
 
         facts_.format_version = reader.source().header().version;
+        facts_.hidden = hidden.items();
         facts_.warning = reader.warning();
         facts_.calls = reader.calls();
         facts_.threads = threads.size();
@@ -120,15 +124,14 @@ class FactGatherer final : ModelObserver {
 
     void count_command(const Command& command, uint64_t count) {
         facts_.commands[command.name] = count;
-        const std::string_view name = command.name;
-        const auto has = [&](std::string_view part) { return name.find(part) != name.npos; };
-        if (command.canonical == Cmd::vkQueuePresentKHR) facts_.frames += count;
+        const Traits& traits = command.traits;
+        if (traits.task == Task::present) facts_.frames += count;
         if (command.canonical == Cmd::vkGetEventStatus) facts_.event_polls += count;
-        if (name.starts_with("vkQueueSubmit")) facts_.submissions += count;
-        if (is_draw(command.canonical)) facts_.draws += count;
-        if (is_dispatch(command.canonical)) facts_.dispatches += count;
-        if (has("ObjectName") || has("ObjectTag")) facts_.debug_names += count;
-        if ((has("DebugUtilsLabel") || has("vkCmdDebugMarker")) && !has("End")) facts_.debug_labels += count;
+        if (traits.task == Task::submit) facts_.submissions += count;
+        if (traits.task == Task::draw) facts_.draws += count;
+        if (traits.task == Task::dispatch) facts_.dispatches += count;
+        if (traits.task == Task::name) facts_.debug_names += count;
+        if (traits.task == Task::label && !traits.ends(Scope::label)) facts_.debug_labels += count;
     }
 
     void received(const Read& read) override { facts_.results += read.entries.size(); }

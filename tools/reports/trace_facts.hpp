@@ -5,6 +5,7 @@
 #include <set>
 
 #include "common/results/report.hpp"
+#include "common/vulkan/hidden.hpp"
 #include "tools/common/late_results.hpp"
 
 namespace vkreplay {
@@ -29,6 +30,7 @@ struct TraceFacts {
     std::map<CallIndex, LateResult> unfinished;
     // By reason.
     std::map<std::string, Gap> gaps;
+    std::vector<HiddenItem> hidden;
     // Calls by name, and those of them that this build does not know.
     std::map<std::string, uint64_t> commands, unknown_commands;
 

@@ -14,24 +14,16 @@ using checker::rule_table;
 using checker::Severity;
 using CheckRule = checker::Rule;
 
-// Writes `[a, b]`, with `write(item)` for each.
-template <class Items, class Write>
-void write_check_array(const Items& all, const Write& write) {
-    out() << '[';
-    const char* separator = "";
-    for (const auto& item : all) {
-        out() << std::exchange(separator, ", ");
-        write(item);
-    }
-    out() << ']';
-}
-
-void write_check_strings(const std::vector<std::string>& strings) {
-    write_check_array(strings, [](const std::string& text) { out() << json_string(text); });
-}
-
 const char* group_of_rule(const CheckRule& rule) {
     return rule.command != Cmd::none ? describe(rule.command).name : "any command";
+}
+
+void add_rule(JsonObject& json, const CheckRule* rule) {
+    json.text("vuid", rule->vuid);
+    json.text("command", group_of_rule(*rule));
+    json.text("message", rule->sentence);
+    json.text("limits", rule->limits);
+    json.texts("aliases", rule->aliases);
 }
 
 void list_rules(bool json) {
@@ -43,15 +35,8 @@ void list_rules(bool json) {
     std::stable_sort(rules.begin(), rules.end(),
                      [&](const CheckRule* a, const CheckRule* b) { return key(a) < key(b); });
     if (json) {
-        out() << R"({"rules": )";
-        write_check_array(rules, [](const CheckRule* rule) {
-            out() << "\n  {\"vuid\": " << json_string(rule->vuid) << R"(, "command": )"
-                  << json_string(group_of_rule(*rule)) << R"(, "message": )" << json_string(rule->sentence)
-                  << R"(, "limits": )" << json_string(rule->limits) << R"(, "aliases": )";
-            write_check_strings(rule->aliases);
-            out() << '}';
-        });
-        out() << "}\n";
+        JsonObject::write_line(
+            out(), [&](JsonObject& all) { all.objects("rules", rules, add_rule, json_indented); });
         return;
     }
     std::optional<Cmd> group;
@@ -65,29 +50,34 @@ void list_rules(bool json) {
     }
 }
 
-void write_finding_object(const char* key, const Finding::Object& object) {
+void add_finding_object(JsonObject& json, const char* key, const Finding::Object& object) {
     if (object.id == ObjectId::null) return;
-    out() << ", \"" << key << R"(": {"kind": )" << json_string(object.kind) << R"(, "id": )" << object.id
-          << R"(, "name": )" << json_string(object.name) << '}';
+    json.object(key, [&](JsonObject& members) {
+        members.text("kind", object.kind);
+        members.key("id") << object.id;
+        members.text("name", object.name);
+    });
 }
 
-void write_finding_json(const Finding& finding) {
-    out() << "\n  {\"vuid\": " << json_string(finding.rule->vuid) << R"(, "severity": ")"
-          << severity_name(finding.severity) << R"(", "call": )" << finding.call << R"(, "command": ")"
-          << describe(finding.command).name << R"(", "message": )" << json_string(finding.message)
-          << R"(, "count": )" << finding.count;
-    if (finding.submit != no_call) out() << R"(, "submit": )" << finding.submit;
-    write_finding_object("object", finding.object);
-    if (!finding.slots.empty())
-        out() << R"(, "query": )" << finding.slots.begin << R"(, "queries": )" << finding.slots.size();
-    write_finding_object("command_buffer", finding.command_buffer);
-    out() << R"(, "labels": )";
-    write_check_strings(finding.labels);
-    out() << R"(, "history": )";
-    write_check_array(finding.history, [](const Finding::Happening& happening) {
-        out() << R"({"what": )" << json_string(happening.what) << R"(, "call": )" << happening.call << '}';
+void add_finding(JsonObject& json, const Finding& finding) {
+    json.text("vuid", finding.rule->vuid);
+    json.word("severity", severity_name(finding.severity));
+    json.key("call") << finding.call;
+    json.word("command", describe(finding.command).name);
+    json.text("message", finding.message);
+    json.key("count") << finding.count;
+    if (finding.submit != no_call) json.key("submit") << finding.submit;
+    add_finding_object(json, "object", finding.object);
+    if (!finding.slots.empty()) {
+        json.key("query") << finding.slots.begin;
+        json.key("queries") << finding.slots.size();
+    }
+    add_finding_object(json, "command_buffer", finding.command_buffer);
+    json.texts("labels", finding.labels);
+    json.objects("history", finding.history, [](JsonObject& members, const Finding::Happening& happening) {
+        members.text("what", happening.what);
+        members.key("call") << happening.call;
     });
-    out() << '}';
 }
 
 std::string finding_object_text(const Finding::Object& object) {
@@ -156,10 +146,13 @@ class Check final : public Subcommand {
                           [](const Finding& finding) { return finding.severity == Severity::error; }));
         const size_t warnings = report.findings.size() - errors;
         if (json) {
-            out() << R"({"calls": )" << report.calls << R"(, "errors": )" << errors << R"(, "warnings": )"
-                  << warnings << R"(, "ignored": )" << ignored << R"(, "findings": )";
-            write_check_array(report.findings, write_finding_json);
-            out() << "}\n";
+            JsonObject::write_line(out(), [&](JsonObject& all) {
+                all.key("calls") << report.calls;
+                all.key("errors") << errors;
+                all.key("warnings") << warnings;
+                all.key("ignored") << ignored;
+                all.objects("findings", report.findings, add_finding, json_indented);
+            });
         } else {
             std::for_each(report.findings.begin(), report.findings.end(), write_finding_text);
             out() << counted(errors, "error") << " and " << counted(warnings, "warning") << " in "

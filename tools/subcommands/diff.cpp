@@ -139,46 +139,53 @@ class Diff final : public Subcommand {
     }
 
     void write_json(const TraceDiff& found) const {
-        out() << R"({"verdict": ")" << verdict_name(found.verdict()) << '"';
-        write_side_json("a", a_, found.a);
-        write_side_json("b", b_, found.b);
-        out() << R"(, "same_device": )" << (found.a.device.same_device(found.b.device) ? "true" : "false")
-              << R"(, "same_memory": )" << (found.same_memory ? "true" : "false")
-              << R"(, "calls": {"added": )" << found.calls.added << R"(, "removed": )" << found.calls.removed
-              << R"(, "changed": )" << found.calls.changed << R"(, "differences": )";
-        write_json_list(out(), found.calls.listed, [&](const CallDifference& difference) {
-            const auto [a, b] = difference;
-            out() << R"({"change": ")"
-                  << (a == no_call   ? "added"
-                      : b == no_call ? "removed"
-                                     : "changed")
-                  << R"(", "command": )"
-                  << json_string((b != no_call ? b_texts_.at(b) : a_texts_.at(a)).first);
-            if (a != no_call)
-                out() << R"(, "a": {"call": )" << a << R"(, "args": {)" << a_texts_.at(a).second << "}}";
-            if (b != no_call)
-                out() << R"(, "b": {"call": )" << b << R"(, "args": {)" << b_texts_.at(b).second << "}}";
-            out() << '}';
+        JsonObject::write_line(out(), [&](JsonObject& all) {
+            all.word("verdict", verdict_name(found.verdict()));
+            all.object("a", [&](JsonObject& side) { add_side(side, a_, found.a); });
+            all.object("b", [&](JsonObject& side) { add_side(side, b_, found.b); });
+            all.flag("same_device", found.a.device.same_device(found.b.device));
+            all.flag("same_memory", found.same_memory);
+            all.object("calls", [&](JsonObject& calls) {
+                calls.key("added") << found.calls.added;
+                calls.key("removed") << found.calls.removed;
+                calls.key("changed") << found.calls.changed;
+                calls.objects(
+                    "differences", found.calls.listed,
+                    [&](JsonObject& members, const CallDifference& it) { add_change(members, it); });
+            });
+            write_summary_members(out() << ", ", found.summary);
         });
-        out() << "}, ";
-        write_summary_members(out(), found.summary);
-        out() << "}\n";
     }
 
-    static void write_side_json(const char* key, const std::string& path, const DiffSide& side) {
-        out() << ", \"" << key << R"(": {"path": )" << json_string(path) << R"(, "device": )"
-              << json_string(side.device.name) << R"(, "driver": )" << json_string(side.device.driver)
-              << R"(, "complete": )" << (side.warning.empty() ? "true" : "false") << R"(, "unpaired": )"
-              << side.unpaired << R"(, "unpaired_results": )";
-        write_json_list(out(), side.listed, [](const auto& unpaired) {
+    void add_change(JsonObject& members, const CallDifference& difference) const {
+        const auto add_call = [&](const char* key, CallIndex index, const CallTexts& texts) {
+            if (index == no_call) return;
+            members.object(key, [&](JsonObject& call) {
+                call.key("call") << index;
+                call.key("args") << '{' << texts.at(index).second << '}';
+            });
+        };
+        const auto [a, b] = difference;
+        members.word("change", a == no_call ? "added" : b == no_call ? "removed" : "changed");
+        members.text("command", (b != no_call ? b_texts_.at(b) : a_texts_.at(a)).first);
+        add_call("a", a, a_texts_);
+        add_call("b", b, b_texts_);
+    }
+
+    static void add_side(JsonObject& members, const std::string& path, const DiffSide& side) {
+        members.text("path", path);
+        members.text("device", side.device.name);
+        members.text("driver", side.device.driver);
+        members.flag("complete", side.warning.empty());
+        members.key("unpaired") << side.unpaired;
+        members.objects("unpaired_results", side.listed, [](JsonObject& entry, const auto& unpaired) {
             const Result& result = unpaired.first;
-            out() << R"({"call": )" << result.call << R"(, "type": ")" << result.type_name()
-                  << R"(", "pool": )" << result.object << R"(, "query": )" << result.query
-                  << R"(, "values": )";
-            write_json_list(out(), unpaired.second.numbers, [](uint64_t number) { out() << number; });
-            out() << '}';
+            entry.key("call") << result.call;
+            entry.word("type", result.type_name());
+            entry.key("pool") << result.object;
+            entry.key("query") << result.query;
+            entry.numbers("values", unpaired.second.numbers);
         });
-        out() << '}';
     }
 
     std::string a_, b_, policy_;

@@ -121,32 +121,47 @@ class Dump final : public Subcommand {
     }
 
     void write_line(const Call& call, const LateResult* late) const {
-        const bool known = call.command != Cmd::none;
         // Decoded first, so that a malformed call leaves no half line.
-        if (known) call.arguments();
-        const CallStyle style{json, whole_arrays_};
-        Output& line = out();
-        if (json) {
-            line << R"({"call": )" << call.index << R"(, "thread": )" << call.thread
-                 << (call.is_note() ? R"(, "note": )" : R"(, "command": )");
-            known ? line << '"' << call.name() << '"'
-                  : line << json_string(call.name()) << R"(, "unknown": true)";
-            line << R"(, "args": {)";
+        if (call.command != Cmd::none) call.arguments();
+        json ? write_json_line(call, late) : write_text_line(call, late);
+    }
+
+    void write_json_line(const Call& call, const LateResult* late) const {
+        const CallStyle style{true, whole_arrays_};
+        JsonObject members = JsonObject::open(out());
+        members.key("call") << call.index;
+        members.key("thread") << call.thread;
+        const std::string_view kind = call.is_note() ? "note" : "command";
+        if (call.command != Cmd::none) {
+            members.word(kind, call.name());
         } else {
-            line << call.index << "  t" << call.thread << (call.is_note() ? "  note " : "  ");
-            known ? line << call.name() << '(' : line << printable(call.name()) << "(unknown to this build";
+            members.text(kind, call.name());
+            members.flag("unknown", true);
         }
+        Output& line = members.key("args") << '{';
         write_arguments(line, call, style);
-        line << (json ? '}' : ')');
-        if (late != nullptr && !late->code) {
-            line << (json ? R"(, "unfinished": true)" : " did not return");
-        } else if (late != nullptr || has_result(call)) {
-            line << (json ? R"(, "result": )" : " = ");
-            if (late == nullptr) write_result(line, call, style);
-            if (late != nullptr)
-                line << (json ? json_string(result_name(*late->code)) : result_name(*late->code));
+        line << '}';
+        if (late != nullptr) {
+            late->code ? members.text("result", result_name(*late->code)) : members.flag("unfinished", true);
+        } else if (has_result(call)) {
+            write_result(members.key("result"), call, style);
         }
-        line << (json ? "}\n" : "\n");
+        members.close() << '\n';
+    }
+
+    void write_text_line(const Call& call, const LateResult* late) const {
+        const CallStyle style{false, whole_arrays_};
+        Output& line = out() << call.index << "  t" << call.thread << (call.is_note() ? "  note " : "  ");
+        call.command != Cmd::none ? line << call.name() << '('
+                                  : line << printable(call.name()) << "(unknown to this build";
+        write_arguments(line, call, style);
+        line << ')';
+        if (late != nullptr) {
+            late->code ? line << " = " << result_name(*late->code) : line << " did not return";
+        } else if (has_result(call)) {
+            write_result(line << " = ", call, style);
+        }
+        line << '\n';
     }
 
     bool export_timeline(TraceReader& reader) const {
@@ -160,7 +175,10 @@ class Dump final : public Subcommand {
         const uint64_t count = write_chrome_trace(output, reader);
         output.flush();
         if (json) {
-            out() << R"({"path": )" << json_string(chrome_) << R"(, "timestamps": )" << count << "}\n";
+            JsonObject::write_line(out(), [&](JsonObject& members) {
+                members.text("path", chrome_);
+                members.key("timestamps") << count;
+            });
         } else {
             out() << "Wrote " << counted(count, "timestamp") << " to " << printable(chrome_) << ".\n";
         }

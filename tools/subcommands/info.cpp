@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "format/schema/catalog.hpp"
+#include "tools/common/hidden_text.hpp"
 #include "tools/reports/trace_facts.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
@@ -61,6 +62,9 @@ std::vector<InfoRow> info_rows(const std::string& path, const TraceFacts& facts)
             {"Not recorded",
              fmt::format("{} ({}, from call {})", reason, counted(gap.count, "time"), gap.first_call), true});
     }
+    constexpr size_t most_hidden_names = 40;
+    for (std::string& line : hidden_lines(facts.hidden, most_hidden_names))
+        rows.push_back({"Hidden", std::move(line), true});
     for (const auto& [name, count] : facts.unknown_commands) {
         rows.push_back({"Unknown",
                         fmt::format("{} ({}), which needs a newer build", name, counted(count, "call")),
@@ -83,25 +87,7 @@ std::string markdown_code(std::string_view text) {
     return safe + '`';
 }
 
-void write_info_json(Output& json, const std::string& path, const TraceFacts& facts) {
-    const auto list = [&](const char* key, const char* brackets, const auto& entries, const auto& write) {
-        json << ", \"" << key << "\": " << brackets[0];
-        const char* separator = "";
-        for (const auto& entry : entries) {
-            json << std::exchange(separator, ", ");
-            write(entry);
-        }
-        json << brackets[1];
-    };
-    json << R"({"path": )" << json_string(path) << R"(, "complete": )"
-         << (facts.warning.empty() ? "true" : "false");
-    for (const auto& [key, text] : {std::pair{"warning", &facts.warning},
-                                    {"program", &facts.program},
-                                    {"application", &facts.application},
-                                    {"engine", &facts.engine},
-                                    {"layer_version", &facts.layer_version}}) {
-        json << ", \"" << key << "\": " << json_string(*text);
-    }
+void add_info_counts(JsonObject& json, const TraceFacts& facts) {
     for (const auto& [key, number] :
          std::initializer_list<std::pair<const char*, uint64_t>>{{"format_version", facts.format_version},
                                                                  {"header_version", facts.header_version},
@@ -121,28 +107,44 @@ void write_info_json(Output& json, const std::string& path, const TraceFacts& fa
                                                                  {"memory_bytes", facts.memory_bytes},
                                                                  {"debug_names", facts.debug_names},
                                                                  {"debug_labels", facts.debug_labels}}) {
-        json << ", \"" << key << "\": " << number;
+        json.key(key) << number;
     }
-    list("devices", "[]", facts.devices, [&](const TraceFacts::Device& device) {
-        json << R"({"name": )" << json_string(device.identity.name) << R"(, "driver": )"
-             << json_string(device.identity.driver) << R"(, "vendor_id": )" << device.identity.vendor
-             << R"(, "device_id": )" << device.identity.device << R"(, "api_version": ")"
-             << version_text(device.api_version) << "\"}";
+}
+
+void add_info(JsonObject& json, const std::string& path, const TraceFacts& facts) {
+    json.text("path", path);
+    json.flag("complete", facts.warning.empty());
+    json.text("warning", facts.warning);
+    json.text("program", facts.program);
+    json.text("application", facts.application);
+    json.text("engine", facts.engine);
+    json.text("layer_version", facts.layer_version);
+    add_info_counts(json, facts);
+    json.objects("devices", facts.devices, [](JsonObject& members, const TraceFacts::Device& device) {
+        members.text("name", device.identity.name);
+        members.text("driver", device.identity.driver);
+        members.key("vendor_id") << device.identity.vendor;
+        members.key("device_id") << device.identity.device;
+        members.word("api_version", version_text(device.api_version));
     });
-    list("unfinished", "[]", facts.unfinished, [&](const auto& entry) {
-        json << R"({"call": )" << entry.first << R"(, "command": )" << json_string(entry.second.command)
-             << R"(, "thread": )" << entry.second.thread << '}';
+    json.objects("unfinished", facts.unfinished, [](JsonObject& members, const auto& entry) {
+        members.key("call") << entry.first;
+        members.text("command", entry.second.command);
+        members.key("thread") << entry.second.thread;
     });
-    list("gaps", "[]", facts.gaps, [&](const auto& entry) {
-        json << R"({"reason": )" << json_string(entry.first) << R"(, "call": )" << entry.second.first_call
-             << R"(, "count": )" << entry.second.count << '}';
+    json.objects("gaps", facts.gaps, [](JsonObject& members, const auto& entry) {
+        members.text("reason", entry.first);
+        members.key("call") << entry.second.first_call;
+        members.key("count") << entry.second.count;
     });
-    const auto write_count = [&](const auto& entry) {
-        json << json_string(entry.first) << ": " << entry.second;
+    add_hidden(json, facts.hidden);
+    const auto add_counts = [&](const char* key, const std::map<std::string, uint64_t>& counts) {
+        json.object(key, [&](JsonObject& members) {
+            for (const auto& [name, count] : counts) members.escaped_key(name) << count;
+        });
     };
-    list("unknown_commands", "{}", facts.unknown_commands, write_count);
-    list("commands", "{}", facts.commands, write_count);
-    json << "}\n";
+    add_counts("unknown_commands", facts.unknown_commands);
+    add_counts("commands", facts.commands);
 }
 
 class Info final : public Subcommand {
@@ -160,7 +162,7 @@ class Info final : public Subcommand {
         if (json && markdown_) throw UsageError("choose either --json or --markdown");
         const TraceFacts facts = reading(path_, [&] { return gather_facts(path_); });
         if (json) {
-            write_info_json(out(), path_, facts);
+            JsonObject::write_line(out(), [&](JsonObject& members) { add_info(members, path_, facts); });
         } else if (markdown_) {
             write_markdown(facts);
         } else {

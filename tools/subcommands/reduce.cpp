@@ -75,10 +75,7 @@ class Reduce final : public Subcommand {
             return 0;
         } catch (const reduce::Refusal& refusal) {
             bar_.erase();
-            if (json) {
-                out() << R"({"verdict": ")" << verdict_name(refusal.verdict) << R"(", "error": )"
-                      << json_string(refusal.what()) << "}\n";
-            }
+            if (json) write_json_error(out(), verdict_name(refusal.verdict), refusal.what());
             complain(fmt::format("{}: {}", path_, refusal.what()));
             return exit_code(refusal.verdict);
         }
@@ -104,15 +101,21 @@ class Reduce final : public Subcommand {
 
     void write_json(const reduce::Reduction& reduction) const {
         const reduce::Symptom& symptom = reduction.symptom;
-        out() << R"({"verdict": ")" << verdict_name(symptom.verdict) << R"(", "call": )" << symptom.call
-              << R"(, "command": )" << json_string(symptom.command);
-        if (!symptom.vuid.empty()) out() << R"(, "vuid": )" << json_string(symptom.vuid);
-        out() << R"(, "output": )" << json_string(output_) << R"(, "calls_before": )"
-              << reduction.before.calls << R"(, "calls": )" << reduction.after.calls << R"(, "size_before": )"
-              << reduction.before.file_size << R"(, "size": )" << reduction.after.file_size
-              << R"(, "replays": )" << reduction.replays << R"(, "verified": )"
-              << (options_.reference.given() ? "true" : "false") << R"(, "ended": ")" << ending(reduction)
-              << R"(", "seconds": )" << seconds() << "}\n";
+        JsonObject::write_line(out(), [&](JsonObject& members) {
+            members.word("verdict", verdict_name(symptom.verdict));
+            members.key("call") << symptom.call;
+            members.text("command", symptom.command);
+            if (!symptom.vuid.empty()) members.text("vuid", symptom.vuid);
+            members.text("output", output_);
+            members.key("calls_before") << reduction.before.calls;
+            members.key("calls") << reduction.after.calls;
+            members.key("size_before") << reduction.before.file_size;
+            members.key("size") << reduction.after.file_size;
+            members.key("replays") << reduction.replays;
+            members.flag("verified", options_.reference.given());
+            members.word("ended", ending(reduction));
+            members.key("seconds") << seconds();
+        });
     }
 
     void write_text(const reduce::Reduction& reduction) const {

@@ -17,18 +17,20 @@ class ResultPrinter final : public RecordedResults {
         if (read == nullptr) return;
         ++count;
         if (index == 0) start_read(result);
-        Output& line = out() << prefix_ << result.query;
-        if (json_)
-            line << (value.available() ? R"(, "available": true, "values": [)"
-                                       : R"(, "available": false, "values": [)");
-        for (uint32_t i = 0; i < value.numbers.size(); ++i) {
-            line << (i != 0 ? ", " : json_ ? "" : ": ");
-            if (!json_ && !counters_[i].empty()) line << counters_[i] << ' ';
-            line << value.numbers[i];
-        }
+        Output& line = out() << prefix_;
         if (json_) {
-            line << "]}\n";
+            JsonObject members(line, true);
+            members.key("query") << result.query;
+            members.flag("available", value.available());
+            members.numbers("values", value.numbers);
+            members.close() << '\n';
             return;
+        }
+        line << result.query;
+        for (uint32_t i = 0; i < value.numbers.size(); ++i) {
+            line << (i != 0 ? ", " : ": ");
+            if (!counters_[i].empty()) line << counters_[i] << ' ';
+            line << value.numbers[i];
         }
         constexpr std::array states = {": not available", " (partial)", "", ": failed"};
         line << states[static_cast<size_t>(value.state)];
@@ -39,9 +41,12 @@ class ResultPrinter final : public RecordedResults {
     // What all lines of one read start with.
     void start_read(const Result& result) {
         if (json_) {
-            prefix_ =
-                fmt::format("{{\"call\": {}, \"source\": \"{}\", \"type\": \"{}\", \"pool\": {}, \"query\": ",
-                            result.call, source_name(result.source), result.type_name(), result.object);
+            JsonObject members = JsonObject::open(start_);
+            members.key("call") << result.call;
+            members.word("source", source_name(result.source));
+            members.word("type", result.type_name());
+            members.key("pool") << result.object;
+            prefix_ = start_.take();
             return;
         }
         const std::string name = result.name.empty() ? "" : fmt::format(" \"{}\"", printable(result.name));
@@ -52,6 +57,7 @@ class ResultPrinter final : public RecordedResults {
     }
 
     bool json_;
+    Output start_;
     std::string prefix_;
     std::vector<std::string> counters_;
 };

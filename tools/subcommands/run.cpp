@@ -8,6 +8,7 @@
 #include "common/os/process.hpp"
 #include "common/text/text_file.hpp"
 #include "tools/common/call_text.hpp"
+#include "tools/common/suggestions.hpp"
 #include "tools/reports/html_report.hpp"
 #include "tools/reports/json_report.hpp"
 #include "tools/reports/junit_report.hpp"
@@ -110,6 +111,48 @@ class Run final : public Subcommand {
             expected_failures_.empty() ? ExpectedFailures() : ExpectedFailures(expected_failures_);
         for (const std::string& pattern : is_suite() ? expected.unused(traces_) : std::vector<std::string>())
             warn(fmt::format("{} lists {}, which is none of the traces", expected_failures_, pattern));
+        // A word that names nothing may be a misspelt subcommand, whose trace was not meant to be run.
+        std::vector<TraceReport> reports = refuse_missing(expected);
+        const bool refused = !reports.empty();
+        if (!refused) reports = replay_all(share, expected);
+
+        const Verdict overall = overall_verdict(reports, allow_empty_);
+        // Before the JSON, whose place an error takes.
+        if (!junit_.empty()) replace_file(junit_, junit_report(reports, allow_empty_));
+        if (!html_.empty()) replace_file(html_, html_report(reports, overall));
+        if (json) {
+            write_json_report(out(), reports, overall);
+        } else if (reports.size() != 1 && !refused) {
+            write_totals(out(), reports, overall);
+        }
+        // A matrix may have more shards than there are traces.
+        return overall == Verdict::no_results && (allow_empty_ || reports.empty()) ? 0 : exit_code(overall);
+    }
+
+    // One report for each named trace that does not exist, in any shard.
+    std::vector<TraceReport> refuse_missing(const ExpectedFailures& expected) const {
+        std::vector<TraceReport> reports;
+        for (const SuiteTrace& trace : traces_) {
+            if (!is_missing(trace.path)) continue;
+            TraceReport report{.path = trace.path, .verdict = Verdict::bad_trace};
+            expected.apply(trace, report);
+            if (report.expected) continue;
+            const std::optional<std::string> command = nearest_word(trace.path, subcommand_names());
+            const std::string message =
+                command ? fmt::format(
+                              "there is no such file or folder; for the subcommand, put it first: "
+                              "vkreplay {}",
+                              *command)
+                        : missing_path_text(trace.path);
+            complain(fmt::format("{}: {}", trace.path, message));
+            report.failure = {.message = message};
+            reports.push_back(std::move(report));
+        }
+        if (!reports.empty() && reports.size() < traces_.size()) complain("no trace was replayed");
+        return reports;
+    }
+
+    std::vector<TraceReport> replay_all(std::span<const SuiteTrace> share, const ExpectedFailures& expected) {
         std::vector<std::string> paths;
         paths.reserve(share.size());
         for (const SuiteTrace& trace : share) paths.push_back(trace.path);
@@ -130,19 +173,7 @@ class Run final : public Subcommand {
             if (!json) write_report(out(), report);
             out().flush();
         };
-        const std::vector<TraceReport> reports = run_traces(paths, options_, {show_progress, show_report});
-
-        const Verdict overall = overall_verdict(reports, allow_empty_);
-        // Before the JSON, whose place an error takes.
-        if (!junit_.empty()) replace_file(junit_, junit_report(reports, allow_empty_));
-        if (!html_.empty()) replace_file(html_, html_report(reports, overall));
-        if (json) {
-            write_json_report(out(), reports, overall);
-        } else if (reports.size() != 1) {
-            write_totals(out(), reports, overall);
-        }
-        // A matrix may have more shards than there are traces.
-        return overall == Verdict::no_results && (allow_empty_ || reports.empty()) ? 0 : exit_code(overall);
+        return run_traces(paths, options_, {show_progress, show_report});
     }
 
     void complete_options() {

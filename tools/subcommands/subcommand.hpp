@@ -6,7 +6,9 @@
 #include "common/text/text.hpp"
 #include "format/schema/errors.hpp"
 #include "tools/common/command_line.hpp"
+#include "tools/common/json_writer.hpp"
 #include "tools/common/output.hpp"
+#include "tools/common/suggestions.hpp"
 #include "tools/common/terminal.hpp"
 
 namespace vkreplay {
@@ -25,6 +27,12 @@ class Subcommand {
 // By their place in --help.
 std::vector<std::pair<int, std::unique_ptr<Subcommand>>>& subcommands();
 
+inline std::vector<std::string> subcommand_names() {
+    std::vector<std::string> names;
+    for (const auto& [place, subcommand] : subcommands()) names.push_back(subcommand->describe().name);
+    return names;
+}
+
 // A global of this type registers a subcommand.
 template <class Kind>
 struct Register {
@@ -37,7 +45,8 @@ auto reading(const std::string& path, const Read& read) {
     try {
         return read();
     } catch (const BadTrace& error) {
-        throw std::runtime_error(fmt::format("{}: {}", path, error.what()));
+        throw std::runtime_error(
+            fmt::format("{}: {}", path, is_missing(path) ? missing_path_text(path) : error.what()));
     }
 }
 

@@ -62,9 +62,12 @@ class Trim final : public Subcommand {
         warn(trimmed.warning);
         const slice::Written& written = trimmed.written;
         if (json) {
-            out() << R"({"output": )" << json_string(output_) << R"(, "calls_before": )"
-                  << trimmed.calls_before << R"(, "calls": )" << written.calls << R"(, "size": )"
-                  << written.file_size << "}\n";
+            JsonObject::write_line(out(), [&](JsonObject& members) {
+                members.text("output", output_);
+                members.key("calls_before") << trimmed.calls_before;
+                members.key("calls") << written.calls;
+                members.key("size") << written.file_size;
+            });
         } else {
             out() << printable(output_) << ": " << with_commas(written.calls) << " of "
                   << counted(trimmed.calls_before, "call") << ", " << size_text(written.file_size) << '\n';

@@ -3,6 +3,7 @@
 
 #include "common/os/process.hpp"
 #include "common/os/supervisor.hpp"
+#include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 #include "common/vulkan/profile.hpp"
 #include "tools/common/command_line.hpp"
@@ -42,8 +43,10 @@ class Capture {
                 "126 or 127 if the program cannot be run or found.\n\n"
                 "Example: vkcapture -o game.vkcap ./game --level 3",
             .options = {{"-o,--output", &output_, "FILE", "Where the trace goes; by default PROGRAM.vkcap"},
-                        {"--limit-to", &profiles_, "PROFILE.json",
+                        {"--limit-to", &profile_files_, "PROFILE.json",
                          "Offer only what this Vulkan Profiles file has too (vulkaninfo --json); repeatable"},
+                        {"--profile", &profile_names_, "NAME",
+                         "The profile to take from a --limit-to file that has several; repeatable"},
                         {"--require-trace", &require_trace_, "",
                          "Exit 125 if the program succeeds and this run has not written FILE"},
                         {"--json", &json_, "", "Give the closing summary as JSON, on standard error"}},
@@ -75,20 +78,28 @@ class Capture {
     }
 
   private:
+    // The layer reads them again, but only here can a mistake stop the program from starting.
     void use_profiles() const {
-        std::string paths;
-        for (const std::string& path : profiles_) {
-            const Profile checked(path);
-            const std::string absolute = fs::absolute(path);
-            if (absolute.find(':') != std::string::npos)
-                throw UsageError(fmt::format("{}: a profile's path must have no colon", path));
-            paths += fmt::format("{}{}", paths.empty() ? "" : ":", absolute);
+        load_profiles(profile_files_, profile_names_);
+        if (profile_files_.empty()) return;
+        std::vector<std::string> paths;
+        paths.reserve(profile_files_.size());
+        for (const std::string& path : profile_files_) paths.push_back(fs::absolute(path));
+        set_list("VKCAPTURE_LIMIT_TO", paths);
+        set_list("VKCAPTURE_PROFILE", profile_names_);
+    }
+
+    static void set_list(const char* variable, const std::vector<std::string>& words) {
+        for (const std::string& word : words) {
+            if (word.find(':') != std::string::npos)
+                throw UsageError(fmt::format("{}: a profile's path and name must have no colon", word));
         }
-        if (!paths.empty()) os::set_environment("VKCAPTURE_LIMIT_TO", paths);
+        os::set_environment(variable, joined(words, ":"));
     }
 
     std::string output_;
-    std::vector<std::string> profiles_;
+    std::vector<std::string> profile_files_;
+    std::vector<std::string> profile_names_;
     bool require_trace_ = false;
     bool json_ = false;
     std::vector<std::string> command_;

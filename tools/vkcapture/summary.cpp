@@ -1,6 +1,8 @@
 #include "tools/vkcapture/summary.hpp"
 
+#include <array>
 #include <filesystem>
+#include <set>
 #include <sstream>
 
 #include "analysis/model/recorded_results.hpp"
@@ -9,6 +11,7 @@
 #include "common/text/text.hpp"
 #include "format/container/journal/recovery.hpp"
 #include "format/schema/errors.hpp"
+#include "tools/common/hidden_text.hpp"
 #include "tools/common/output.hpp"
 #include "tools/common/terminal.hpp"
 
@@ -78,19 +81,52 @@ std::string age_text(std::chrono::system_clock::time_point then) {
     return age >= 2 * hour ? counted(age / hour, "hour") : counted(age / minute, "minute");
 }
 
+// A program that was interrupted, or whose reader went away, has not failed.
+bool has_failed(const LaunchOutcome& outcome) {
+    constexpr std::array stopped = {128 + 1, 128 + 2, 128 + 13, 128 + 15};
+    return outcome.status != 0 && std::count(stopped.begin(), stopped.end(), outcome.status) == 0;
+}
+
+// The program may have failed for want of something that its device has.
+void add_hidden_notes(const std::string& program, CaptureSummary& summary) {
+    std::set<HiddenItem> all;
+    std::string fullest;
+    size_t most = 0;
+    for (const WrittenTrace& trace : summary.traces) {
+        if (trace.being_written) continue;
+        try {
+            const std::vector<HiddenItem> hidden = hidden_in_trace(trace.path, true);
+            all.insert(hidden.begin(), hidden.end());
+            if (hidden.size() > most) std::tie(most, fullest) = std::pair(hidden.size(), trace.path);
+        } catch (const BadTrace&) {
+            // Whoever opens the trace is told what is wrong with it.
+        }
+    }
+    if (all.empty()) return;
+    summary.hidden.assign(all.begin(), all.end());
+    summary.notes.push_back(fmt::format("{} failed, perhaps because capture hid {} of its device:", program,
+                                        hidden_counts(summary.hidden)));
+    constexpr size_t most_names = 10;
+    for (const std::string& line : hidden_lines(summary.hidden, most_names))
+        summary.notes.push_back("  " + line);
+    summary.notes.push_back(fmt::format("  to see them all: vkreplay coverage {}", fullest));
+}
+
 void print_summary_as_json(const CaptureSummary& summary) {
     Output text(os::standard_error());
-    text << R"({"traces": [)";
-    for (const WrittenTrace& trace : summary.traces) {
-        text << (&trace != summary.traces.data() ? ", " : "") << R"({"path": )" << json_string(trace.path)
-             << R"(, "calls": )" << trace.calls << R"(, "results": )" << trace.results << R"(, "size": )"
-             << trace.size << R"(, "complete": )" << (trace.complete ? "true" : "false")
-             << R"(, "being_written": )" << (trace.being_written ? "true}" : "false}");
-    }
-    text << R"(], "stale": )" << (summary.output_is_stale ? "true" : "false") << R"(, "notes": [)";
-    for (const std::string& note : summary.notes)
-        text << (&note != summary.notes.data() ? ", " : "") << json_string(note);
-    text << "]}\n";
+    JsonObject::write_line(text, [&](JsonObject& json) {
+        json.objects("traces", summary.traces, [](JsonObject& members, const WrittenTrace& trace) {
+            members.text("path", trace.path);
+            members.key("calls") << trace.calls;
+            members.key("results") << trace.results;
+            members.key("size") << trace.size;
+            members.flag("complete", trace.complete);
+            members.flag("being_written", trace.being_written);
+        });
+        json.flag("stale", summary.output_is_stale);
+        json.texts("notes", summary.notes);
+        if (!summary.hidden.empty()) add_hidden(json, summary.hidden);
+    });
     text.flush();
 }
 
@@ -119,6 +155,7 @@ CaptureSummary summarise(const std::string& program, const std::string& output, 
     // A layer that started has said itself why it wrote nothing.
     if (summary.traces.empty() && summary.notes.empty() && !log.layer_started())
         summary.notes = why_no_trace(program, outcome);
+    if (has_failed(outcome)) add_hidden_notes(program, summary);
     if (const auto foreign = names.foreign_output()) {
         summary.output_is_stale = true;
         summary.notes.push_back(

@@ -1,6 +1,7 @@
 // What vkcapture says at its end: the traces of the run, and what else the user has to know.
 #pragma once
 
+#include "common/vulkan/hidden.hpp"
 #include "tools/vkcapture/launch.hpp"
 
 namespace vkreplay {
@@ -22,6 +23,8 @@ struct CaptureSummary {
     std::vector<WrittenTrace> traces;
     // Sentences that come before the traces' lines, and "notes" in JSON.
     std::vector<std::string> notes;
+    // What capture kept from a program that failed.
+    std::vector<HiddenItem> hidden;
     // FILE exists, and this run did not write it.
     bool output_is_stale = false;
 };
