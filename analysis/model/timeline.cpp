@@ -56,6 +56,7 @@ std::shared_ptr<Work> Timeline::submit(VkQueue handle, std::vector<Batch> batche
             if (found != nullptr && found->recording && !found->open)
                 work->recordings.push_back(found->recording);
         }
+        external_.submit(batches[index], work);
         scheduler_.submit(queue, std::move(batches[index]), queues_[queue].last = std::move(work));
     }
     run();
@@ -90,6 +91,7 @@ bool Timeline::advance(const Batch& batch, const std::shared_ptr<Work>& work) {
     executor_.release(*work);
     work->recordings = {};
     queue.unretired.push_back(work);
+    external_.released(*work);
     if (queue.unretired.size() > max_unretired)
         retire(QueuePoint{work->queue, queue.unretired.front()->begin});
     while (queue.barriers.size() > max_barriers) queue.barriers.pop_front();

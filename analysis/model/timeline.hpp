@@ -23,6 +23,7 @@
 #include <optional>
 
 #include "analysis/model/command_buffers.hpp"
+#include "analysis/model/external_sync.hpp"
 #include "analysis/model/vector_clock.hpp"
 #include "common/results/result.hpp"
 #include "common/results/scheduler.hpp"
@@ -142,12 +143,15 @@ class Timeline {
 
   private:
     friend struct SyncHandlers;
+    friend class ExternalSync;
 
     struct Fence {
         std::shared_ptr<Work> work;
         // For a wait that overlapped the reset.
         std::shared_ptr<Work> before_reset;
         CallIndex reset_call = 0;
+        // Something other than `work` may have signalled it: its creation, an acquire or an import.
+        bool may_be_signalled = false;
     };
 
     struct Semaphore {
@@ -175,6 +179,8 @@ class Timeline {
     Handlers<Timeline> handlers_;
     Scheduler<uint32_t, std::shared_ptr<Work>> scheduler_;
     std::deque<Queue> queues_;
+    ExternalSync external_{*this};
+    // These two are by payload.
     std::unordered_map<ObjectId, Fence> fences_;
     std::unordered_map<ObjectId, Semaphore> semaphores_;
     std::map<std::pair<ObjectId, uint32_t>, std::shared_ptr<Work>> presents_;

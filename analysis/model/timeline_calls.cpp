@@ -9,6 +9,14 @@ struct SyncHandlers {
     // Device loss counts as completion.
     static bool completes(VkResult result) { return result == VK_SUCCESS || result == VK_ERROR_DEVICE_LOST; }
 
+    static void give_fence(Timeline& self, VkFence handle, const std::shared_ptr<Work>& work) {
+        if (handle == VK_NULL_HANDLE) return;
+        const ObjectId payload = self.external_.payload_of(handle);
+        self.fences_[payload].work = work;
+        self.fences_[payload].may_be_signalled = !work;
+        self.external_.will_signal(payload, work);
+    }
+
     static void queues(Handlers<Timeline>& on) {
         on.add<args::vkGetDeviceQueue, args::vkGetDeviceQueue2>([](Timeline& self, auto& call) {
             Queue& queue = self.queues_[self.queue_index(id_of(*call.pQueue))];
@@ -32,8 +40,7 @@ struct SyncHandlers {
             [](Timeline& self, auto& note) { self.serials_[self.call_->thread] = note.serial; });
         on.add<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse>(
             [](Timeline& self, auto& call) {
-                std::shared_ptr<Work> last = self.submit(call.queue, batches_of(call));
-                if (call.fence != VK_NULL_HANDLE) self.fences_[id_of(call.fence)].work = std::move(last);
+                give_fence(self, call.fence, self.submit(call.queue, batches_of(call)));
             });
         on.add<args::vkQueueWaitIdle>([](Timeline& self, auto& call) {
             const std::shared_ptr<Work> last = self.queues_[self.queue_index(id_of(call.queue))].last;
@@ -60,7 +67,7 @@ struct SyncHandlers {
 
     // The work that had signalled the fence when a wait for it succeeded; null if there is none.
     static std::shared_ptr<Work> work_of(Timeline& self, VkFence handle) {
-        const auto found = self.fences_.find(id_of(handle));
+        const auto found = self.fences_.find(self.external_.payload_of(handle));
         if (found == self.fences_.end()) return nullptr;
         const Timeline::Fence& fence = found->second;
         if (fence.reset_call < self.entered_) return fence.work;
@@ -76,14 +83,20 @@ struct SyncHandlers {
     }
 
     static void fences(Handlers<Timeline>& on) {
+        on.add<args::vkCreateFence>([](Timeline& self, auto& call) {
+            if (call.result == VK_SUCCESS && (call.pCreateInfo->flags & VK_FENCE_CREATE_SIGNALED_BIT) != 0)
+                give_fence(self, *call.pFence, nullptr);
+        });
         on.add<args::vkResetFences>([](Timeline& self, auto& call) {
             for (VkFence handle : items(call.pFences, call.fenceCount)) {
-                Timeline::Fence& fence = self.fences_[id_of(handle)];
+                self.external_.restore(handle);
+                Timeline::Fence& fence = self.fences_[self.external_.payload_of(handle)];
                 fence = {nullptr, fence.work, self.index_};
             }
         });
-        on.add<args::vkDestroyFence>(
-            [](Timeline& self, auto& call) { self.fences_.erase(id_of(call.fence)); });
+        on.add<args::vkDestroyFence>([](Timeline& self, auto& call) {
+            if (self.external_.destroy(id_of(call.fence))) self.fences_.erase(id_of(call.fence));
+        });
         on.add<args::vkGetFenceStatus>([](Timeline& self, auto& call) {
             const std::shared_ptr<Work> work = work_of(self, call.fence);
             if (work && completes(call.result)) self.finish(*work);
@@ -97,13 +110,16 @@ struct SyncHandlers {
                     self.finish(*work);
                 } else if (work && work->released) {
                     candidates.push_back(work->clock);
+                } else if (!work && self.fences_[self.external_.payload_of(fence)].may_be_signalled) {
+                    candidates.emplace_back();
                 }
             }
             finish_any(self, candidates);
         });
     }
 
-    static void finish_value(Timeline& self, VkSemaphore semaphore, uint64_t value) {
+    static void finish_value(Timeline& self, VkSemaphore handle, uint64_t value) {
+        VkSemaphore semaphore = self.external_.payload_of(handle);
         if (self.signal_of(semaphore, value) == nullptr) {
             std::shared_ptr<Work> signaller;
             self.scheduler_.for_each_waiting([&](const Batch& batch, const std::shared_ptr<Work>& work) {
@@ -124,12 +140,14 @@ struct SyncHandlers {
             self.semaphores_[id_of(*call.pSemaphore)] = {self.scheduler_.promised(*call.pSemaphore)};
         });
         on.add<args::vkDestroySemaphore>([](Timeline& self, auto& call) {
+            if (!self.external_.destroy(id_of(call.semaphore))) return;
             self.scheduler_.destroy_semaphore(call.semaphore);
             self.semaphores_.erase(id_of(call.semaphore));
         });
         on.add<args::vkSignalSemaphore>([](Timeline& self, auto& call) {
-            self.add_signal(call.pSignalInfo->semaphore, call.pSignalInfo->value, self.finished_);
-            self.scheduler_.signal(call.pSignalInfo->semaphore, call.pSignalInfo->value);
+            VkSemaphore semaphore = self.external_.payload_of(call.pSignalInfo->semaphore);
+            self.add_signal(semaphore, call.pSignalInfo->value, self.finished_);
+            self.scheduler_.signal(semaphore, call.pSignalInfo->value);
             self.run();
         });
         on.add<args::vkGetSemaphoreCounterValue>([](Timeline& self, auto& call) {
@@ -142,7 +160,8 @@ struct SyncHandlers {
             for (uint32_t i = 0; i < info.semaphoreCount; ++i) {
                 if ((info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) == 0 || info.semaphoreCount == 1) {
                     finish_value(self, info.pSemaphores[i], info.pValues[i]);
-                } else if (const VectorClock* clock = self.signal_of(info.pSemaphores[i], info.pValues[i])) {
+                } else if (const VectorClock* clock = self.signal_of(
+                               self.external_.payload_of(info.pSemaphores[i]), info.pValues[i])) {
                     candidates.push_back(*clock);
                 }
             }
@@ -156,8 +175,10 @@ struct SyncHandlers {
         const auto found = self.presents_.find({id_of(swapchain), image});
         const std::shared_ptr<Work> present =
             found != self.presents_.end() && found->second->released ? found->second : nullptr;
-        if (fence != VK_NULL_HANDLE) self.fences_[id_of(fence)].work = present;
-        self.add_signal(semaphore, self.scheduler_.signal_binary(semaphore),
+        give_fence(self, fence, present);
+        VkSemaphore payload = self.external_.payload_of(semaphore);
+        self.external_.will_signal(id_of(payload), present);
+        self.add_signal(payload, self.scheduler_.signal_binary(payload),
                         present ? present->clock : VectorClock());
     }
 
@@ -171,7 +192,7 @@ struct SyncHandlers {
             if (const auto* given = find_link<VkSwapchainPresentFenceInfoEXT>(
                     info.pNext, VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_EXT)) {
                 for (VkFence fence : items(given->pFences, given->swapchainCount))
-                    self.fences_[id_of(fence)].work = work;
+                    give_fence(self, fence, work);
             }
         });
         on.add<args::vkAcquireNextImageKHR>([](Timeline& self, auto& call) {
@@ -196,6 +217,7 @@ Timeline::Timeline(const CommandBufferTracker& tracker, Executor& executor)
     SyncHandlers::fences(handlers_);
     SyncHandlers::semaphores(handlers_);
     SyncHandlers::swapchains(handlers_);
+    ExternalSync::add_handlers(handlers_);
 }
 
 }  // namespace vkreplay

@@ -1,4 +1,5 @@
-// The logical devices of a replay, and which of their queues stands for each queue of the trace.
+// The logical devices of a replay, and which of their queues stands for each queue of the trace. The devices
+// of the program that share memory are one device here, which has all that any of the program's had.
 #pragma once
 
 #include <map>
@@ -18,6 +19,9 @@ class Devices {
 
   private:
     std::map<ObjectId, std::unique_ptr<Device>> devices_;
+    std::unique_ptr<Device> sharing_;
+    // How many of the devices that it stands for have been destroyed.
+    size_t sharing_destroyed_ = 0;
     std::unordered_map<ObjectId, Device::Queue> queues_;
 };
 

@@ -6,7 +6,7 @@
 namespace vkreplay::replay {
 
 void Memory::write(ObjectId id, uint64_t offset, Bytes bytes) {
-    const auto found = allocations_.find(id);
+    const auto found = find_allocation(id);
     if (found == allocations_.end() || bytes.empty()) return;
     Allocation& allocation = found->second;
     const Range range = Range::sized(offset, bytes.size());

@@ -50,12 +50,14 @@ Block::~Block() {
 
 void Memory::allocate(ObjectId id, uint64_t size) {
     if (size > UINT64_MAX / 2) throw BadTrace("an allocation is larger than any memory");
-    allocations_[id] = {size, survey_.is_mapped(id)};
+    if (survey_.shared.origin_of(id) != id) return;
+    allocations_[id] = {size, survey_.is_mapped(id), survey_.shared.users_of(id)};
 }
 
 // Resources that outlive it keep their blocks.
 void Memory::free(ObjectId id) {
-    allocations_.erase(id);
+    const auto found = find_allocation(id);
+    if (found != allocations_.end() && --found->second.users == 0) allocations_.erase(found);
 }
 
 uint32_t Memory::choose_type(uint32_t allowed, bool host_written) const {
@@ -194,12 +196,12 @@ void Memory::bind(ObjectId id, ObjectId memory, uint64_t offset, VkImageAspectFl
     const auto found = resources_.find(id);
     if (found == resources_.end() || (plane == 0 && !found->second.places.empty())) return;
     Resource& resource = found->second;
-    const auto home = plane == 0 ? allocations_.find(memory) : allocations_.end();
+    const auto home = plane == 0 ? find_allocation(memory) : allocations_.end();
     Allocation* allocation = home != allocations_.end() ? &home->second : nullptr;
     const Needs needs = needs_of(resource, plane);
     Placement place;
     if (allocation != nullptr) {
-        resource.memory = memory;
+        resource.memory = home->first;
         resource.recorded = Range::sized(offset, resource.size) & Range{0, allocation->size};
         // A buffer's padding may overlap its neighbour, as nothing writes it. An image may use all of its
         // bytes.
@@ -212,7 +214,16 @@ void Memory::bind(ObjectId id, ObjectId memory, uint64_t offset, VkImageAspectFl
         }
     }
     const bool displaced = !place.block;
-    if (displaced) place = displace(id, resource, allocation, needs);
+    // Equal images at one offset are one image under two handles, wherever the first had to go.
+    if (displaced && allocation != nullptr && resource.image != VK_NULL_HANDLE &&
+        (resource.info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0) {
+        Placement& first =
+            allocation->aliased_images[{offset, needs.size, needs.memoryTypeBits, resource.opaque()}];
+        const bool is_second = first.block && !needs.dedicated && first.offset % needs.alignment == 0;
+        if (is_second && !resource.opaque()) resource.has_contents = true;
+        place = is_second ? first : first = displace(id, resource, allocation, needs);
+    }
+    if (!place.block) place = displace(id, resource, allocation, needs);
     resource.places.push_back(place);
     if (allocation != nullptr && !resource.opaque()) keep_contents(id, resource, *allocation, displaced);
 
@@ -253,7 +264,7 @@ void Memory::keep_contents(ObjectId id, Resource& resource, Allocation& allocati
     allocation.displaced.emplace(resource.recorded.begin, &resource);
     allocation.longest_displaced = std::max(allocation.longest_displaced, resource.recorded.size());
     const Block* contents = allocation.mirrors[0].get();
-    if (contents == nullptr || contents->data == nullptr) return;
+    if (contents == nullptr || contents->data == nullptr || resource.has_contents) return;
     // Where another buffer lies already, the device may have written since the host did.
     IntervalSet taken;
     for (const auto& [offset, other] :
@@ -265,7 +276,7 @@ void Memory::keep_contents(ObjectId id, Resource& resource, Allocation& allocati
 
 VkDeviceMemory Memory::sparse_backing(ObjectId resource, ObjectId memory) {
     const auto sparse = resources_.find(resource);
-    const auto allocation = allocations_.find(memory);
+    const auto allocation = find_allocation(memory);
     if (sparse == resources_.end() || allocation == allocations_.end()) return VK_NULL_HANDLE;
     return mirror(allocation->second, sparse->second.opaque(), needs_of(sparse->second, 0).memoryTypeBits)
         .handle;

@@ -95,6 +95,8 @@ class Memory {
         std::vector<Placement> places;
         // For a displaced buffer: the recorded range for which there is room around it.
         Range room;
+        // It was placed on an equal image, which the device may have written.
+        bool has_contents = false;
 
         bool opaque() const { return image != VK_NULL_HANDLE && info.tiling != VK_IMAGE_TILING_LINEAR; }
     };
@@ -102,11 +104,15 @@ class Memory {
     struct Allocation {
         uint64_t size = 0;
         bool mapped = false;
+        // It lasts until it and all its imports have been freed.
+        uint32_t users = 1;
         // For linear and for opaque resources.
         std::array<std::shared_ptr<Block>, 2> mirrors;
         // The displaced linear ones, by recorded offset.
         std::multimap<uint64_t, Resource*> displaced;
         uint64_t longest_displaced = 0;
+        // Where displaced images that may alias went, by recorded offset, size, memory types and opacity.
+        std::map<std::tuple<uint64_t, uint64_t, uint32_t, bool>, Placement> aliased_images;
         // Where the host wrote device addresses, and their recorded values.
         std::map<uint64_t, uint64_t> addresses;
     };
@@ -115,6 +121,10 @@ class Memory {
         bool dedicated = false;
     };
 
+    // An import of the program's own export is the exporter's allocation.
+    std::unordered_map<ObjectId, Allocation>::iterator find_allocation(ObjectId id) {
+        return allocations_.find(survey_.shared.origin_of(id));
+    }
     Needs needs_of(const Resource& resource, VkImageAspectFlags plane) const;
     uint32_t choose_type(uint32_t allowed, bool host_written) const;
     Block& mirror(Allocation& allocation, bool opaque, uint32_t allowed);

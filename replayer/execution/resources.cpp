@@ -1,5 +1,6 @@
 // Buffers, images and their memory.
 #include "format/schema/chain.hpp"
+#include "replayer/execution/external_objects.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -94,6 +95,7 @@ void add_memory_hooks(ReplayHooks& hooks) {
 }  // namespace
 
 void add_resource_hooks(ReplayHooks& hooks) {
+    add_external_image_hooks(hooks);
     add_memory_hooks(hooks);
     hooks.before.add<args::vkCreateBuffer>([](Replay&, auto& call) {
         VkBufferCreateInfo& info = editable(call.pCreateInfo);

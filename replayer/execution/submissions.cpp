@@ -76,6 +76,10 @@ void add_our_commands(Replay& replay, Flight& flight, const Work& work, Info& in
 
 template <class Submit, class Info>
 void submit_batch(Replay& replay, Flight& flight, const Work& work, Info& info) {
+    // The batch has its fence already, which must not be waited for along with the others.
+    VkFence fence = std::exchange(flight.fence, VK_NULL_HANDLE);
+    replay.submissions.shared.unshare(info);
+    flight.fence = fence;
     if (work.forced) drop_waits(info);
     if constexpr (!std::is_same_v<Info, VkBindSparseInfo>) add_our_commands(replay, flight, work, info);
     flight.device->vk.check(Submit{flight.queue.handle, 1, &info, flight.fence});
@@ -102,6 +106,10 @@ void Submissions::await_finished() {
         if (Flight* flight = submitted(work)) await(*flight);
     }
     seen_finished_.clear();
+}
+
+void Submissions::await_all() {
+    for (auto& [id, flight] : submitted_) await(flight);
 }
 
 void Submissions::await_presents(const Device& device) {
@@ -184,8 +192,10 @@ void Submissions::add_hooks(ReplayHooks& hooks) {
         keep_batches(replay, call, call.pBindInfo, call.bindInfoCount);
     });
     // These come before the model, which may release work that depends on them.
-    hooks.before.add<args::vkSignalSemaphore, args::vkSetEvent>(
-        [](Replay& replay, auto&) { replay.invoke(); });
+    hooks.before.add<args::vkSetEvent>([](Replay& replay, auto&) { replay.invoke(); });
+    hooks.before.add<args::vkSignalSemaphore>([](Replay& replay, auto& call) {
+        if (!replay.submissions.shared.is_shared(call.pSignalInfo->semaphore)) replay.invoke();
+    });
     hooks.instead.add<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse,
                       args::vkSignalSemaphore, args::vkSetEvent>([](Replay&, auto&) {});
     hooks.instead.add<args::BatchFinished>([](Replay& replay, auto& note) {
@@ -193,10 +203,7 @@ void Submissions::add_hooks(ReplayHooks& hooks) {
         const auto serial = self.serials_.find({note.serial, note.batch});
         if (serial != self.serials_.end()) self.seen_finished_.push_back(serial->second);
     });
-    hooks.before.add<args::vkCreateSemaphore>([](Replay&, auto& call) {
-        remove_link(const_cast<VkSemaphoreCreateInfo*>(call.pCreateInfo),
-                    VK_STRUCTURE_TYPE_EXPORT_SEMAPHORE_CREATE_INFO);
-    });
+    SharedSemaphores::add_hooks(hooks);
 }
 
 }  // namespace vkreplay::replay

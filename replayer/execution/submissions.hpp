@@ -8,6 +8,7 @@
 
 #include "analysis/model/timeline.hpp"
 #include "replayer/execution/device.hpp"
+#include "replayer/execution/external_objects.hpp"
 #include "replayer/execution/hooks.hpp"
 
 namespace vkreplay::replay {
@@ -33,7 +34,7 @@ struct Flight {
 
 class Submissions {
   public:
-    explicit Submissions(Replay& replay) : replay_(replay) {}
+    explicit Submissions(Replay& replay) : shared(replay), replay_(replay) {}
     static void add_hooks(ReplayHooks& hooks);
 
     // Keeps a batch of the current call until the model releases it.
@@ -48,6 +49,7 @@ class Submissions {
     // Waits for the batches that the capture had seen finish by now. This is put off until a call may depend
     // on it, so that a read of query results with WAIT, which such a note often comes with, waits for itself.
     void await_finished();
+    void await_all();
     void await_presents(const Device& device);
 
     // What the model says of a batch, in this order.
@@ -57,6 +59,8 @@ class Submissions {
     void forget(uint64_t work) { submitted_.erase(work); }
 
     void forget(const Device& device);
+
+    SharedSemaphores shared;
 
   private:
     Replay& replay_;

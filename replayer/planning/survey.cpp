@@ -19,7 +19,7 @@ struct Surveyor {
 
     void bind(VkBuffer handle, VkDeviceMemory memory, uint64_t offset) {
         auto& [size, home] = buffers[id_of(handle)];
-        home = id_of(memory);
+        home = survey.shared.origin_of(id_of(memory));
         const Placed placed{id_of(handle), Range::sized(offset, size)};
         std::vector<Placed>& neighbours = residents[home];
         for (const Placed& other : neighbours) {
@@ -33,7 +33,7 @@ struct Surveyor {
     }
 
     void mark_mapped(VkDeviceMemory memory) {
-        const auto index = static_cast<size_t>(id_of(memory));
+        const auto index = static_cast<size_t>(survey.shared.origin_of(id_of(memory)));
         if (id_of(memory) == ObjectId::unknown) return;
         if (index >= survey.mapped.size()) survey.mapped.resize(index + 1);
         survey.mapped[index] = true;
@@ -73,7 +73,9 @@ void add_memory_handlers(Handlers<Surveyor>& on) {
         std::erase_if(home->second,
                       [&](const Surveyor::Placed& placed) { return placed.buffer == buffer.key(); });
     });
-    on.add<args::vkFreeMemory>([](Surveyor& self, auto& call) { self.residents.erase(id_of(call.memory)); });
+    on.add<args::vkFreeMemory>([](Surveyor& self, auto& call) {
+        if (self.survey.shared.users_of(id_of(call.memory)) == 1) self.residents.erase(id_of(call.memory));
+    });
 }
 
 template <VkQueueFlags Ability, class... Args>
@@ -169,7 +171,7 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
         wanted[index_of(command)] = handlers.handles(command) || WorkingDevices::handles(command);
     });
     TraceReader reader(request.path);
-    reader.select(wanted);
+    reader.select(wanted | SharedObjects::commands());
     Surveyor surveyor{*this};
     WorkingDevices devices;
     std::set<std::string, std::less<>> unknown;
@@ -178,6 +180,7 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
         progress.advance();
         if (call.command != Cmd::none) {
             devices.apply(call);
+            shared.apply(call);
             if (handlers.handles(call.command)) handlers.run(call.command, surveyor, call.arguments());
         } else if (!call.name().starts_with("vkGet") && unknown.size() < max_gaps &&
                    unknown.emplace(call.name()).second) {

@@ -9,6 +9,7 @@
 #include "common/vulkan/device_description.hpp"
 #include "format/schema/ids.hpp"
 #include "replayer/channel.hpp"
+#include "replayer/planning/shared_objects.hpp"
 
 namespace vkreplay {
 
@@ -30,7 +31,8 @@ struct Survey {
     // Which kinds of queue its commands need.
     VkQueueFlags abilities = 0;
 
-    // By id.
+    SharedObjects shared;
+    // By id. These two go by SharedObjects::origin_of().
     std::vector<bool> mapped;
     // For a buffer that overlaps others: the part of their memory that they cover together.
     std::unordered_map<ObjectId, Range> alias_extents;

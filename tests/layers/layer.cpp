@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <set>
 #include <string>
 #include <string_view>
 
@@ -36,6 +37,7 @@ struct Link {
 
 struct State {
     std::map<std::string_view, PFN_vkVoidFunction> hooks;
+    std::set<std::string_view> added;
     std::mutex mutex;
     std::map<const void*, Link> links;
 };
@@ -77,7 +79,7 @@ PFN_vkVoidFunction find_hook(std::string_view command) {
 PFN_vkVoidFunction hook_or_next(const void* dispatchable, const char* command) {
     const auto below = link_of(dispatchable).function(command);
     const auto hook = find_hook(command);
-    return below && hook ? hook : below;
+    return hook && (below || global<State>().added.contains(command)) ? hook : below;
 }
 
 VkResult create_instance(const VkInstanceCreateInfo* info, const VkAllocationCallbacks* allocator,
@@ -115,7 +117,10 @@ PFN_vkVoidFunction instance_function(VkInstance instance, const char* command) {
 }  // namespace
 
 Hooks::Hooks(std::initializer_list<Hook> hooks) {
-    for (const Hook& hook : hooks) global<State>().hooks[hook.command] = hook.function;
+    for (const Hook& hook : hooks) {
+        global<State>().hooks[hook.command] = hook.function;
+        if (hook.is_added) global<State>().added.insert(hook.command);
+    }
 }
 
 PFN_vkVoidFunction next(const void* dispatchable, const char* command) {

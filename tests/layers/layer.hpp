@@ -18,6 +18,10 @@ namespace layer {
 struct Hook {
     const char* command;
     PFN_vkVoidFunction function;
+    bool is_added = false;
+
+    // For a command that the layer offers although nothing beneath it does.
+    Hook added() const { return {command, function, true}; }
 };
 
 // A global of this type installs its hooks.

@@ -15,3 +15,4 @@ target_link_libraries(scenes PRIVATE scene_catalogue)
 
 add_executable(frames frames.cpp)
 target_link_libraries(frames PRIVATE scene_catalogue)
+add_dependencies(scenes sharing_layer)

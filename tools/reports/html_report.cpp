@@ -142,6 +142,8 @@ class PageData {
         std::vector<std::string> notes;
         for (const Missing& missing : report.missing) notes.push_back(printable(missing_text(missing)));
         for (const std::string& warning : report.warnings) notes.push_back(printable(warning));
+        for (const std::string& line : report.summary.policy_lines)
+            notes.push_back(printable("a policy rule that would allow this: " + line));
         json.texts("notes", notes);
         if (report.failure && report.failure->subject)
             write_findings(json.key("findings"), report, *report.failure->subject);

@@ -144,17 +144,15 @@ void add_trace(JsonObject& json, const TraceReport& report) {
 
 }  // namespace
 
-void write_summary_members(Output& output, const Summary& summary) {
-    JsonObject json(output);
+void add_summary_members(JsonObject& json, const Summary& summary) {
     add_summary(json, summary, {});
 }
 
 void write_json_report(Output& output, std::span<const TraceReport> reports, Verdict overall) {
-    JsonObject::write(output, [&](JsonObject& json) {
+    JsonObject::write_line(output, [&](JsonObject& json) {
         json.text("verdict", verdict_name(overall));
         json.objects("traces", reports, add_trace);
     });
-    output << '\n';
 }
 
 }  // namespace vkreplay

@@ -6,8 +6,8 @@
 
 namespace vkreplay {
 
-// "queries", "events", "mismatches" and the rest, with no brace or comma around them.
-void write_summary_members(Output& output, const Summary& summary);
+// "queries", "events", "mismatches" and the rest.
+void add_summary_members(JsonObject& json, const Summary& summary);
 void write_json_report(Output& output, std::span<const TraceReport> reports, Verdict overall);
 
 }  // namespace vkreplay

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdio>
 
+#include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 #include "tools/common/terminal.hpp"
 
@@ -135,19 +136,17 @@ std::string value_text(const Result& result, const Value& value) {
     if (value.state == Value::State::unavailable) return "not available";
     if (value.numbers.empty()) return "succeeded";
     if (result.source == Source::event) return value.numbers[0] != 0 ? "set" : "reset";
-    std::string text;
+    std::vector<std::string> counters;
     for (uint32_t i = 0; i < value.numbers.size(); ++i) {
         const std::string name = result.shape.value_name(i);
-        text += fmt::format("{}{}{}{}", i != 0 ? ", " : "", name, name.empty() ? "" : " ", value.numbers[i]);
+        const std::string number = std::to_string(value.numbers[i]);
+        counters.push_back(name.empty() ? number : fmt::format("{} {}", name, number));
     }
-    return text;
+    return joined(counters, ", ");
 }
 
 std::string labels_text(const Labels& labels) {
-    std::string text;
-    for (size_t i = 0; labels && i < labels->size(); ++i)
-        text += fmt::format("{}{}", i != 0 ? " > " : "", (*labels)[i]);
-    return text;
+    return labels ? joined(*labels, " > ") : "";
 }
 
 std::string time_text(double nanoseconds) {
@@ -176,7 +175,7 @@ std::string missing_text(const Missing& missing) {
 std::string totals_text(std::span<const TraceReport> reports) {
     std::map<std::string, uint64_t> counts;
     for (const TraceReport& report : reports)
-        ++counts[fmt::format("{}{}", verdict_name(report.verdict), report.expected ? " (expected)" : "")];
+        ++counts[verdict_name(report.verdict) + std::string(report.expected ? " (expected)" : "")];
     std::string text = counted(reports.size(), "trace");
     for (const auto& [name, count] : counts) text += fmt::format(", {} {}", count, name);
     return text;

@@ -153,7 +153,7 @@ class Diff final : public Subcommand {
                     "differences", found.calls.listed,
                     [&](JsonObject& members, const CallDifference& it) { add_change(members, it); });
             });
-            write_summary_members(out() << ", ", found.summary);
+            add_summary_members(all, found.summary);
         });
     }
 
