@@ -13,6 +13,10 @@ std::thread quiet_thread(std::function<void()> work);
 
 namespace os {
 
+// A program may end by letting its last thread end, and quiet threads must not keep it alive. If none but
+// those are left, this exits as the C library would have.
+void exit_if_only_quiet_threads_remain();
+
 // At most 15 letters, for debuggers.
 void name_this_thread(const char* name);
 

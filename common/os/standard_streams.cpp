@@ -36,7 +36,10 @@ bool is_inherited(int descriptor, std::optional<FileIdentity> at_start) {
     // What is closed at exec cannot have come through one.
     if (identity != at_start || (::fcntl(STDERR_FILENO, F_GETFD) & FD_CLOEXEC) != 0) return false;
     if (S_ISCHR(status.st_mode) || S_ISFIFO(status.st_mode)) return true;
-    return identity == identity_of_stream(STDOUT_FILENO) || parent_has_open(identity);
+    // A shell opens a redirection only for writing, and a service manager gives both streams one socket.
+    const bool redirected =
+        S_ISSOCK(status.st_mode) || (::fcntl(descriptor, F_GETFL) & O_ACCMODE) == O_WRONLY;
+    return (redirected && identity == identity_of_stream(STDOUT_FILENO)) || parent_has_open(identity);
 }
 
 bool write_without_signal(int descriptor, std::string_view text) {

@@ -278,6 +278,7 @@ void Journal::compress_in_background() {
         if (stopping_) return;
         const bool flush = !woken || (waiting_ != 0 && sealed_.empty());
         lock.unlock();
+        if (!woken) os::exit_if_only_quiet_threads_remain();
         const std::lock_guard writing(writing_);
         if (finished_) return;
         drain(flush);

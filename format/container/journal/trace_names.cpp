@@ -47,7 +47,9 @@ std::optional<TraceNames::Found> TraceNames::inspect(const std::string& path) {
     const std::optional<FileStatus> status = os::status_of(path);
     if (!status) return std::nullopt;
     Found found{path, *status, std::nullopt};
-    const File file = status->kind == FileStatus::regular ? File::open(path, Open::update) : File();
+    if (status->kind != FileStatus::regular) return found;
+    // NFS locks only a file that is open for writing.
+    const File file = File::open(path, os::may_write(path) ? Open::update : Open::read_stored);
     if (!file) return found;
     found.being_written = !file.try_lock();
     try {
