@@ -2,21 +2,14 @@
 # Makes and enters the file system of another Debian suite, for checks on systems newer than this one.
 # Needs root and mmdebstrap. The roots are kept under $ROOTS, one folder a suite, and are used again.
 
+# shellcheck source=scripts/suites.sh
+. "$(dirname "${BASH_SOURCE[0]}")/suites.sh"
+
 ROOTS=${ROOTS:-${TMPDIR:-/tmp}/roots}
 
 root_shares=()
 
 root_of() { echo "$ROOTS/$1"; }
-
-# The first of this machine's own Debian archives.
-debian_mirror() {
-    # shellcheck disable=SC2016 # apt expands these
-    apt-get indextargets --format '$(RELEASE) $(REPO_URI)' 'Origin: Debian' |
-        awk '$1 !~ /-/ { print $2; exit }' | grep . || {
-        echo "apt knows no Debian archive here; run apt-get update" >&2
-        return 1
-    }
-}
 
 # enter_root SUITE COMMAND [ARGS...]: runs the command there, in a clean environment. Its mounts and all its
 # processes end with it. Each folder in the array $root_shares is seen inside under the same name.

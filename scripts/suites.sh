@@ -1,11 +1,16 @@
 # shellcheck shell=sh
 # Gets packages of another Debian suite through apt, and only unpacks them, so that the machine stays as it is.
 
-# The mirror that this machine takes Debian's main archive from.
+# The first of this machine's own Debian archives. Before apt has fetched an index, only an address tells.
+# shellcheck disable=SC2016 # apt expands these
 debian_mirror() {
-    # shellcheck disable=SC2016 # apt's own notation
-    apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE)' 2>/dev/null |
-        awk '$2 !~ /-security$|\/updates$/ && tolower($1) ~ /debian\/?$/ { print $1; exit }'
+    {
+        apt-get indextargets --format '$(RELEASE) $(REPO_URI)' 'Origin: Debian'
+        apt-get indextargets --no-release-info --format '$(RELEASE) $(REPO_URI)' | grep -E '/debian/?$'
+    } 2>/dev/null | awk '$1 !~ /-/ { print $2; exit }' | grep . || {
+        echo "apt knows no Debian archive here." >&2
+        return 1
+    }
 }
 
 # unpack_packages SUITE FOLDER PACKAGE...
@@ -15,8 +20,7 @@ unpack_packages() (
     folder=$(realpath -m "$2")
     shift 2
     [ ! -d "$folder" ] || exit 0
-    mirror=$(debian_mirror)
-    [ -n "$mirror" ] || exit 1
+    mirror=$(debian_mirror) || exit 1
     apt_folder=$(dirname "$folder")/apt-$suite
     mkdir -p "$apt_folder/lists/partial" "$apt_folder/cache" && cd "$apt_folder" || exit 1
     keyring=/usr/share/keyrings/debian-archive-keyring.gpg
