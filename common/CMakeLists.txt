@@ -3,8 +3,13 @@
 file(GLOB sources CONFIGURE_DEPENDS os/*.cpp bytes/*.cpp text/*.cpp)
 add_library(vkreplay_base STATIC ${sources})
 target_include_directories(vkreplay_base PUBLIC "${PROJECT_SOURCE_DIR}")
-# fmt is compiled in, since the layer lives in processes that may bring another version.
-target_link_libraries(vkreplay_base PUBLIC Threads::Threads nlohmann_json::nlohmann_json fmt::fmt-header-only ${CMAKE_DL_LIBS})
+target_link_libraries(vkreplay_base PUBLIC Threads::Threads nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
+# text/fmt_library.cpp knows the insides of fmt 9 to 11. A later version is used from its headers alone.
+if(fmt_VERSION VERSION_LESS 12)
+  target_include_directories(vkreplay_base SYSTEM PUBLIC $<TARGET_PROPERTY:fmt::fmt,INTERFACE_INCLUDE_DIRECTORIES>)
+else()
+  target_link_libraries(vkreplay_base PUBLIC fmt::fmt-header-only)
+endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS vulkan/*.cpp)
 add_library(vkreplay_vulkan STATIC ${sources})
