@@ -2,7 +2,7 @@
 # The Debian packages that the scripts need, and how they are installed.
 
 build_packages="cmake ninja-build g++ python3 libvulkan-dev libflatbuffers-dev libzstd-dev libcli11-dev
-nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev libfmt-dev"
+nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev libfmt-dev libminizip-dev"
 example_packages="glslang-tools mesa-vulkan-drivers"
 test_packages="libgtest-dev libxcb1-dev flatbuffers-compiler zstd vulkan-tools
 chromium-common chromium xvfb xauth libgl1-mesa-dri piglit glmark2-x11 mpv groff-base zsh"
