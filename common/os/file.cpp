@@ -75,7 +75,7 @@ void require_within_size_limit(uint64_t end) {
     throw_errno("cannot write");
 }
 
-// A descriptor for a child must not take the place of a standard stream that happens to be closed.
+// A file must not take the place of a standard stream that happens to be closed.
 File above_standard_streams(File file) {
     if (file && file.descriptor() <= STDERR_FILENO)
         return File(::fcntl(file.descriptor(), F_DUPFD_CLOEXEC, STDERR_FILENO + 1));
@@ -116,7 +116,7 @@ void File::guard_all() {
 
 File File::open(const std::string& path, Open mode, std::vector<std::string> later_paths) {
     const int flags = open_flags(mode) | O_CLOEXEC | O_NOCTTY;
-    if (!files_are_guarded) return File(::open(path.c_str(), flags, 0666));
+    if (!files_are_guarded) return above_standard_streams(File(::open(path.c_str(), flags, 0666)));
     later_paths.insert(later_paths.begin(), path);
     File file;
     // Opening again would lose the place of a sequential read.

@@ -23,8 +23,8 @@ namespace {
 constexpr int first_guarded_number = 48;
 
 // Chromium replaces close() with one that aborts on a number that it owns in its own table.
-void close_directly(int descriptor) {
-    ::syscall(SYS_close, descriptor);
+long close_directly(int descriptor) {
+    return ::syscall(SYS_close, descriptor);
 }
 
 bool take_empty_table() {
@@ -61,7 +61,7 @@ class GuardedDescriptor::Helper {
     }
 
   private:
-    enum State : uint32_t { asked, answered };
+    static constexpr uint32_t asked = 0, answered = 1;
 
     Helper() {
         // Such a filter may end the process for a system call that its author did not expect.
@@ -85,11 +85,11 @@ class GuardedDescriptor::Helper {
     }
 
     // Futexes, since waiting for a condition variable would let pthread_cancel() unwind through the layer.
-    void enter(State state) {
+    void enter(uint32_t state) {
         state_ = state;
         ::syscall(SYS_futex, &state_, FUTEX_WAKE_PRIVATE, 2);
     }
-    void wait_while(State state) {
+    void wait_while(uint32_t state) {
         while (state_ == state) ::syscall(SYS_futex, &state_, FUTEX_WAIT_PRIVATE, state, nullptr);
     }
 
@@ -119,7 +119,7 @@ GuardedDescriptor::~GuardedDescriptor() {
         if (is_intact()) close_directly(descriptor_);
         if (pinned_ != nullptr && !inherited) ::munmap(pinned_, 1);
     } else if (!inherited) {
-        helper_->run([this] { return close_directly(descriptor_), 0; });
+        helper_->run([this] { return close_directly(descriptor_); });
     }
     errno = error;
 }

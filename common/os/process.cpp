@@ -31,14 +31,14 @@ struct ProcessRecord {
 std::optional<ProcessRecord> process_record(const std::string& folder) {
     const std::string text = read_system_file(folder + "/stat");
     size_t place = text.rfind(')');
-    ProcessRecord record{};
+    uint32_t parent = 0;
     constexpr int parent_field = 4, start_field = 22;
     for (int field = 3; place != std::string::npos; ++field) {
         place = text.find(' ', place + 1);
         if (place == std::string::npos) break;
         const uint64_t number = std::strtoull(text.c_str() + place + 1, nullptr, 10);
-        if (field == parent_field) record.parent = static_cast<uint32_t>(number);
-        if (field == start_field) return record.start_ticks = number, record;
+        if (field == parent_field) parent = static_cast<uint32_t>(number);
+        if (field == start_field) return ProcessRecord{parent, number};
     }
     return std::nullopt;
 }

@@ -9,8 +9,9 @@
 
 #include <array>
 #include <cerrno>
+#include <charconv>
 #include <csignal>
-#include <cstdlib>
+#include <cstring>
 
 #include "common/os/file.hpp"
 #include "common/os/process.hpp"
@@ -86,7 +87,7 @@ void Supervisor::wait(std::chrono::milliseconds longest) {
                            static_cast<long>(longest.count() % 1000 * 1'000'000)};
     siginfo_t info{};
     const int signal = sigtimedwait(&signals, &info, &timeout);
-    if (signal == SIGINT || signal == SIGTERM || signal == SIGHUP || signal == SIGQUIT) ++interrupts_;
+    if (signal == SIGINT || signal == SIGTERM || signal == SIGHUP || signal == SIGQUIT) interrupted_ = true;
     // The terminal signals the whole process group, so the program has had that one already.
     if (signal > 0 && signal != SIGCHLD && info.si_code != SI_KERNEL) pass_on(signal, info.si_pid);
     collect_ended();
@@ -100,7 +101,8 @@ void Supervisor::pass_on(int signal, int sender) const {
     // A child keeps its id until it is collected, so none of these can have become a stranger's.
     const std::string children = read_system_file("/proc/thread-self/children");
     for (const std::string_view word : split(children, ' ')) {
-        const auto child = static_cast<pid_t>(std::strtol(word.data(), nullptr, 10));
+        pid_t child = 0;
+        std::from_chars(word.data(), word.data() + word.size(), child);
         if (child > 0 && child != sender) ::kill(child, signal);
     }
 }

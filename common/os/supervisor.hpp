@@ -28,8 +28,8 @@ class Supervisor {
     // As a shell gives it, once the program has ended.
     std::optional<int> status() const { return status_; }
     bool has_descendants() const { return has_descendants_; }
-    // How often the user has asked, by Ctrl-C or the like, for everything to end.
-    unsigned interrupts() const { return interrupts_; }
+    // Whether the user has asked, by Ctrl-C or the like, for everything to end.
+    bool interrupted() const { return interrupted_; }
 
   private:
     void collect_ended();
@@ -38,7 +38,7 @@ class Supervisor {
     int program_ = 0;
     std::optional<int> status_;
     bool has_descendants_ = true;
-    unsigned interrupts_ = 0;
+    bool interrupted_ = false;
 };
 
 // What keeps the layer out of a program, as far as its file shows.

@@ -59,6 +59,11 @@ TEST_F(Guest, AloneWritesMessagesOnlyToAnInheritedStream) {
     EXPECT_TRUE(contains(text_of("a.vkcap.log"), "nonsense"));
 }
 
+TEST_F(Guest, VkcaptureItselfMayStartWithNoStreams) {
+    expect_draws(
+        1, shell("exec $vkcapture --json -o a.vkcap $host draw <&- >&- 2>&-", on(swiftshader) + bad_setting));
+}
+
 TEST_F(Guest, RaisesNoSignalWithAMessage) {
     expect_draws(1, shell("exec $host broken_stderr draw", layer_alone() + bad_setting));
     const Outcome limited =

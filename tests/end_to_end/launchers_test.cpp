@@ -126,6 +126,26 @@ TEST_F(Launchers, AnOlderTraceIsNotTakenForThisRuns) {
     EXPECT_EQ(text_of("a.vkcap"), before);
 }
 
+TEST_F(Launchers, SaysWhenALauncherSentTheTraceElsewhere) {
+    const Outcome outcome = wrapped("VKCAPTURE_OUTPUT=other.vkcap $host instance");
+    EXPECT_EQ(outcome.status, 125) << outcome;
+    EXPECT_TRUE(contains(outcome.err, "captured, but not to a.vkcap")) << outcome;
+}
+
+TEST_F(Launchers, ATerminatedCaptureDoesNotWaitForTheGame) {
+    Process wrapper({vkcapture_path, "-o", trace, "sh", "-c",
+                     "$host draw pause >/dev/null 2>&1 & " + await_pause + "echo ready; wait"},
+                    options(on(swiftshader)));
+    wrapper.wait_for_output("ready");
+    wrapper.send(SIGTERM);
+    const Outcome outcome = wrapper.finish();
+    EXPECT_TRUE(std::filesystem::remove(folder / "paused"));
+    EXPECT_EQ(outcome.status, 128 + SIGTERM) << outcome;
+    EXPECT_TRUE(contains(outcome.err, "a.vkcap: still being written")) << outcome;
+    // Until the game has ended.
+    EXPECT_EQ(run({"flock", trace, "true"}).status, 0);
+}
+
 TEST_F(Launchers, NamesAProgramOfAnotherWordSize) {
     // Not a whole program, so a shell is given it, and stops at once.
     const std::string program =

@@ -28,7 +28,6 @@ const Found* rightful_owner(const std::vector<Found>& traces) {
 void wait_for_descendants(os::Supervisor& supervisor, const journal::TraceNames& names, RunLog& log) {
     using Clock = std::chrono::steady_clock;
     const Clock::time_point program_ended = Clock::now();
-    const unsigned earlier_interrupts = supervisor.interrupts();
     Clock::time_point last_activity = program_ended, give_up = Clock::time_point::max();
     for (bool said = false; Clock::now() < give_up; supervisor.wait(after_program), log.read()) {
         const std::vector<Found> traces = names.traces_of_run();
@@ -39,13 +38,12 @@ void wait_for_descendants(os::Supervisor& supervisor, const journal::TraceNames&
             return trace.being_written && (!decided || &trace == owner);
         });
         if (writer == traces.end()) {
-            if (decided || !supervisor.has_descendants() || supervisor.interrupts() != 0) return;
+            if (decided || !supervisor.has_descendants() || supervisor.interrupted()) return;
             if (Clock::now() - last_activity > late_start_limit) return;
             continue;
         }
         last_activity = Clock::now();
-        if (supervisor.interrupts() != earlier_interrupts)
-            give_up = std::min(give_up, last_activity + after_interrupt);
+        if (supervisor.interrupted()) give_up = std::min(give_up, last_activity + after_interrupt);
         if (last_activity - program_ended > before_saying_so && !std::exchange(said, true))
             complain(fmt::format("waiting for the process that is writing {}; Ctrl-C ends the wait",
                                  writer->path));

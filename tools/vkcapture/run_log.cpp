@@ -40,7 +40,10 @@ void RunLog::read() {
     for (uint64_t inode = 0; lines >> kind >> inode && std::getline(lines.ignore(), text);) {
         LayerFacts& facts = facts_[inode];
         if (kind == journal::run_log::started) facts.clear();
-        if (kind == journal::run_log::message) complain(text);
+        if (kind == journal::run_log::message) {
+            complain(text);
+            printed_messages_ = true;
+        }
         facts.emplace(kind, text);
     }
 }

@@ -24,12 +24,14 @@ class RunLog {
     void read();
 
     bool layer_started() const { return !facts_.empty(); }
+    bool printed_messages() const { return printed_messages_; }
     LayerFacts facts_of(os::FileIdentity trace) const;
 
   private:
     std::string path_;
     File file_;
     std::string partial_line_;
+    bool printed_messages_ = false;
     std::map<uint64_t, LayerFacts> facts_;
 };
 

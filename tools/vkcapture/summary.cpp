@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <set>
 #include <sstream>
+#include <system_error>
 
 #include "analysis/model/recorded_results.hpp"
 #include "common/os/standard_streams.hpp"
@@ -70,6 +71,13 @@ std::vector<std::string> why_no_trace(const std::string& program, const LaunchOu
             late_start_limit.count(), program));
     }
     return lines;
+}
+
+std::string why_trace_is_elsewhere(const std::string& output) {
+    return fmt::format(
+        "a process was captured, but not to {}: a launcher has changed VKCAPTURE_OUTPUT, a sandbox has "
+        "its own folder of that name, or the trace was removed",
+        output);
 }
 
 std::string age_text(std::chrono::system_clock::time_point then) {
@@ -152,9 +160,11 @@ CaptureSummary summarise(const std::string& program, const std::string& output, 
             summary.notes.push_back(fmt::format("{}: {}", trace.path, error.what()));
         }
     }
-    // A layer that started has said itself why it wrote nothing.
-    if (summary.traces.empty() && summary.notes.empty() && !log.layer_started())
-        summary.notes = why_no_trace(program, outcome);
+    // A layer that could not write has said why.
+    if (summary.traces.empty() && summary.notes.empty() && !log.printed_messages()) {
+        summary.notes = log.layer_started() ? std::vector{why_trace_is_elsewhere(output)}
+                                            : why_no_trace(program, outcome);
+    }
     if (has_failed(outcome)) add_hidden_notes(program, summary);
     if (const auto foreign = names.foreign_output()) {
         summary.output_is_stale = true;
@@ -168,7 +178,12 @@ CaptureSummary summarise(const std::string& program, const std::string& output, 
 }
 
 void print_summary(const CaptureSummary& summary, bool json) {
-    if (json) return print_summary_as_json(summary);
+    try {
+        if (json) return print_summary_as_json(summary);
+    } catch (const std::system_error&) {
+        // Standard error is closed, which must not replace the program's status.
+        return;
+    }
     for (const std::string& note : summary.notes) complain(note);
     for (const WrittenTrace& trace : summary.traces) {
         complain(trace.being_written
