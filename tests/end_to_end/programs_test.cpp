@@ -11,8 +11,19 @@ namespace {
 using namespace scenes;
 using namespace support;
 
-Arguments piglit_command(const std::string& name) {
-    return {piglit(name), "-auto", "-fbo"};
+struct Piglit {
+    const char* name;
+    // How many query results it receives.
+    uint64_t results;
+    uint64_t not_comparable = 0;
+
+    friend void PrintTo(const Piglit& program, std::ostream* stream) { *stream << program.name; }
+};
+
+constexpr Piglit occlusion_query{"occlusion_query", 10};
+
+Arguments piglit_command(const Piglit& program) {
+    return {piglit(program.name), "-auto", "-fbo"};
 }
 
 // Such as `PIGLIT: {"result": "pass" }`; empty for other programs.
@@ -29,17 +40,22 @@ class Programs : public testing::Test {
 
     // Leaves the trace behind. A program that fails without capture must fail the same way under it.
     void expect_same_outcome(const Arguments& command, const Environment& environment, int status = 0) const {
-        const Outcome plain = past_window_race([&] { return run(command, {environment}); });
+        const auto attempt = [&](const auto& once) {
+            return command[0] == "glmark2" ? past_glmark2_window_race(once) : once();
+        };
+        const Outcome plain = attempt([&] { return run(command, {environment}); });
         ASSERT_EQ(plain.status, status) << plain;
         ASSERT_FALSE(contains(piglit_result(plain), "skip")) << plain;
-        const Outcome captured = past_window_race([&] { return capture(trace, command, environment); });
+        const Outcome captured = attempt([&] { return capture(trace, command, environment); });
         ASSERT_EQ(captured.status, status) << captured;
         EXPECT_EQ(piglit_result(captured), piglit_result(plain));
     }
 
-    void expect_match(Driver driver) const {
-        const Report report = replay(trace, on(driver));
-        EXPECT_EQ(report.verdict(), results(trace).empty() ? "no_results" : "match") << report;
+    void expect_match(Driver driver, const Piglit& program) const {
+        const Report report = replay(trace, on(driver), {"--timeout", "110"});
+        EXPECT_EQ(report.verdict(), "match") << report;
+        EXPECT_EQ(results(trace).size(), program.results);
+        EXPECT_EQ(report.total("queries", "compared"), program.results - program.not_comparable) << report;
     }
 
     const Display display;
@@ -48,8 +64,7 @@ class Programs : public testing::Test {
 };
 
 TEST_F(Programs, OcclusionQueryShowsItsCountsAndALostDrawIsNamed) {
-    ASSERT_NO_FATAL_FAILURE(
-        expect_same_outcome(piglit_command("occlusion_query"), windowed(lavapipe_driver)));
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(occlusion_query), windowed(lavapipe_driver)));
     std::vector<uint64_t> counts;
     std::multiset<Json> drawn;
     for (const Json& result : results(trace)) {
@@ -58,7 +73,7 @@ TEST_F(Programs, OcclusionQueryShowsItsCountsAndALostDrawIsNamed) {
             drawn.insert(Json::array({result.at("pool"), result.at("query"), result.at("values")}));
     }
     EXPECT_EQ(counts, (std::vector<uint64_t>{400, 0, 2600, 0, 400, 400, 0, 2600, 0, 400}));
-    expect_match(lavapipe_driver);
+    expect_match(lavapipe_driver, occlusion_query);
 
     const Report report = replay(trace, with_fault(lavapipe_driver, "FAULTY_LOSE=draw"));
     EXPECT_EQ(report.status, 1) << report;
@@ -111,7 +126,7 @@ TEST_F(Programs, MpvReplaysButNotOnADriverThatExecutesNothing) {
 }
 
 TEST_F(Programs, UnlimitedZinkTraceGetsAnAnswerFromSwiftShader) {
-    ASSERT_EQ(capture(trace, piglit_command("occlusion_query"), windowed(lavapipe_driver)).status, 0);
+    ASSERT_EQ(capture(trace, piglit_command(occlusion_query), windowed(lavapipe_driver)).status, 0);
     const Report report = replay(trace, on(swiftshader_driver));
     const bool names_what_is_missing = report.status == 3 && !report.trace().at("missing").empty();
     EXPECT_TRUE(report.status == 0 || names_what_is_missing) << report;
@@ -119,28 +134,27 @@ TEST_F(Programs, UnlimitedZinkTraceGetsAnAnswerFromSwiftShader) {
 
 // Only this way round: without a real GPU, Zink takes nothing but a software device.
 TEST_F(Programs, ZinkTraceReplaysOnThePosingLayer) {
-    ASSERT_NO_FATAL_FAILURE(
-        expect_same_outcome(piglit_command("occlusion_query"), windowed(lavapipe_driver)));
-    expect_match(posing_on_lavapipe);
+    ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(occlusion_query), windowed(lavapipe_driver)));
+    expect_match(posing_on_lavapipe, occlusion_query);
 }
 
-std::string test_name(const testing::TestParamInfo<const char*>& info) {
-    std::string name = info.param;
+std::string test_name(const testing::TestParamInfo<Piglit>& info) {
+    std::string name = info.param.name;
     std::replace(name.begin(), name.end(), '-', '_');
     return name;
 }
 
-class PiglitOcclusion : public Programs, public testing::WithParamInterface<const char*> {};
+class PiglitOcclusion : public Programs, public testing::WithParamInterface<Piglit> {};
 
 TEST_P(PiglitOcclusion, ReplaysOnLavapipe) {
     ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(lavapipe_driver)));
-    expect_match(lavapipe_driver);
+    expect_match(lavapipe_driver, GetParam());
 }
 
 TEST_P(PiglitOcclusion, ReplaysFromSwiftShaderOnBoth) {
     ASSERT_NO_FATAL_FAILURE(expect_same_outcome(piglit_command(GetParam()), windowed(swiftshader_driver)));
-    expect_match(swiftshader_driver);
-    expect_match(lavapipe_driver);
+    expect_match(swiftshader_driver, GetParam());
+    expect_match(lavapipe_driver, GetParam());
 }
 
 TEST_P(PiglitOcclusion, ReplaysOnSwiftShaderWhenLimitedToIt) {
@@ -150,20 +164,21 @@ TEST_P(PiglitOcclusion, ReplaysOnSwiftShaderWhenLimitedToIt) {
     const Outcome captured =
         capture(trace, piglit_command(GetParam()), windowed(lavapipe_driver), {"--limit-to", profile});
     ASSERT_TRUE(captured.status == 0 && contains(piglit_result(captured), "pass")) << captured;
-    expect_match(swiftshader_driver);
+    expect_match(swiftshader_driver, GetParam());
 }
 
-INSTANTIATE_TEST_SUITE_P(Programs, PiglitOcclusion,
-                         testing::Values("occlusion-query-discard", "occlusion_query",
-                                         "occlusion_query_conform", "occlusion_query_lifetime",
-                                         "occlusion_query_meta_fragments",
-                                         "occlusion_query_meta_no_fragments", "occlusion_query_meta_save",
-                                         "occlusion_query_order", "arb_occlusion_query2-api",
-                                         "arb_occlusion_query2-render"),
-                         test_name);
+INSTANTIATE_TEST_SUITE_P(
+    Programs, PiglitOcclusion,
+    testing::Values(Piglit{"occlusion-query-discard", 2}, occlusion_query,
+                    Piglit{"occlusion_query_conform", 11}, Piglit{"occlusion_query_lifetime", 1},
+                    Piglit{"occlusion_query_meta_fragments", 3},
+                    Piglit{"occlusion_query_meta_no_fragments", 11}, Piglit{"occlusion_query_meta_save", 2},
+                    Piglit{"occlusion_query_order", 5}, Piglit{"arb_occlusion_query2-api", 7},
+                    Piglit{"arb_occlusion_query2-render", 3}),
+    test_name);
 
 // Zink does not offer what these need on SwiftShader.
-class PiglitOther : public Programs, public testing::WithParamInterface<const char*> {};
+class PiglitOther : public Programs, public testing::WithParamInterface<Piglit> {};
 
 TEST_P(PiglitOther, ReplaysOnLavapipe) {
     const Arguments command = piglit_command(GetParam());
@@ -176,17 +191,19 @@ TEST_P(PiglitOther, ReplaysOnLavapipe) {
         ASSERT_NO_FATAL_FAILURE(
             expect_same_outcome(command, windowed(lavapipe_driver), command[0].ends_with("-frag") ? 1 : 0));
     }
-    const Report report = replay(trace, on(lavapipe_driver), {"--timeout", "110"});
-    EXPECT_EQ(report.verdict(), "match") << report;
+    expect_match(lavapipe_driver, GetParam());
 }
 
-INSTANTIATE_TEST_SUITE_P(
-    Programs, PiglitOther,
-    testing::Values("arb_pipeline_statistics_query-clip", "arb_pipeline_statistics_query-comp",
-                    "arb_pipeline_statistics_query-extra_prims", "arb_pipeline_statistics_query-frag",
-                    "arb_pipeline_statistics_query-geom", "arb_pipeline_statistics_query-vert",
-                    "arb_pipeline_statistics_query-vert_adj", "arb_query_buffer_object-coherency",
-                    "arb_query_buffer_object-qbo"),
-    test_name);
+INSTANTIATE_TEST_SUITE_P(Programs, PiglitOther,
+                         testing::Values(Piglit{"arb_pipeline_statistics_query-clip", 2},
+                                         Piglit{"arb_pipeline_statistics_query-comp", 2},
+                                         Piglit{"arb_pipeline_statistics_query-extra_prims", 1},
+                                         Piglit{"arb_pipeline_statistics_query-frag", 1},
+                                         Piglit{"arb_pipeline_statistics_query-geom", 2},
+                                         Piglit{"arb_pipeline_statistics_query-vert", 3},
+                                         Piglit{"arb_pipeline_statistics_query-vert_adj", 3},
+                                         Piglit{"arb_query_buffer_object-coherency", 125, 32},
+                                         Piglit{"arb_query_buffer_object-qbo", 681, 168}),
+                         test_name);
 
 }  // namespace

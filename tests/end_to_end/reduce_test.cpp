@@ -26,7 +26,7 @@ class Slicing : public testing::Test {
         const Display display;
         const Environment environment = on(lavapipe_driver) + display.environment() + zink() +
                                         setting("GALLIUM_HUD=samples-passed,primitives-generated");
-        const Outcome outcome = past_window_race([&] {
+        const Outcome outcome = past_glmark2_window_race([&] {
             return capture(trace, {"glmark2", "-s", "200x150", "-b", "build:nframes=40"}, environment);
         });
         ASSERT_EQ(outcome.status, 0) << outcome;

@@ -118,25 +118,27 @@ void acceleration_structure_query() {
     read_nothing(stage, pool, k64 | wait_flag);
 }
 
-Scene opaque(const char* name, const char* command, void (*run)(), const char* unvalidated = nullptr) {
+// `values` are those that the trace shows as available, which not every read says.
+Scene opaque(const char* name, const char* command, void (*run)(), Words values,
+             const char* unvalidated = nullptr) {
     return {.name = name,
             .drivers = null_driver,
             .verdict = "no_results",
             .not_comparable = 1,
-            .values_are = Values::among_others,
+            .values = std::move(values),
             .dumps = command,
             .unvalidated = unvalidated,
             .run = run};
 }
 
 const Register opaque_queries_scenes{
-    opaque("performance_query", "vkAcquireProfilingLockKHR", performance_query,
+    opaque("performance_query", "vkAcquireProfilingLockKHR", performance_query, {0, 0},
            "the null driver lists no counters"),
-    opaque("mesh_query", "vkCmdDrawMeshTasksEXT", mesh_query, "the draw has no mesh pipeline"),
-    opaque("video_status_query", "vkCmdBeginVideoCodingKHR", video_status_query,
+    opaque("mesh_query", "vkCmdDrawMeshTasksEXT", mesh_query, {}, "the draw has no mesh pipeline"),
+    opaque("video_status_query", "vkCmdBeginVideoCodingKHR", video_status_query, {},
            "the session has no memory or parameters"),
     opaque("acceleration_structure_query", "vkCmdWriteAccelerationStructuresPropertiesKHR",
-           acceleration_structure_query),
+           acceleration_structure_query, {0}),
 };
 
 }  // namespace

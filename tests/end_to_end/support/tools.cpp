@@ -1,5 +1,6 @@
 #include "tests/end_to_end/support/tools.hpp"
 
+#include <iostream>
 #include <sstream>
 
 namespace support {
@@ -39,6 +40,19 @@ Outcome capture(const std::string& trace, const Arguments& program, const Enviro
     command.emplace_back("--");
     command.insert(command.end(), program.begin(), program.end());
     return run(command, {environment});
+}
+
+Outcome past_glmark2_window_race(const std::function<Outcome()>& attempt) {
+    const auto lost_race = [](const Outcome& outcome) {
+        return outcome.status != 0 && contains(outcome.err, "X Error") &&
+               (contains(outcome.err, "BadDrawable") || contains(outcome.err, "BadWindow"));
+    };
+    Outcome outcome = attempt();
+    for (int again = 0; again < 2 && lost_race(outcome); ++again) {
+        std::cerr << "[  RETRY   ] glmark2 lost the race with its window: " << outcome << '\n';
+        outcome = attempt();
+    }
+    return outcome;
 }
 
 std::string capture_scene(const TempFolder& folder, const std::string& scene,

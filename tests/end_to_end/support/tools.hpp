@@ -1,6 +1,7 @@
 // Runs vkcapture and vkreplay, and parses what they print.
 #pragma once
 
+#include <functional>
 #include <nlohmann/json.hpp>
 
 #include "tests/end_to_end/support/machine.hpp"
@@ -13,14 +14,8 @@ Outcome capture(const std::string& trace, const Arguments& program, const Enviro
                 const Arguments& options = {});
 
 // Zink may still be presenting when glmark2 destroys its window. That ends about one run in 200, with
-// capture or without, so such a run is made again.
-template <class Run>
-Outcome past_window_race(const Run& attempt) {
-    Outcome outcome = attempt();
-    for (int again = 0; again < 3 && outcome.status != 0 && contains(outcome.err, "X Error"); ++again)
-        outcome = attempt();
-    return outcome;
-}
+// capture or without, so such a run is reported and made again. It is for no other program.
+Outcome past_glmark2_window_race(const std::function<Outcome()>& attempt);
 
 // Captures a scene into the folder and returns the trace's path. Throws if the scene fails.
 std::string capture_scene(const TempFolder& folder, const std::string& scene, const Environment& environment);
