@@ -28,3 +28,8 @@ find_path(SPIRV_INCLUDE_DIR spirv/unified1/spirv.h REQUIRED)
 # Static where possible: the layer lives in processes that may bring another zstd.
 find_path(ZSTD_INCLUDE_DIR zstd.h REQUIRED)
 find_library(ZSTD_LIBRARY NAMES libzstd.a zstd REQUIRED)
+
+# Static where possible too: the name of its package differs from one release of a system to the next.
+find_package(ZLIB REQUIRED)
+find_path(MINIZIP_INCLUDE_DIR minizip/unzip.h REQUIRED)
+find_library(MINIZIP_LIBRARY NAMES libminizip.a minizip REQUIRED)

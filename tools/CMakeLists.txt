@@ -2,10 +2,11 @@ file(GLOB common_sources CONFIGURE_DEPENDS common/*.cpp)
 add_library(vkreplay_tools_common STATIC ${common_sources})
 target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_vulkan PRIVATE CLI11::CLI11)
 
-file(GLOB sources CONFIGURE_DEPENDS subcommands/*.cpp reports/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS archive/*.cpp subcommands/*.cpp reports/*.cpp)
 add_executable(vkreplay vkreplay.cpp ${sources})
 get_property(parts GLOBAL PROPERTY analysis_parts)
-target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts} PNG::PNG)
+target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts} "${MINIZIP_LIBRARY}" PNG::PNG ZLIB::ZLIB)
+target_include_directories(vkreplay SYSTEM PRIVATE "${MINIZIP_INCLUDE_DIR}")
 
 foreach(file report.html report.css report.js)
   set(input "${CMAKE_CURRENT_SOURCE_DIR}/reports/page/${file}")

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "replayer/replay_process.hpp"
+#include "tools/archive/archive_input.hpp"
 #include "tools/common/manuals.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
@@ -52,6 +53,7 @@ void put_subcommand_first(const CommandLine& program, std::vector<std::string>& 
 }
 
 int run_program(std::vector<std::string> arguments) {
+    open_archives_with(open_archive);
     if (!arguments.empty() && arguments[0] == replay_worker_word)
         serve_replay(std::span(arguments).subspan(1));
     const CommandLine program = describe_program();

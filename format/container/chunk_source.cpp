@@ -7,7 +7,10 @@
 
 namespace vkreplay {
 
-wire::FileHeader read_header(const File& file) {
+namespace {
+
+template <class Source>
+wire::FileHeader read_header_from(Source& file) {
     const wire::FileHeader expected;
     wire::FileHeader header{.frame_magic = 0, .magic = {}};
     const size_t size = file.read({reinterpret_cast<uint8_t*>(&header), sizeof header});
@@ -29,14 +32,17 @@ wire::FileHeader read_header(const File& file) {
     return header;
 }
 
+}  // namespace
+
+wire::FileHeader read_header(const File& file) {
+    return read_header_from(file);
+}
+
 ChunkSource::ChunkSource(const std::string& path)
-    : file_(File::open(path, Open::read_stored)), input_(ZSTD_DStreamInSize()) {
-    if (!file_) throw BadTrace(os::last_error());
-    const FileStatus status = file_.status();
-    if (status.kind != FileStatus::regular)
-        throw BadTrace(status.kind == FileStatus::folder ? "a folder, not a trace" : "not a regular file");
-    file_size_ = status.size;
-    header_ = read_header(file_);
+    : file_(open_trace_input(path)),
+      header_(read_header_from(*file_)),
+      input_(ZSTD_DStreamInSize()),
+      file_size_(file_->file_size) {
     ZSTD_DCtx_setParameter(zstd_.get(), ZSTD_d_windowLogMax, wire::max_window_log);
 }
 
@@ -65,8 +71,7 @@ bool ChunkSource::fill(ByteBuffer& chunk, size_t size) {
         if (decompress(chunk.data(), chunk.size(), 0) || decompress(chunk.data(), filled_, unread_.size()))
             continue;
         if (!damage_.empty()) return false;
-        unread_ = {input_.data(), file_.read(input_)};
-        file_position_ += unread_.size();
+        unread_ = {input_.data(), file_->read(input_)};
         if (!unread_.empty()) continue;
         if (filled_ != 0 || in_frame_) damage_ = "it is cut off";
         // zstd reports an error once it has been asked often enough with nothing to do.
@@ -85,8 +90,7 @@ size_t ChunkSource::next(ByteBuffer& chunk) {
         damage_ = fmt::format("a chunk claims {} bytes, and the limit is {}", size, wire::max_chunk_size);
         return 0;
     }
-    if (unpacked_size_ + size >
-        wire::unpack_floor + wire::max_unpack_ratio * std::max(file_size_, file_position_)) {
+    if (unpacked_size_ + size > wire::unpack_floor + wire::max_unpack_ratio * file_->file_size) {
         damage_ =
             fmt::format("it unpacks to more than the limit of {} times its size", wire::max_unpack_ratio);
         return 0;

@@ -5,6 +5,7 @@
 
 #include "common/bytes/byte_buffer.hpp"
 #include "common/os/file.hpp"
+#include "format/container/trace_input.hpp"
 #include "format/container/zstd_contexts.hpp"
 #include "format/schema/wire.hpp"
 
@@ -33,7 +34,7 @@ class ChunkSource {
     // One step of zstd. False if it moved no byte.
     bool decompress(uint8_t* chunk, size_t output_end, size_t input_size);
 
-    File file_;
+    std::unique_ptr<TraceInput> file_;
     wire::FileHeader header_;
     Decompressor zstd_ = make_decompressor();
     std::vector<uint8_t> input_;
@@ -42,7 +43,6 @@ class ChunkSource {
     bool in_frame_ = false;
     std::string damage_;
     uint64_t file_size_ = 0;
-    uint64_t file_position_ = sizeof(wire::FileHeader);
     uint64_t unpacked_size_ = 0;
 };
 

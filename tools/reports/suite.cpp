@@ -19,7 +19,9 @@ namespace fs = std::filesystem;
 void add_folder(const fs::path& folder, std::vector<SuiteTrace>& traces) {
     const size_t first = traces.size();
     for (const fs::directory_entry& entry : fs::recursive_directory_iterator(folder)) {
-        if (entry.path().extension() == ".vkcap" && !entry.is_directory())
+        const bool is_trace =
+            entry.path().extension() == ".vkcap" || entry.path().native().ends_with(".vkcap.gz");
+        if (is_trace && !entry.is_directory())
             traces.push_back({entry.path(), entry.path().lexically_relative(folder)});
     }
     if (traces.size() == first)

@@ -15,7 +15,8 @@ struct SuiteTrace {
     std::string name;
 };
 
-// A folder stands for the *.vkcap files in it and beneath it, sorted. Throws std::runtime_error.
+// A folder stands for the *.vkcap and *.vkcap.gz files in it and beneath it, sorted. Throws
+// std::runtime_error.
 std::vector<SuiteTrace> find_traces(const std::vector<std::string>& arguments);
 // `shard` is "I/N", or empty for all of them. Throws std::runtime_error.
 std::vector<SuiteTrace> take_shard(const std::vector<SuiteTrace>& traces, const std::string& shard);
