@@ -6,7 +6,7 @@ nlohmann-json3-dev libxxhash-dev spirv-headers libpng-dev libfmt-dev libminizip-
 example_packages="glslang-tools mesa-vulkan-drivers"
 test_packages="libgtest-dev libxcb1-dev flatbuffers-compiler zstd vulkan-tools
 chromium-common chromium xvfb xauth libgl1-mesa-dri piglit glmark2-x11 mpv groff-base zsh"
-lint_packages="clang-19 clang-format-19 clang-tidy-19 flake8 mypy shellcheck"
+lint_packages="clang-19 clang-format-19 clang-tidy flake8 mypy shellcheck"
 
 install_packages() {
     if ! grep -qsx 'ID=debian' /etc/os-release; then
