@@ -42,7 +42,8 @@ Readback Pictures::read_back(Device& device, VkCommandBuffer commands, const Vie
         (info.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) == 0 ||
         view.part.mipLevel >= std::min(info.mipLevels, 32U)) {
         replay_.warn(fmt::format("no picture can be made of image {}, which is {} with {} samples",
-                                 view.image, enum_type("VkFormat").text(info.format), info.samples));
+                                 view.image, enum_type("VkFormat").text(info.format),
+                                 static_cast<uint32_t>(info.samples)));
         return {};
     }
     const VkExtent2D extent{std::max(info.extent.width >> view.part.mipLevel, 1U),

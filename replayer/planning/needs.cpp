@@ -269,7 +269,8 @@ class NeedFinder {
                             enum_type("VkImageUsageFlagBits").text(info.usage)));
         }
         if ((limits.sampleCounts & info.samples) == 0)
-            add({"format", fmt::format("{} with {} samples", format_name(info.format), info.samples)});
+            add({"format", fmt::format("{} with {} samples", format_name(info.format),
+                                       static_cast<uint32_t>(info.samples))});
         const auto check = [&](const char* name, uint32_t limit, uint32_t value) {
             if (value > limit) add_limit(name, limit, value);
         };
