@@ -26,6 +26,7 @@
             <param len="null-terminated">const <type>char</type>* <name>pName</name></param>
             <param len="null-terminated">const <type>char</type>* <name>pLayerVersion</name></param>
             <param><type>uint32_t</type> <name>headerVersion</name></param>
+            <param><type>VkBool32</type> <name>contents</name></param>
         </command>
         <command comment="Closes a trace. Calls from late exit handlers may follow, and then another End">
             <proto><type>void</type> <name>End</name></proto>
@@ -117,6 +118,26 @@
             <param><type>VkBuffer</type> <name>buffer</name></param>
             <param><type>VkDeviceMemory</type> <name>memory</name></param>
             <param><type>uint64_t</type> <name>address</name></param>
+        </command>
+        <command comment="The texels that the thread's last present showed on one of its swapchains, compressed. No data if an earlier note has this checksum, or past the budget">
+            <proto><type>void</type> <name>PresentedFrame</name></proto>
+            <param><type>uint32_t</type> <name>swapchainIndex</name></param>
+            <param><type>VkFormat</type> <name>format</name></param>
+            <param><type>uint32_t</type> <name>width</name></param>
+            <param><type>uint32_t</type> <name>height</name></param>
+            <param><type>uint32_t</type> <name>layers</name></param>
+            <param><type>uint64_t</type> <name>checksum</name></param>
+            <param><type>uint64_t</type> <name>size</name></param>
+            <param len="size">const <type>void</type>* <name>pData</name></param>
+        </command>
+        <command comment="What mapped memory holds where finished work may have written. The data is as in PresentedFrame">
+            <proto><type>void</type> <name>DeviceWrite</name></proto>
+            <param><type>VkDeviceMemory</type> <name>memory</name></param>
+            <param><type>VkDeviceSize</type> <name>offset</name></param>
+            <param><type>VkDeviceSize</type> <name>length</name></param>
+            <param><type>uint64_t</type> <name>checksum</name></param>
+            <param><type>uint64_t</type> <name>size</name></param>
+            <param len="size">const <type>void</type>* <name>pData</name></param>
         </command>
     </commands>
 </registry>

@@ -61,11 +61,15 @@ struct TimeSpan {
     double replayed_start = 0, replayed_nanoseconds = 0;
 };
 
+struct ContentFindings;
+
 struct Summary {
     static constexpr size_t max_mismatches = 100'000, max_shown = 1000, max_durations = 10'000,
                             max_spans = 2000;
 
-    Tally queries, events, probes;
+    Tally queries, events, probes, contents;
+    // The details behind `contents`, or null: see analysis/contents/findings.hpp.
+    std::shared_ptr<const ContentFindings> content_findings;
     std::array<uint64_t, static_cast<size_t>(NotComparableReason::count)> reasons{};
     // How many results each rule was applied to, by type and rule.
     std::map<std::pair<std::string, std::string>, uint64_t> rules;
@@ -81,8 +85,12 @@ struct Summary {
     std::map<std::tuple<ObjectId, uint64_t, uint32_t>, Duration> durations;
     std::vector<TimeSpan> spans;
 
-    uint64_t compared() const { return queries.compared + events.compared + probes.compared; }
-    uint64_t mismatched() const { return queries.mismatched + events.mismatched + probes.mismatched; }
+    uint64_t compared() const {
+        return queries.compared + events.compared + probes.compared + contents.compared;
+    }
+    uint64_t mismatched() const {
+        return queries.mismatched + events.mismatched + probes.mismatched + contents.mismatched;
+    }
 
     Tally& tally(const Result& result) {
         if (result.source == Source::event) return events;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
@@ -45,6 +46,30 @@ def _extensions(api: Api) -> Iterator[str]:
                f'{_version(extension.promoted_to)}, "{successor}"}}')
 
 
+_NUMERIC_FORMATS = ("UNORM", "SNORM", "USCALED", "SSCALED", "UINT", "SINT", "UFLOAT", "SFLOAT", "SRGB")
+
+
+def _components(element: Element) -> Iterator[str]:
+    """Order and widths come from the format's name, since older registries have some of them wrong."""
+    numeric = {c.attrib["name"]: c.attrib["numericFormat"] for c in element.findall("component")}
+    name = element.attrib["name"]
+    if element.get("blockExtent") or element.get("compressed") or element.findall("plane") or "FPENCODING" in name:
+        return
+    if not set(numeric.values()) <= set(_NUMERIC_FORMATS):
+        return
+    word = int(element.get("packed", 0))
+    position = 0
+    for channel, digits in re.findall(r"([RGBADSXE])(\d+)", name):
+        bits = int(digits)
+        # A packed word is filled from its highest bit down.
+        shift = position // word * word + word - position % word - bits if word else position
+        position += bits
+        kind = numeric.get(channel, "UINT")
+        if channel != "X":
+            kind = "UNORM" if (channel, kind) == ("A", "SRGB") else kind
+            yield f"{{'{channel}', NumericFormat::{kind.lower()}, {bits}, {shift}}}"
+
+
 def _format(api: Api, element: Element) -> str:
     value = api.registry.enums["VkFormat"].values.get(element.attrib["name"], 0)
     bits = {c.get("name"): c.attrib["bits"] for c in element.findall("component")}
@@ -52,7 +77,8 @@ def _format(api: Api, element: Element) -> str:
         f"{{{api.registry.resolve(p.attrib['compatible'])}, {p.get('widthDivisor')}, {p.get('heightDivisor')}}}"
         for p in element.findall("plane"))
     return (f"{{VkFormat({value}), {element.get('blockSize')}, {{{element.get('blockExtent', '1,1,1')}}}, "
-            f"{bits.get('D', 0)}, {bits.get('S', 0)}, {len(element.findall('plane'))}, {{{planes}}}}}")
+            f"{bits.get('D', 0)}, {bits.get('S', 0)}, {len(element.findall('plane'))}, {{{planes}}}, "
+            f"{{{', '.join(_components(element))}}}}}")
 
 
 def _spirv(api: Api, element: Element) -> str:

@@ -36,7 +36,17 @@ struct Extension {
     const char* successor;
 };
 
+enum class NumericFormat : uint8_t { unorm, snorm, uscaled, sscaled, uint, sint, ufloat, sfloat, srgb };
+
 struct FormatInfo {
+    struct Component {
+        // One of RGBADS, or E for a shared exponent. Zero after the last.
+        char name;
+        NumericFormat numeric;
+        uint8_t bits;
+        // Of its lowest bit, in a texel that is read as one little-endian number.
+        uint8_t shift;
+    };
     struct Plane {
         VkFormat format;
         uint8_t width_divisor;
@@ -49,6 +59,8 @@ struct FormatInfo {
     uint8_t stencil_bits;
     uint8_t plane_count;
     Plane planes[3];
+    // None for a format with blocks or planes.
+    Component components[4];
 };
 
 // A SPIR-V capability or extension, and the features, extensions and versions of which any one allows it.
