@@ -46,7 +46,8 @@ TASKS = {
                  "vkSetLocalDimmingAMD vkDebugReportMessageEXT vkSubmitDebugUtilsMessageEXT vk*ProfilingLockKHR "
                  "vkReleaseDisplayEXT vkAcquireDrmDisplayEXT vkReleaseSwapchainImagesEXT vkDeferredOperationJoinKHR "
                  "vk*PerformanceApiINTEL vk*PerformanceConfigurationINTEL vkQueueSetPerfHintQCOM "
-                 "vkUpdateVideoSessionParametersKHR vkWriteAccelerationStructuresPropertiesKHR",
+                 "vkUpdateVideoSessionParametersKHR vkWriteAccelerationStructuresPropertiesKHR "
+                 "vkUpdateIndirectExecutionSet*EXT",
 }
 
 # Then the verbs whose meaning Vulkan's naming rules fix. A vkCmd* command must also have the `tasks`, `queues`

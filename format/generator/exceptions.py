@@ -10,6 +10,7 @@ NORMALIZED = {
     "VkCommandBufferInheritanceViewportScissorInfoNV": "pViewportDepths",
     "VkComputePipelineCreateInfo": "basePipelineHandle",
     "VkCopyMemoryToImageInfoEXT": "",
+    "VkDescriptorGetInfoEXT": "",
     "VkDescriptorSetLayoutBinding": "pImmutableSamplers",
     "VkDescriptorUpdateTemplateCreateInfo": "descriptorSetLayout pipelineLayout",
     "VkDeviceCreateInfo": "ppEnabledLayerNames",
@@ -43,6 +44,7 @@ NORMALIZED = {
     "VkPushDescriptorSetInfoKHR": "",
     "VkPushDescriptorSetWithTemplateInfoKHR": "",
     "VkQueryPoolCreateInfo": "",
+    "VkRayTracingPipelineCreateInfoKHR": "basePipelineHandle",
     "VkRenderPassBeginInfo": "pClearValues",
     "VkRenderingAttachmentInfo": "resolveImageView",
     "VkRenderingInfo": "",
@@ -84,6 +86,8 @@ NOT_STORED = """
     vkCmdSetCheckpointNV.pCheckpointMarker vkGetPipelineCacheData.pData vkGetShaderBinaryDataEXT.pData
     vkGetShaderInfoAMD.pInfo vkGetValidationCacheDataEXT.pData vkMapMemory.ppData vkMapMemory2KHR.ppData
     vkGetPrivateData.pData vkSetPrivateData.data
+    VkOpaqueCaptureDescriptorDataCreateInfoEXT.opaqueCaptureDescriptorData
+    VkRayTracingShaderGroupCreateInfoKHR.pShaderGroupCaptureReplayHandle
 """.split()
 
 # Pointers that normalize() redirects to a struct of trace.xml: the struct, and the member that counts them.
@@ -124,6 +128,9 @@ NOT_CALLS = """
 BEHIND_HIDDEN_FEATURES = """
     vkBuildAccelerationStructuresKHR vkCmdBuildAccelerationStructuresIndirectKHR
     vkCopyAccelerationStructureKHR vkCopyAccelerationStructureToMemoryKHR vkCopyMemoryToAccelerationStructureKHR
+    vkGetAccelerationStructureOpaqueCaptureDescriptorDataEXT vkGetBufferOpaqueCaptureDescriptorDataEXT
+    vkGetImageOpaqueCaptureDescriptorDataEXT vkGetImageViewOpaqueCaptureDescriptorDataEXT
+    vkGetSamplerOpaqueCaptureDescriptorDataEXT
 """.split()
 
 # Offered although their codec parameters are not stored; a trace that passes some has a gap.

@@ -136,6 +136,16 @@ void normalize(VkWriteDescriptorSet& write, Normalizer& context) {
     if (context.pushed_set) write.dstSet = VK_NULL_HANDLE;
 }
 
+void normalize(VkDescriptorGetInfoEXT& info, Normalizer& context) {
+    const bool image_alone = info.type == VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE ||
+                             info.type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE ||
+                             info.type == VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT;
+    if (!image_alone || info.data.pSampledImage == nullptr) return;
+    const VkDescriptorImageInfo used{VK_NULL_HANDLE, info.data.pSampledImage->imageView,
+                                     info.data.pSampledImage->imageLayout};
+    info.data.pSampledImage = context.arena.copy(&used);
+}
+
 void normalize(VkDescriptorSetLayoutBinding& binding, Normalizer& /*context*/) {
     if (binding.descriptorType != VK_DESCRIPTOR_TYPE_SAMPLER &&
         binding.descriptorType != VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER) {

@@ -116,6 +116,10 @@ void normalize(VkComputePipelineCreateInfo& info, Normalizer& /*context*/) {
     drop_unused_base(info);
 }
 
+void normalize(VkRayTracingPipelineCreateInfoKHR& info, Normalizer& /*context*/) {
+    drop_unused_base(info);
+}
+
 void normalize(VkPipelineRenderingCreateInfo& info, Normalizer& context) {
     if (context.pipeline.has_render_pass || !context.pipeline.fragment_output) {
         info = {info.sType, info.pNext, context.pipeline.has_render_pass ? 0 : info.viewMask};
