@@ -86,6 +86,8 @@ NOT_STORED = """
     vkCmdSetCheckpointNV.pCheckpointMarker vkGetPipelineCacheData.pData vkGetShaderBinaryDataEXT.pData
     vkGetShaderInfoAMD.pInfo vkGetValidationCacheDataEXT.pData vkMapMemory.ppData vkMapMemory2KHR.ppData
     vkGetPrivateData.pData vkSetPrivateData.data
+    VkImportMemoryHostPointerInfoEXT.pHostPointer vkGetMemoryHostPointerPropertiesEXT.pHostPointer
+    VkMemoryMapPlacedInfoEXT.pPlacedAddress
     VkOpaqueCaptureDescriptorDataCreateInfoEXT.opaqueCaptureDescriptorData
     VkRayTracingShaderGroupCreateInfoKHR.pShaderGroupCaptureReplayHandle
 """.split()
