@@ -9,7 +9,7 @@ namespace {
 // Finds the sites in a trace, and runs the tests of each.
 class Checker final : ModelObserver {
   public:
-    Checker() : model_(*this, Track::barriers | Track::labels), usage_(model_) {
+    Checker() : model_(*this, Track::barriers | Track::labels | Track::buffers), usage_(model_) {
         for_each_command([&](Cmd command) {
             tested_[index_of(command)] = !table_.tests(Moment::call, command).empty() ||
                                          !table_.tests(Moment::element, command).empty();
@@ -122,7 +122,7 @@ class Checker final : ModelObserver {
     void check_secondary(const Site& primary, const Recording& secondary) {
         RecordingUsage& recording = primary.buffer_usage->recording;
         if (!primary.buffer->active.empty() || !recording.pools.empty()) {
-            usage_.any_step(secondary, 0, [&](const Step& step) {
+            usage_.any_step(secondary, [&](const Step& step) {
                 if (table_.tests(Moment::nested, step.command).empty()) return false;
                 Site site = primary;
                 site.command = step.command;
@@ -133,7 +133,7 @@ class Checker final : ModelObserver {
                 return false;
             });
         }
-        usage_.any_step(secondary, 0, [&](const Step& step) {
+        usage_.any_step(secondary, [&](const Step& step) {
             usage_.record(primary.buffer_id, recording, step);
             return false;
         });
@@ -149,9 +149,8 @@ class Checker final : ModelObserver {
     // Work that is stuck at an event when the trace ends never gets to executing().
     void check_stalled(bool complete) {
         model_.timeline().for_each_waiting([&](const Work& work) {
-            if (work.frames.empty()) return;
-            const auto& [recording, next] = work.frames.back();
-            Site site = execution_site(recording->steps[next], work);
+            if (work.cursor.done()) return;
+            Site site = execution_site(work.cursor.step(), work);
             site.trace_cut_short = !complete;
             test(Moment::execution, site);
         });

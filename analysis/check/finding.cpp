@@ -73,10 +73,7 @@ void describe_recording(const Site& site, const Recording& recording, Finding& f
                                      "copy recorded",  "set recorded",   "reset recorded", "wait recorded"};
     constexpr size_t most = 6;
     std::deque<const Step*> steps;
-    std::vector<uint32_t> labels;
     for (const Step& step : recording.steps) {
-        if (step.kind == Step::Kind::push_label) labels.push_back(step.first);
-        if (step.kind == Step::Kind::pop_label && !labels.empty()) labels.pop_back();
         const bool ours =
             acts_on_event(step) ||
             (acts_on_queries(step) && slots_of(step).overlaps(Range::sized(finding.slots.begin, 1)));
@@ -84,8 +81,8 @@ void describe_recording(const Site& site, const Recording& recording, Finding& f
         if (steps.size() == most) steps.pop_front();
         steps.push_back(&step);
     }
-    labels.resize(std::min<size_t>(labels.size(), wire::max_nesting));
-    for (const uint32_t label : labels) finding.labels.push_back(recording.labels[label]);
+    finding.labels = recording.open_labels();
+    finding.labels.resize(std::min<size_t>(finding.labels.size(), wire::max_nesting));
     for (const Step* step : steps) note(finding, recorded[static_cast<size_t>(step->kind)], step->call);
 }
 
@@ -102,7 +99,7 @@ Finding first_occurrence(const Rule& rule, Severity severity, const Site& site) 
     ObjectId buffer = site.buffer_id != ObjectId::null ? site.buffer_id : site.element;
     if (site.work != nullptr) {
         finding.submit = site.work->call;
-        if (!site.work->frames.empty()) buffer = site.work->frames.back().first->buffer;
+        if (!site.work->cursor.done()) buffer = site.work->cursor.recording().buffer;
         const std::vector<std::string>& inner = site.timeline().queue(site.work->queue).buffer_labels;
         finding.labels = site.work->queue_labels;
         finding.labels.insert(finding.labels.end(), inner.begin(), inner.end());
@@ -114,8 +111,8 @@ Finding first_occurrence(const Rule& rule, Severity severity, const Site& site) 
             site.pool != nullptr ? site.pool->slot(finding.slots.begin).labels : site.event->labels;
         if (labels) finding.labels = *labels;
     }
-    const CommandBufferUsage* usage = site.usage.command_buffer(buffer);
-    finding.command_buffer = {"command buffer", buffer, usage != nullptr ? usage->name : ""};
+    const CommandBuffer* named = site.model.command_buffers().find(buffer);
+    finding.command_buffer = {"command buffer", buffer, named != nullptr ? named->name : ""};
     return finding;
 }
 

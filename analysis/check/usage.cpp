@@ -80,7 +80,7 @@ void UsageTracker::record(ObjectId buffer, RecordingUsage& recording, const Step
 
 const RecordingUsage::EventCall* UsageTracker::event_call(const Step& step, const Work& work) {
     const CommandBufferUsage* buffer =
-        work.frames.empty() ? nullptr : command_buffer(work.frames.back().first->buffer);
+        work.cursor.done() ? nullptr : command_buffer(work.cursor.recording().buffer);
     if (buffer == nullptr) return nullptr;
     const auto& calls = buffer->recording.event_calls;
     const auto found = std::partition_point(calls.begin(), calls.end(), [&](const auto& it) {
@@ -172,16 +172,15 @@ uint32_t UsageTracker::counter_pass(const Work& work) const {
     return pass != nullptr ? *pass : 0;
 }
 
-bool UsageTracker::any_step(const Recording& recording, size_t first,
-                            const std::function<bool(const Step&)>& visit) {
-    if (!afford(recording.steps.size() + 1)) return false;
-    for (size_t i = first; i < recording.steps.size() && !gave_up_; ++i) {
-        const Step& step = recording.steps[i];
-        if (step.kind == Step::Kind::execute ? any_step(*recording.secondaries[step.first], 0, visit)
-                                             : visit(step))
-            return true;
+bool UsageTracker::any_step(StepCursor cursor, const std::function<bool(const Step&)>& visit) {
+    for (; !cursor.done() && afford(1); cursor.advance()) {
+        if (cursor.step().kind != Step::Kind::execute && visit(cursor.step())) return true;
     }
     return false;
+}
+
+bool UsageTracker::any_step(const Recording& recording, const std::function<bool(const Step&)>& visit) {
+    return afford(1) && any_step(StepCursor(recording), visit);
 }
 
 WaitingStep UsageTracker::find_waiting(const std::function<bool(const Step&)>& wanted) {
@@ -193,11 +192,9 @@ WaitingStep UsageTracker::find_waiting(const std::function<bool(const Step&)>& w
             return found.step != nullptr;
         };
         if (found.step != nullptr || !afford(1)) return;
-        for (const auto& [recording, next] : work.frames) {
-            if (any_step(*recording, next, visit)) return;
-        }
+        if (any_step(work.cursor, visit)) return;
         for (size_t i = work.next_recording; i < work.recordings.size(); ++i) {
-            if (any_step(*work.recordings[i], 0, visit)) return;
+            if (any_step(*work.recordings[i], visit)) return;
         }
     });
     return found;

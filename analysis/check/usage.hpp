@@ -64,13 +64,6 @@ struct EventUsage {
     Stages all_set_stages = 0;
 };
 
-struct BufferUsage {
-    ObjectId device;
-    VkDeviceSize size;
-    uint64_t usage;
-    bool bound;
-};
-
 struct VideoSession {
     VkVideoSessionCreateFlagsKHR flags = 0;
     uint64_t profile = 0;
@@ -120,7 +113,6 @@ struct RecordingUsage {
 };
 
 struct CommandBufferUsage {
-    std::string name;
     bool is_protected = false;
     RecordingUsage recording;
 };
@@ -155,7 +147,6 @@ class UsageTracker {
     const LogicalDevice* device(ObjectId id) const { return find_in(devices_, id); }
     const QueryPoolUsage* pool(ObjectId id) const { return find_in(pools_, id); }
     const EventUsage* event(ObjectId id) const { return find_in(events_, id); }
-    const BufferUsage* buffer(ObjectId id) const { return find_in(buffers_, id); }
     CommandBufferUsage* command_buffer(ObjectId id);
     // Of a pool or an event that was destroyed lately.
     const DestroyedObject* destroyed(ObjectId id) const { return find_in(destroyed_, id); }
@@ -175,7 +166,7 @@ class UsageTracker {
     // Whether it may have, by means that do not say which work they prove, such as a wait for any fence.
     bool is_retired(QueuePoint point) const { return retired_.covers(point); }
     // Calls `visit(step)` for the steps of a recording and its secondaries, until it returns true.
-    bool any_step(const Recording& recording, size_t first, const std::function<bool(const Step&)>& visit);
+    bool any_step(const Recording& recording, const std::function<bool(const Step&)>& visit);
     WaitingStep find_waiting(const std::function<bool(const Step&)>& wanted);
     // The first call that may have come after this one began.
     CallIndex entered(CallIndex call) const { return overlap_.first == call ? overlap_.second : call; }
@@ -195,6 +186,7 @@ class UsageTracker {
         return found != map.end() ? &found->second : nullptr;
     }
 
+    bool any_step(StepCursor cursor, const std::function<bool(const Step&)>& visit);
     void name(ObjectId buffer, RecordingUsage& recording, ObjectId object);
     void invalidate_users(ObjectId object);
     void remember_destroyed(ObjectId id, const Creation& created, const std::string& name);
@@ -206,7 +198,6 @@ class UsageTracker {
     std::unordered_map<ObjectId, LogicalDevice> devices_;
     std::unordered_map<ObjectId, QueryPoolUsage> pools_;
     std::unordered_map<ObjectId, EventUsage> events_;
-    std::unordered_map<ObjectId, BufferUsage> buffers_;
     std::unordered_map<ObjectId, VideoSession> sessions_;
     std::unordered_map<ObjectId, CommandBufferUsage> command_buffers_;
     std::pair<ObjectId, CommandBufferUsage*> latest_buffer_{};

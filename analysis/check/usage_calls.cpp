@@ -45,17 +45,6 @@ uint64_t dependency_digest(const VkDependencyInfo& info) {
     return digest.sum | 1;
 }
 
-uint64_t usage_of(const VkBufferCreateInfo& info) {
-#ifdef VK_KHR_maintenance5
-    const auto* wide = find_link<VkBufferUsageFlags2CreateInfoKHR>(
-        info.pNext, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO_KHR);
-    return wide != nullptr ? wide->usage : info.usage;
-#else
-    // It may come from a struct that is newer than the headers.
-    return info.usage == 0 && info.pNext != nullptr ? UINT64_MAX : info.usage;
-#endif
-}
-
 std::vector<uint32_t> counters_of(const VkQueryPoolPerformanceCreateInfoKHR& info) {
     const auto counters = items(info.pCounterIndices, info.counterIndexCount);
     return {counters.begin(), counters.end()};
@@ -139,26 +128,6 @@ struct UsageHandlers {
             [](UsageTracker& self, auto& call) { self.sessions_.erase(id_of(call.videoSession)); });
     }
 
-    static void bind(UsageTracker& self, VkBuffer handle) {
-        const auto found = self.buffers_.find(id_of(handle));
-        if (found != self.buffers_.end()) found->second.bound = true;
-    }
-
-    static void buffers(Handlers<UsageTracker>& on) {
-        on.add<args::vkCreateBuffer>([](UsageTracker& self, auto& call) {
-            if (call.result != VK_SUCCESS) return;
-            const VkBufferCreateInfo& info = *call.pCreateInfo;
-            self.buffers_[id_of(*call.pBuffer)] = {id_of(call.device), info.size, usage_of(info),
-                                                   (info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0};
-        });
-        on.add<args::vkBindBufferMemory>([](UsageTracker& self, auto& call) { bind(self, call.buffer); });
-        on.add<args::vkBindBufferMemory2>([](UsageTracker& self, auto& call) {
-            for (const auto& info : items(call.pBindInfos, call.bindInfoCount)) bind(self, info.buffer);
-        });
-        on.add<args::vkDestroyBuffer>(
-            [](UsageTracker& self, auto& call) { self.buffers_.erase(id_of(call.buffer)); });
-    }
-
     static void profiling(Handlers<UsageTracker>& on) {
         on.add<args::vkAcquireProfilingLockKHR, args::vkReleaseProfilingLockKHR>(
             [](UsageTracker& self, auto& call) {
@@ -198,11 +167,6 @@ struct UsageHandlers {
         });
     }
 
-    static void rename(UsageTracker& self, uint64_t object, const char* name) {
-        if (CommandBufferUsage* buffer = self.command_buffer(static_cast<ObjectId>(object)))
-            buffer->name = text_of(name);
-    }
-
     static void command_buffers(Handlers<UsageTracker>& on) {
         on.add<args::vkCreateCommandPool>([](UsageTracker& self, auto& call) {
             if (call.result == VK_SUCCESS &&
@@ -225,12 +189,6 @@ struct UsageHandlers {
             for (VkCommandBuffer buffer : items(call.pCommandBuffers, info.commandBufferCount))
                 self.command_buffers_[id_of(buffer)].is_protected =
                     self.protected_pools_.contains(id_of(info.commandPool));
-        });
-        on.add<args::vkSetDebugUtilsObjectNameEXT>([](UsageTracker& self, auto& call) {
-            rename(self, call.pNameInfo->objectHandle, call.pNameInfo->pObjectName);
-        });
-        on.add<args::vkDebugMarkerSetObjectNameEXT>([](UsageTracker& self, auto& call) {
-            rename(self, call.pNameInfo->object, call.pNameInfo->pObjectName);
         });
         on.add<args::vkResetCommandBuffer, args::vkBeginCommandBuffer>([](UsageTracker& self, auto& call) {
             self.invalidate_users(id_of(call.commandBuffer));
@@ -274,10 +232,7 @@ struct UsageHandlers {
 
     static void scopes(Handlers<UsageTracker>& on) {
         for_each_command([&](Cmd command) {
-            if (begins_pass(command) || ends_pass(command) || command == Cmd::vkCmdNextSubpass ||
-                command == Cmd::vkCmdNextSubpass2) {
-                on.add_for(command, change_subpass);
-            }
+            if (traits_of(command).scope == Scope::render_pass) on.add_for(command, change_subpass);
         });
         on.add<args::vkCmdSetDeviceMask>([](UsageTracker& self, auto& call) {
             if (RecordingUsage* recording = open(self, call.commandBuffer))
@@ -326,7 +281,6 @@ UsageTracker::UsageTracker(const Model& model)
       }) {
     UsageHandlers::devices(handlers_);
     UsageHandlers::objects(handlers_);
-    UsageHandlers::buffers(handlers_);
     UsageHandlers::profiling(handlers_);
     UsageHandlers::command_buffers(handlers_);
     UsageHandlers::scopes(handlers_);

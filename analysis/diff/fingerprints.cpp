@@ -18,21 +18,19 @@ struct Treatment {
     std::vector<const Field*> slots;
 };
 
-bool holds_any(std::string_view name, std::initializer_list<std::string_view> parts) {
-    return std::ranges::any_of(parts, [&](std::string_view part) { return name.find(part) != name.npos; });
+Part part_for(const Command& command) {
+    if (command.kind == CommandKind::recording) return Part::recorded;
+    if (command.traits.bookkeeping) return Part::none;
+    const Task task = command.traits.task;
+    const bool cached = task == Task::create || task == Task::update_descriptors || task == Task::name;
+    return cached ? Part::present : Part::counted;
 }
 
-Part part_by_name(std::string_view name) {
-    if (name.starts_with("vkCmd")) return Part::recorded;
-    if (holds_any(name, {"vkGet",          "vkEnumerate",  "vkWait", "WaitIdle",          "vkAcquire",
-                         "vkRelease",      "vkDestroy",    "vkFree", "CommandPool",       "CommandBuffer",
-                         "DescriptorPool", "vkAllocate",   "Fence",  "vkCreateSemaphore", "MapMemory",
-                         "UnmapMemory",    "MappedMemory", "vkBind", "MemoryPriority",    "Cache",
-                         "PrivateData",    "Deferred"})) {
-        return Part::none;
-    }
-    const bool cached = holds_any(name, {"vkCreate", "vkUpdateDescriptor", "ObjectName", "ObjectTag"});
-    return cached ? Part::present : Part::counted;
+// Its other arguments are semaphores and command buffers, whose order and values may depend on timing.
+bool is_bare(const Command& command) {
+    const Task task = command.traits.task;
+    return task == Task::submit || task == Task::present || task == Task::bind_sparse ||
+           task == Task::execute_secondaries || command.canonical == Cmd::vkSignalSemaphore;
 }
 
 const Treatment& treatment_of(Cmd command) {
@@ -42,9 +40,8 @@ const Treatment& treatment_of(Cmd command) {
             const Command& info = describe(id);
             if (info.kind == CommandKind::note) return;
             Treatment& treatment = all[index_of(id)];
-            treatment.part = part_by_name(info.name);
-            treatment.bare = holds_any(info.name, {"vkQueueSubmit", "vkQueuePresent", "vkQueueBindSparse",
-                                                   "vkSignalSemaphore", "vkCmdExecuteCommands"});
+            treatment.part = part_for(info);
+            treatment.bare = is_bare(info);
             for (const Field& field : info.type->fields) {
                 const std::string_view name = field.name;
                 treatment.returns_objects =
@@ -146,25 +143,23 @@ void Fingerprints::identify_returned(const Call& call, uint64_t hash) {
 }
 
 void Fingerprints::note_addresses(const Call& call) {
-    const auto add = [&](ObjectId id, uint64_t address) {
-        if (address != 0) addresses_[address] = {identities_[id], sizes_[id]};
+    const auto add = [&](ObjectId id, uint64_t address, uint64_t size) {
+        if (address != 0) addresses_[address] = {identities_[id], size};
     };
-    if (call.command == Cmd::vkCreateBuffer) {
-        const auto& made = call.as<args::vkCreateBuffer>();
-        sizes_[id_of(*made.pBuffer)] = made.pCreateInfo->size;
-    } else if (call.command == Cmd::vkCreateAccelerationStructureKHR) {
-        const auto& made = call.as<args::vkCreateAccelerationStructureKHR>();
-        sizes_[id_of(*made.pAccelerationStructure)] = made.pCreateInfo->size;
-    } else if (call.command == Cmd::vkGetBufferDeviceAddress) {
+    if (call.command == Cmd::vkGetBufferDeviceAddress) {
         const auto& asked = call.as<args::vkGetBufferDeviceAddress>();
-        add(id_of(asked.pInfo->buffer), asked.result);
+        const ObjectId id = id_of(asked.pInfo->buffer);
+        if (const BufferInfo* buffer = objects_.buffers.find(id)) add(id, asked.result, buffer->size);
     } else if (call.command == Cmd::vkGetAccelerationStructureDeviceAddressKHR) {
         const auto& asked = call.as<args::vkGetAccelerationStructureDeviceAddressKHR>();
+        const ObjectId id = id_of(asked.pInfo->accelerationStructure);
+        const AccelerationStructureInfo* structure = objects_.acceleration_structures.find(id);
+        if (structure == nullptr) return;
         const auto next = addresses_.upper_bound(asked.result);
         // It mostly lies in a buffer whose address is known, and must not hide the rest of that.
         if (next == addresses_.begin() ||
             asked.result - std::prev(next)->first >= std::prev(next)->second.size)
-            add(id_of(asked.pInfo->accelerationStructure), asked.result);
+            add(id, asked.result, structure->bytes.size());
     }
 }
 

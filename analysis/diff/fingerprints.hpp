@@ -6,6 +6,7 @@
 #include <map>
 #include <unordered_map>
 
+#include "analysis/model/objects.hpp"
 #include "format/codec/encoder.hpp"
 #include "format/container/trace_reader.hpp"
 
@@ -31,6 +32,9 @@ Part part_of(const Call& call);
 
 class Fingerprints final : HandleIds {
   public:
+    // `objects` has Track::buffers.
+    explicit Fingerprints(const Objects& objects) : objects_(objects) {}
+
     // Takes every call of a trace in turn. Gives zero for one that has no part.
     uint64_t take(const Call& call);
 
@@ -48,11 +52,11 @@ class Fingerprints final : HandleIds {
     void identify_returned(const Call& call, uint64_t hash);
     void note_addresses(const Call& call);
 
+    const Objects& objects_;
     Encoder encoder_;
     Arena arena_;
     std::unordered_map<ObjectId, uint32_t> identities_;
     std::vector<std::pair<ObjectId, VkObjectType>> returned_;
-    std::unordered_map<ObjectId, uint64_t> sizes_;
     // By first address.
     std::map<uint64_t, Buffer> addresses_;
     std::vector<uint8_t> scratch_;

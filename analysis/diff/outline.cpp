@@ -2,6 +2,7 @@
 
 #include "analysis/diff/alignment.hpp"
 #include "analysis/diff/memory_digest.hpp"
+#include "analysis/model/command_buffers.hpp"
 #include "analysis/model/working_devices.hpp"
 #include "common/results/batch.hpp"
 #include "format/schema/errors.hpp"
@@ -11,7 +12,7 @@ namespace vkreplay::diff {
 namespace {
 
 // Secondaries multiply what a few calls stand for.
-constexpr uint64_t max_piece_uses = 1 << 23;
+constexpr uint64_t max_steps = 1 << 23;
 
 class Outliner {
   public:
@@ -20,8 +21,10 @@ class Outliner {
     void take(const Call& call) {
         const uint64_t fingerprint = fingerprints_.take(call);
         const Part part = part_of(call);
-        if (call.command == Cmd::vkCmdExecuteCommands) return execute(call);
+        if (command_buffers_.handles(call.command)) command_buffers_.apply(call);
+        if (call.command == Cmd::vkCmdExecuteCommands) return;
         if (part == Part::recorded) return record(call, fingerprint);
+        objects_.apply(call);
         devices_.apply(call);
         if (part != Part::none) {
             Outline::HostCalls& same = outline_.host_calls[fingerprint];
@@ -29,7 +32,6 @@ class Outliner {
             if (same.counted || same.calls.empty()) same.calls.push_back(call.index);
         }
         switch (call.command) {
-            case Cmd::vkBeginCommandBuffer: buffers_[call.dispatcher()] = {}; return;
             case Cmd::vkQueueSubmit: return submit(call, batches_of(call.as<args::vkQueueSubmit>()));
             case Cmd::vkQueueSubmit2: return submit(call, batches_of(call.as<args::vkQueueSubmit2>()));
             case Cmd::HostWrite: return memory_.write(call.as<args::HostWrite>());
@@ -44,19 +46,15 @@ class Outliner {
     }
 
   private:
-    struct CommandBuffer {
-        std::vector<uint32_t> pieces;
-        // Whether the last piece takes more commands. One that has been used never changes.
-        bool open = false;
-    };
-
+    // Each piece has a mark in the model, and takes more commands as long as that is the last step.
     void record(const Call& call, uint64_t fingerprint) {
-        CommandBuffer& buffer = buffers_[call.dispatcher()];
-        if (!std::exchange(buffer.open, true)) {
-            buffer.pieces.push_back(static_cast<uint32_t>(outline_.pieces.size()));
+        const Recording* recording = command_buffers_.open_recording(call.dispatcher());
+        if (recording == nullptr) return;
+        if (recording->steps.empty() || recording->steps.back().kind != Step::Kind::mark) {
+            command_buffers_.mark(call, static_cast<uint32_t>(outline_.pieces.size()));
             outline_.pieces.emplace_back();
         }
-        const uint32_t index = buffer.pieces.back();
+        const uint32_t index = recording->steps.back().first;
         Outline::Piece& piece = outline_.pieces[index];
         const auto offset = static_cast<uint32_t>(piece.commands.size());
         const Outline::Run* run = offset != 0 ? &outline_.runs.back() : nullptr;
@@ -68,34 +66,26 @@ class Outliner {
         piece.hash = mixed(piece.hash, fingerprint);
     }
 
-    const std::vector<uint32_t>& use(VkCommandBuffer handle) {
-        CommandBuffer& buffer = buffers_[id_of(handle)];
-        if (std::exchange(buffer.open, false)) outline_.pieces[buffer.pieces.back()].commands.shrink_to_fit();
-        piece_uses_ += buffer.pieces.size();
-        if (piece_uses_ > max_piece_uses)
-            throw BadTrace("it executes more command buffers than diff's limit of 8 million");
-        return buffer.pieces;
-    }
-
-    void execute(const Call& call) {
-        const auto& arguments = call.as<args::vkCmdExecuteCommands>();
-        for (VkCommandBuffer secondary : items(arguments.pCommandBuffers, arguments.commandBufferCount)) {
-            const std::vector<uint32_t> pieces = use(secondary);
-            CommandBuffer& primary = buffers_[id_of(arguments.commandBuffer)];
-            primary.pieces.insert(primary.pieces.end(), pieces.begin(), pieces.end());
-            primary.open = false;
-        }
+    void execute(const Call& submit, uint32_t piece) {
+        if (submitter_.value_or(submit.thread) != submit.thread) outline_.several_submitters = true;
+        submitter_ = submit.thread;
+        std::vector<uint64_t>& commands = outline_.pieces[piece].commands;
+        commands.shrink_to_fit();
+        outline_.executions.push_back({piece, submit.index, next_position_});
+        outline_.first_starts.try_emplace({submit.index, piece}, next_position_);
+        next_position_ += commands.size();
     }
 
     void submit(const Call& call, const std::vector<Batch>& batches) {
         for (const Batch& batch : batches) {
-            for (VkCommandBuffer buffer : batch.command_buffers) {
-                for (const uint32_t piece : use(buffer)) {
-                    if (submitter_.value_or(call.thread) != call.thread) outline_.several_submitters = true;
-                    submitter_ = call.thread;
-                    outline_.executions.push_back({piece, call.index, next_position_});
-                    outline_.first_starts.try_emplace({call.index, piece}, next_position_);
-                    next_position_ += outline_.pieces[piece].commands.size();
+            for (VkCommandBuffer handle : batch.command_buffers) {
+                const CommandBuffer* buffer = command_buffers_.find(id_of(handle));
+                if (buffer == nullptr || !buffer->recording || buffer->open) continue;
+                steps_ += buffer->recording->expanded_steps();
+                if (steps_ > max_steps)
+                    throw BadTrace("it executes more command buffers than diff's limit of 8 million");
+                for (StepCursor cursor(*buffer->recording); !cursor.done(); cursor.advance()) {
+                    if (cursor.step().kind == Step::Kind::mark) execute(call, cursor.step().first);
                 }
             }
         }
@@ -103,12 +93,13 @@ class Outliner {
 
     Outline& outline_;
     WorkingDevices devices_;
-    Fingerprints fingerprints_;
+    ObjectTracker objects_{Track::buffers};
+    CommandBufferTracker command_buffers_{objects_.objects(), Track::basics};
+    Fingerprints fingerprints_{objects_.objects()};
     MemoryDigest memory_{fingerprints_};
-    std::unordered_map<ObjectId, CommandBuffer> buffers_;
     std::optional<ThreadId> submitter_;
     Position next_position_ = 0;
-    uint64_t piece_uses_ = 0;
+    uint64_t steps_ = 0;
 };
 
 }  // namespace

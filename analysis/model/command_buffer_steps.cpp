@@ -181,46 +181,13 @@ void RecordingHandlers::labels(Handlers<CommandBufferTracker>& on) {
 
 void RecordingHandlers::counters(CommandBufferTracker& tracker) {
     Handlers<CommandBufferTracker>& on = tracker.handlers_;
-    on.add<args::vkCreateGraphicsPipelines>([](CommandBufferTracker& self, auto& call) {
-        if (call.pCreateInfos == nullptr || call.pPipelines == nullptr) return;
-        for (uint32_t i = 0; i < call.createInfoCount; ++i) {
-            const VkGraphicsPipelineCreateInfo& info = call.pCreateInfos[i];
-            VkShaderStageFlags stages = 0;
-            for (const auto& stage : items(info.pStages, info.stageCount))
-                stages |= load<uint32_t>(&stage.stage);
-            if (const auto* linked = find_link<VkPipelineLibraryCreateInfoKHR>(
-                    info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
-                for (VkPipeline part : items(linked->pLibraries, linked->libraryCount)) {
-                    stages |= self.pipelines_[id_of(part)];
-                }
-            }
-            self.pipelines_[id_of(call.pPipelines[i])] = stages;
-        }
-    });
-    on.add<args::vkDestroyPipeline>(
-        [](CommandBufferTracker& self, auto& call) { self.pipelines_.erase(id_of(call.pipeline)); });
-    on.add<args::vkCmdBindPipeline>([](CommandBufferTracker& self, auto& call) {
-        CommandBuffer* buffer = self.open(call.commandBuffer);
-        const auto pipeline = self.pipelines_.find(id_of(call.pipeline));
-        if (buffer != nullptr && pipeline != self.pipelines_.end()) buffer->bound_stages = pipeline->second;
-    });
-#ifdef VK_EXT_shader_object
-    on.add<args::vkCmdBindShadersEXT>([](CommandBufferTracker& self, auto& call) {
-        CommandBuffer* buffer = self.open(call.commandBuffer);
-        for (uint32_t i = 0; buffer != nullptr && call.pStages != nullptr && i < call.stageCount; ++i) {
-            const auto stage = load<uint32_t>(&call.pStages[i]);
-            const bool bound = call.pShaders != nullptr && call.pShaders[i] != VK_NULL_HANDLE;
-            buffer->bound_stages = (buffer->bound_stages & ~stage) | (bound ? stage : 0);
-        }
-    });
-#endif
-    tracker.only_for_statistics_[index_of(Cmd::vkCmdBindPipeline)] = true;
     for_each_command([&](Cmd command) {
-        if (!is_draw(command)) return;
+        if (traits_of(command).task != Task::draw) return;
         tracker.only_for_statistics_[index_of(command)] = true;
         on.add_for(command, [](CommandBufferTracker& self, void* call) {
             CommandBuffer* buffer = self.open(load<VkCommandBuffer>(call));
-            if (buffer != nullptr) leave_undefined(*buffer, counters_without(buffer->bound_stages));
+            if (buffer != nullptr)
+                leave_undefined(*buffer, counters_without(buffer->bound(BindPoint::graphics).stages));
         });
     });
 }

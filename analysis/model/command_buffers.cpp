@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 #include "analysis/model/recording_handlers.hpp"
 #include "format/container/trace_reader.hpp"
@@ -14,9 +15,16 @@ uint32_t CommandBuffer::views() const {
     return view_mask == 0 ? 1 : static_cast<uint32_t>(std::popcount(view_mask));
 }
 
+VkImageAspectFlags CommandBuffer::tested_aspects() const {
+    VkImageAspectFlags aspects = bound(BindPoint::graphics).static_tests;
+    if (tests_depth || tests_depth_bounds) aspects |= VK_IMAGE_ASPECT_DEPTH_BIT;
+    if (tests_stencil) aspects |= VK_IMAGE_ASPECT_STENCIL_BIT;
+    return aspects;
+}
+
 void RecordingHandlers::reset(CommandBuffer& buffer) {
-    buffer = {
-        .device = buffer.device, .pool = buffer.pool, .family = buffer.family, .secondary = buffer.secondary};
+    if (!buffer.recording) return;
+    buffer = {buffer.device, buffer.pool, buffer.family, buffer.secondary, std::move(buffer.name)};
 }
 
 void RecordingHandlers::enter_subpass(CommandBufferTracker& self, CommandBuffer& buffer, ObjectId pass,
@@ -24,16 +32,15 @@ void RecordingHandlers::enter_subpass(CommandBufferTracker& self, CommandBuffer&
     buffer.in_pass = true;
     buffer.render_pass = pass;
     buffer.subpass = subpass;
-    const auto found = self.render_passes_.find(pass);
-    const bool known = found != self.render_passes_.end() && subpass < found->second.view_masks.size();
-    buffer.view_mask = known ? found->second.view_masks[subpass] : 0;
+    const RenderPassInfo* info = self.objects_.render_passes.find(pass);
+    buffer.view_mask = info != nullptr && subpass < info->view_masks.size() ? info->view_masks[subpass] : 0;
 }
 
 void RecordingHandlers::add_dependencies(CommandBufferTracker& self, VkCommandBuffer handle, ObjectId pass,
                                          bool incoming) {
-    const auto found = self.render_passes_.find(pass);
-    if (found == self.render_passes_.end()) return;
-    for (const auto& dependency : found->second.external) {
+    const RenderPassInfo* info = self.objects_.render_passes.find(pass);
+    if (info == nullptr) return;
+    for (const auto& dependency : info->external) {
         if ((dependency.from == VK_SUBPASS_EXTERNAL) != incoming) continue;
         self.add(handle,
                  {.kind = Kind::barrier, .source = dependency.source, .destination = dependency.destination});
@@ -89,7 +96,7 @@ void RecordingHandlers::lifetimes(Handlers<CommandBufferTracker>& on) {
         const size_t expected = buffer.recording ? buffer.recording->steps.size() : 0;
         reset(buffer);
         buffer.open = true;
-        buffer.recording = std::make_shared<Recording>(Recording{found->first});
+        buffer.recording = std::make_shared<Recording>(Recording{found->first, self.call_});
         buffer.recording->steps.reserve(expected);
         const VkCommandBufferInheritanceInfo* inherited = call.pBeginInfo->pInheritanceInfo;
         const bool continues =
@@ -113,6 +120,9 @@ void RecordingHandlers::lifetimes(Handlers<CommandBufferTracker>& on) {
             Recording& recording = *primary->recording;
             recording.depth = std::max(recording.depth, secondary->recording->depth + 1);
             if (recording.depth > wire::max_nesting) throw BadTrace("command buffers are nested too deeply");
+            constexpr uint64_t saturated = uint64_t{1} << 48U;
+            recording.nested_steps =
+                std::min(recording.nested_steps + secondary->recording->expanded_steps(), saturated);
             const auto index = static_cast<uint32_t>(recording.secondaries.size());
             self.add(call.commandBuffer, {.kind = Kind::execute, .first = index});
             recording.secondaries.push_back(secondary->recording);
@@ -122,34 +132,6 @@ void RecordingHandlers::lifetimes(Handlers<CommandBufferTracker>& on) {
 }
 
 void RecordingHandlers::passes(Handlers<CommandBufferTracker>& on) {
-    on.add<args::vkCreateRenderPass, args::vkCreateRenderPass2>([](CommandBufferTracker& self, auto& call) {
-        if (call.result != VK_SUCCESS) return;
-        const auto& info = *call.pCreateInfo;
-        CommandBufferTracker::RenderPass& pass = self.render_passes_[id_of(*call.pRenderPass)] = {};
-        if constexpr (requires { info.pSubpasses->viewMask; }) {
-            for (const auto& subpass : items(info.pSubpasses, info.subpassCount)) {
-                pass.view_masks.push_back(subpass.viewMask);
-            }
-        } else if (const auto* views = find_link<VkRenderPassMultiviewCreateInfo>(
-                       info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO)) {
-            const auto masks = items(views->pViewMasks, views->subpassCount);
-            pass.view_masks.assign(masks.begin(), masks.end());
-        }
-        for (const auto& given : items(info.pDependencies, info.dependencyCount)) {
-            if (given.srcSubpass != VK_SUBPASS_EXTERNAL && given.dstSubpass != VK_SUBPASS_EXTERNAL) continue;
-            pass.external.push_back(
-                {given.srcSubpass, given.dstSubpass, given.srcStageMask, given.dstStageMask});
-            if constexpr (requires { given.pNext; }) {
-                const auto* wide =
-                    find_link<VkMemoryBarrier2>(given.pNext, VK_STRUCTURE_TYPE_MEMORY_BARRIER_2);
-                if (wide == nullptr) continue;
-                pass.external.back().source = wide->srcStageMask;
-                pass.external.back().destination = wide->dstStageMask;
-            }
-        }
-    });
-    on.add<args::vkDestroyRenderPass>(
-        [](CommandBufferTracker& self, auto& call) { self.render_passes_.erase(id_of(call.renderPass)); });
     on.add<args::vkCmdBeginRenderPass, args::vkCmdBeginRenderPass2>(
         [](CommandBufferTracker& self, auto& call) {
             CommandBuffer* buffer = self.open(call.commandBuffer);
@@ -168,7 +150,7 @@ void RecordingHandlers::passes(Handlers<CommandBufferTracker>& on) {
         buffer->view_mask = call.pRenderingInfo->viewMask;
     });
     for_each_command([&](Cmd command) {
-        if (!ends_pass(command)) return;
+        if (!traits_of(command).ends(Scope::render_pass)) return;
         on.add_for(command, [](CommandBufferTracker& self, void* call) {
             const auto handle = load<VkCommandBuffer>(call);
             CommandBuffer* buffer = self.open(handle);
@@ -180,14 +162,52 @@ void RecordingHandlers::passes(Handlers<CommandBufferTracker>& on) {
     });
 }
 
-CommandBufferTracker::CommandBufferTracker(uint32_t detail) {
+void RecordingHandlers::attachments(Handlers<CommandBufferTracker>& on) {
+    on.add<args::vkCmdBeginRenderPass, args::vkCmdBeginRenderPass2>(
+        [](CommandBufferTracker& self, auto& call) {
+            if (CommandBuffer* buffer = self.open(call.commandBuffer))
+                buffer->pass =
+                    std::make_shared<PassInstance>(pass_instance(self.objects_, *call.pRenderPassBegin));
+        });
+    on.add<args::vkCmdBeginRendering>([](CommandBufferTracker& self, auto& call) {
+        if (CommandBuffer* buffer = self.open(call.commandBuffer))
+            buffer->pass = std::make_shared<PassInstance>(pass_instance(*call.pRenderingInfo));
+    });
+}
+
+void RecordingHandlers::scopes(Handlers<CommandBufferTracker>& on) {
+    for_each_command([&](Cmd command) {
+        const Traits& traits = traits_of(command);
+        if (traits.task != Task::scope || traits.edge == ScopeEdge::continues) return;
+        on.add_for(command, [](CommandBufferTracker& self, void* call) {
+            CommandBuffer* buffer = self.open(load<VkCommandBuffer>(call));
+            if (buffer == nullptr) return;
+            const Traits& own = traits_of(self.command_);
+            CommandBuffer::LatestScope& scope = buffer->scopes.at(static_cast<size_t>(own.scope));
+            const bool was_open = std::exchange(scope.open, own.edge == ScopeEdge::begins);
+            // An end without a begin belongs to none.
+            scope.begun = scope.open ? self.call_ : was_open ? scope.begun : no_call;
+        });
+    });
+}
+
+CommandBufferTracker::CommandBufferTracker(const Objects& objects, uint32_t parts) : objects_(objects) {
+    const auto wants = [&](uint32_t part) { return (parts & part) != 0; };
     RecordingHandlers::lifetimes(handlers_);
-    RecordingHandlers::passes(handlers_);
-    RecordingHandlers::queries(handlers_);
-    RecordingHandlers::events(handlers_);
-    if ((detail & Track::barriers) != 0) RecordingHandlers::barriers(handlers_);
-    if ((detail & Track::labels) != 0) RecordingHandlers::labels(handlers_);
-    if ((detail & Track::statistics) != 0) RecordingHandlers::counters(*this);
+    if (wants(Track::queries)) {
+        RecordingHandlers::passes(handlers_);
+        RecordingHandlers::queries(handlers_);
+        RecordingHandlers::events(handlers_);
+    }
+    if (wants(Track::barriers)) RecordingHandlers::barriers(handlers_);
+    if (wants(Track::labels)) RecordingHandlers::labels(handlers_);
+    if (wants(Track::statistics)) RecordingHandlers::counters(*this);
+    if (wants(Track::statistics | Track::bound_shaders)) RecordingHandlers::bound_shaders(handlers_);
+    only_for_statistics_[index_of(Cmd::vkCmdBindPipeline)] = !wants(Track::bound_shaders);
+    if (wants(Track::bound_shaders)) RecordingHandlers::dynamic_tests(handlers_);
+    if (wants(Track::bound_sets)) RecordingHandlers::bound_sets(handlers_);
+    if (wants(Track::attachments)) RecordingHandlers::attachments(handlers_);
+    if (wants(Track::scopes)) RecordingHandlers::scopes(handlers_);
 }
 
 void CommandBufferTracker::apply(const Call& call) {
@@ -197,9 +217,14 @@ void CommandBufferTracker::apply(const Call& call) {
     handlers_.run(call.command, *this, call.arguments());
 }
 
-const CommandBuffer* CommandBufferTracker::find(ObjectId id) const {
-    const auto found = buffers_.find(id);
-    return found != buffers_.end() ? &found->second : nullptr;
+void CommandBufferTracker::rename(ObjectId id, std::string_view name) {
+    if (const auto found = buffers_.find(id); found != buffers_.end()) found->second.name = name;
+}
+
+void CommandBufferTracker::mark(const Call& call, uint32_t value, uint32_t owner) {
+    if (Recording* recording = open_recording(call.dispatcher()))
+        recording->steps.push_back(
+            {Step::Kind::mark, call.command, call.index, ObjectId::null, value, 0, owner});
 }
 
 }  // namespace vkreplay

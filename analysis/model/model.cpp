@@ -12,9 +12,10 @@ constexpr size_t max_awaited = 8192;
 }  // namespace
 
 struct ModelHandlers {
-    static void rename(Model& self, uint64_t object, const char* name) {
-        self.queries_.rename(static_cast<ObjectId>(object), text_of(name));
-        self.events_.rename(static_cast<ObjectId>(object), text_of(name));
+    static void rename(Model& self, const Naming& naming) {
+        self.queries_.rename(naming.object, naming.name);
+        self.events_.rename(naming.object, naming.name);
+        self.command_buffers_.rename(naming.object, naming.name);
     }
 
     static void devices(Handlers<Model>& on) {
@@ -31,12 +32,8 @@ struct ModelHandlers {
             const CallIndex index = self.call_->index;
             self.overlap_ = {index, index - std::min(index, note.calls)};
         });
-        on.add<args::vkSetDebugUtilsObjectNameEXT>([](Model& self, auto& call) {
-            rename(self, call.pNameInfo->objectHandle, call.pNameInfo->pObjectName);
-        });
-        on.add<args::vkDebugMarkerSetObjectNameEXT>([](Model& self, auto& call) {
-            rename(self, call.pNameInfo->object, call.pNameInfo->pObjectName);
-        });
+        on.add<args::vkSetDebugUtilsObjectNameEXT, args::vkDebugMarkerSetObjectNameEXT>(
+            [](Model& self, auto& call) { rename(self, naming_of(call)); });
     }
 
     static void queries(Handlers<Model>& on) {
@@ -96,9 +93,10 @@ struct ModelHandlers {
     }
 };
 
-Model::Model(ModelObserver& observer, uint32_t detail)
+Model::Model(ModelObserver& observer, uint32_t parts)
     : observer_(observer),
-      command_buffers_(detail),
+      objects_(parts | Track::queries),
+      command_buffers_(objects_.objects(), parts | Track::queries),
       timeline_(command_buffers_, *this),
       queries_(timeline_),
       events_(timeline_) {
@@ -106,13 +104,14 @@ Model::Model(ModelObserver& observer, uint32_t detail)
     ModelHandlers::queries(handlers_);
     ModelHandlers::events(handlers_);
     for_each_command([&](Cmd command) {
-        commands_[index_of(command)] =
-            handlers_.handles(command) || command_buffers_.handles(command) || timeline_.handles(command);
+        commands_[index_of(command)] = handlers_.handles(command) || objects_.handles(command) ||
+                                       command_buffers_.handles(command) || timeline_.handles(command);
     });
 }
 
 void Model::apply_known(const Call& call) {
     if (command_buffers_.handles(call.command)) return command_buffers_.apply(call);
+    objects_.apply(call);
     call_ = &call;
     now_ = call.index;
     entered_ = overlap_.first == call.index ? overlap_.second : call.index;

@@ -1,5 +1,6 @@
 // The execution model: reads calls in order, and knows what the device has been given, what the host has
-// seen finish, and what each result can be trusted for. Replay, `results`, `check` and `diff` share it.
+// seen finish, and what each result can be trusted for. It also holds the live objects and the state of each
+// command buffer, as far as its user asks for them. Replay, `results`, `check`, `diff` and slicing share it.
 #pragma once
 
 #include "analysis/model/events.hpp"
@@ -36,8 +37,8 @@ class ModelObserver {
 
 class Model final : Timeline::Executor {
   public:
-    // `detail` is a mask of Track.
-    explicit Model(ModelObserver& observer, uint32_t detail = Track::results);
+    // `parts` is a mask of Track.
+    explicit Model(ModelObserver& observer, uint32_t parts = Track::results);
 
     // The calls and notes that apply() looks at.
     const CommandSet& commands() const { return commands_; }
@@ -47,7 +48,12 @@ class Model final : Timeline::Executor {
     // At the end of the trace: retires all released work.
     void finish();
 
+    const Objects& objects() const { return objects_.objects(); }
     const CommandBufferTracker& command_buffers() const { return command_buffers_; }
+    // For adding marks.
+    CommandBufferTracker& command_buffers() { return command_buffers_; }
+    // The debug labels around the step that is being executed, outermost first.
+    const Labels& labels(const Work& work) { return timeline_.labels(work); }
     const Timeline& timeline() const { return timeline_; }
     const Queries& queries() const { return queries_; }
     const Events& events() const { return events_; }
@@ -75,6 +81,7 @@ class Model final : Timeline::Executor {
     void deliver(std::map<uint64_t, Copies>::iterator copies);
 
     ModelObserver& observer_;
+    ObjectTracker objects_;
     CommandBufferTracker command_buffers_;
     Timeline timeline_;
     Queries queries_;

@@ -15,6 +15,11 @@ struct RecordingHandlers {
                                  bool incoming);
     static void lifetimes(Handlers<CommandBufferTracker>& on);
     static void passes(Handlers<CommandBufferTracker>& on);
+    static void attachments(Handlers<CommandBufferTracker>& on);
+    static void scopes(Handlers<CommandBufferTracker>& on);
+    static void bound_shaders(Handlers<CommandBufferTracker>& on);
+    static void dynamic_tests(Handlers<CommandBufferTracker>& on);
+    static void bound_sets(Handlers<CommandBufferTracker>& on);
     static void queries(Handlers<CommandBufferTracker>& on);
     static void events(Handlers<CommandBufferTracker>& on);
     static void barriers(Handlers<CommandBufferTracker>& on);

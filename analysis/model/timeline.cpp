@@ -101,32 +101,24 @@ bool Timeline::advance(const Batch& batch, const std::shared_ptr<Work>& work) {
 bool Timeline::run_steps(Work& work) {
     Queue& queue = queues_[work.queue];
     for (;;) {
-        if (work.frames.empty()) {
+        while (work.cursor.done()) {
             if (work.next_recording == work.recordings.size()) return true;
-            work.frames.emplace_back(work.recordings[work.next_recording++].get(), 0);
+            const Recording& primary = *work.recordings[work.next_recording++];
+            spend(primary.expanded_steps() + 1);
+            work.cursor = StepCursor(primary);
         }
-        auto& [recording, next] = work.frames.back();
-        if (next == 0) spend(recording->steps.size() + 1);
-        if (next == recording->steps.size()) {
-            work.frames.pop_back();
-            continue;
-        }
-        const Step& step = recording->steps[next];
+        const Step& step = work.cursor.step();
         ++queue.position;
         if (!executor_.execute(step, work)) return false;
-        ++next;
         switch (step.kind) {
             case Step::Kind::barrier:
                 queue.barriers.push_back(
                     {queue.position, queue.position, step.call, step.source, step.destination});
                 break;
-            case Step::Kind::execute:
-                work.frames.emplace_back(recording->secondaries[step.first].get(), 0);
-                break;
             case Step::Kind::push_label:
                 if (queue.buffer_labels.size() == max_labels)
                     queue.buffer_labels.erase(queue.buffer_labels.begin());
-                queue.buffer_labels.push_back(recording->labels[step.first]);
+                queue.buffer_labels.push_back(work.cursor.recording().labels[step.first]);
                 labelled_ = 0;
                 break;
             case Step::Kind::pop_label:
@@ -135,6 +127,7 @@ bool Timeline::run_steps(Work& work) {
                 break;
             default: break;
         }
+        work.cursor.advance();
     }
 }
 

@@ -54,9 +54,9 @@ struct Work {
     // The semaphore waits that were met.
     std::vector<Batch::Semaphore> waits;
 
-    // Where it has got to: the next of `recordings`, and the open ones with the next step of each.
+    // Where it has got to: the next of `recordings`, and the step that is being executed or has stalled.
     size_t next_recording = 0;
-    std::vector<std::pair<const Recording*, size_t>> frames;
+    StepCursor cursor;
 };
 
 struct Queue {

@@ -1,219 +1,104 @@
-// What holds for every call: it needs the objects that it names, and the data that it reads.
-#include "analysis/slice/builder.hpp"
-
+// The one pass over a trace that builds its Graph.
+//
+// The model says what the objects and the command buffers are, and when each batch can run. Each part of the
+// Builder adds the edges for one kind of dependency:
+//
+//   Lifetimes       creations, destructions and resets        Contents        memory, images and layouts
+//   Recordings      state and scopes in a command buffer      DescriptorUses  what shaders reach through sets
+//   Executions      the instances of submitted commands       HostMemory      mappings and the host's writes
+//   Queues          submits, semaphores, fences, presents     Results         query slots and events
+#include "analysis/slice/host_memory.hpp"
 #include "analysis/slice/names.hpp"
-#include "format/schema/walk.hpp"
+#include "analysis/slice/queues.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay::slice {
 
 namespace {
 
-template <class Visit>
-struct HandleVisitor {
-    void enter(const Type& /*type*/, const void* /*object*/) {}
-    void value(const Field& field, const void* element, const void* parent) {
-        if (field.base != Base::handle) return;
-        const auto id = static_cast<ObjectId>(load<uint64_t>(element));
-        if (id != ObjectId::null && id != ObjectId::unknown) visit(field, id, parent);
+constexpr uint32_t tracked_for_slicing = Track::bound_shaders | Track::bound_sets | Track::attachments |
+                                         Track::scopes | Track::buffers | Track::images | Track::shader_code;
+
+// The parts refine this.
+Kind usual_kind(const Call& call) {
+    if (call.is_note()) return Kind::support;
+    if (call.command == Cmd::none) return Kind::setup;
+    if (call.command == Cmd::vkDestroyDevice || call.command == Cmd::vkDestroyInstance) return Kind::closing;
+    const Task task = call.info().traits.task;
+    if (task == Task::label) return Kind::support;
+    return task == Task::destroy || is_naming(call.command) ? Kind::tidying : Kind::setup;
+}
+
+bool is_untraceable(const Call& call) {
+    if (call.command == Cmd::none) return call.is_note() || !unknown_command_only_inquires(call.name());
+    // Imported memory may be another allocation under a second id.
+    if (call.command == Cmd::vkAllocateMemory) {
+        return find_link<VkImportMemoryFdInfoKHR>(call.as<args::vkAllocateMemory>().pAllocateInfo->pNext,
+                                                  VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR) != nullptr;
     }
-    Visit visit;
+    return call.info().traits.untraceable;
+}
+
+class Builder final : ModelObserver {
+  public:
+    explicit Builder(Graph& graph) : graph_(graph), model_(*this, tracked_for_slicing) {}
+
+    void apply(const Call& call) {
+        context_.call = &call;
+        context_.node = graph_.add(usual_kind(call));
+        graph_.spend(1);
+        graph_.entries.push_back(context_.node);
+        if (!call.is_note()) graph_.calls.push_back(context_.node);
+        if (!graph_.untraceable && is_untraceable(call))
+            graph_.untraceable = {call.index, std::string(call.name())};
+        if (call.command == Cmd::none) return;
+        if (call.info().kind == CommandKind::recording) return recordings_.record();
+        lifetimes_.link_call();
+        if (call.info().result_in(call.arguments()) >= 0) before_model(call);
+        model_.apply(call);
+        after_model(call);
+    }
+
+    void finish() {
+        context_.call = nullptr;
+        queues_.finish();
+        executions_.finish();
+    }
+
+  private:
+    void before_model(const Call& call) {
+        lifetimes_.apply(call);
+        contents_.apply(call);
+        host_memory_.apply(call);
+        results_.apply(call);
+        queues_.apply(call);
+        if (call.command == Cmd::vkUpdateDescriptorSets)
+            descriptors_.link_copies(call.as<args::vkUpdateDescriptorSets>());
+    }
+
+    void after_model(const Call& call) {
+        if (call.command == Cmd::vkBeginCommandBuffer) recordings_.begin(call.dispatcher());
+        if (call.command == Cmd::vkEndCommandBuffer) recordings_.end(call.dispatcher());
+        if (call.info().traits.task == Task::update_descriptors) descriptors_.updated();
+    }
+
+    void released(const Work& work) override { queues_.released(work); }
+    void retired(const Work& work) override { queues_.retired(work); }
+
+    Graph& graph_;
+    Model model_;
+    Context context_{graph_, model_};
+    Lifetimes lifetimes_{context_};
+    Contents contents_{context_};
+    HostMemory host_memory_{context_, lifetimes_, contents_};
+    DescriptorUses descriptors_{context_, contents_};
+    Results results_{context_};
+    Recordings recordings_{context_, model_, lifetimes_, contents_};
+    Executions executions_{context_, contents_, descriptors_, results_};
+    Queues queues_{context_, lifetimes_, contents_, executions_};
 };
 
-template <class Visit>
-void for_each_handle(const Type& type, const void* value, Visit visit) {
-    HandleVisitor<Visit> visitor{visit};
-    walk(type, value, visitor);
-}
-
-bool has_part(std::string_view name, std::initializer_list<std::string_view> parts) {
-    return std::any_of(parts.begin(), parts.end(),
-                       [&](std::string_view part) { return name.find(part) != std::string_view::npos; });
-}
-
-// Its effects reach later work by ways that no handler follows.
-bool is_opaque(std::string_view name) {
-    return has_part(name,
-                    {"CreateAccelerationStructure", "CreateMicromap", "vkGetDescriptorEXT", "VideoSession",
-                     "OpticalFlowSession", "IndirectCommandsLayout", "IndirectExecutionSet", "Tensor",
-                     "vkCopyMemoryToImage", "vkCopyImageToImage", "vkTransitionImageLayout", "BindSparse",
-                     "DescriptorsEXT", "ProfilingLock", "vkImport", "INTEL"});
-}
-
-Kind kind_of(const Call& call) {
-    const std::string_view name = call.name();
-    if (call.is_note()) return Kind::support;
-    if (call.command == Cmd::vkDestroyDevice || call.command == Cmd::vkDestroyInstance) return Kind::closing;
-    return name.starts_with("vkDestroy") || name.starts_with("vkFree") ? Kind::tidying : Kind::setup;
-}
-
-// Calls `visit(owner, range)` for each history of contents that an access touches.
-template <class Visit>
-void for_each_place(Builder& self, Access access, const Visit& visit) {
-    Object* target = &self.object(access.object);
-    if (target->type == VK_OBJECT_TYPE_IMAGE_VIEW || target->type == VK_OBJECT_TYPE_BUFFER_VIEW) {
-        const VkImageAspectFlags aspects = access.subresources.aspectMask;
-        access.subresources = target->subresources;
-        access.subresources.aspectMask = aspects;
-        access.object = target->parent;
-        target = &self.object(access.object);
-    }
-    if (target->destroyed) return;
-    if (target->type == VK_OBJECT_TYPE_BUFFER) visit(target->parent, target->bytes.part(access.bytes), true);
-    if (target->type != VK_OBJECT_TYPE_IMAGE) return;
-    for_each_level(*target, access.subresources, [&](Range range) { visit(access.object, range, true); });
-    if (target->exposed) visit(target->parent, target->bytes, false);
-}
-
 }  // namespace
-
-Builder::Builder(Graph& target) : graph(target), model(*this, Track::basics) {
-    add_object_handlers(handlers);
-    add_recording_handlers(handlers);
-    add_synchronisation_handlers(handlers);
-}
-
-void Builder::apply(const Call& next) {
-    call = &next;
-    node = graph.add(kind_of(next));
-    graph.spend(2);
-    graph.entries.push_back(node);
-    if (!next.is_note()) graph.calls.push_back(node);
-    if (next.command == Cmd::none) {
-        opaque = opaque || !next.name().starts_with("vkGet");
-        return;
-    }
-    if (next.info().kind == CommandKind::recording) {
-        model.apply(next);
-        return record();
-    }
-    link_handles();
-    opaque = opaque || is_opaque(next.name());
-    if (next.info().result_in(next.arguments()) >= 0) handlers.run(next.command, *this, next.arguments());
-    model.apply(next);
-}
-
-void Builder::link_handles() {
-    const bool naming = is_naming(call->command);
-    if (naming) set_kind(has_part(call->name(), {"Label"}) ? Kind::support : Kind::tidying);
-    for_each_handle(*call->info().type, call->arguments(),
-                    [&](const Field& field, ObjectId id, const void* in) {
-                        Object& it = object(id);
-                        if (field.output && it.created == no_node) {
-                            it.type = field.object_in(in);
-                            it.created = it.ready = node;
-                            return;
-                        }
-                        graph.link(node, Edge::validity, field.destroyed || naming ? it.created : it.ready);
-                        if (field.destroyed || (naming && field.object == VK_OBJECT_TYPE_UNKNOWN))
-                            graph.link(it.created, Edge::keep_with, node);
-                        if (!field.destroyed) return;
-                        it.destroyed = true;
-                        it.contents = it.layouts = {};
-                        it.descriptors.clear();
-                        addressed.erase(id);
-                        recordings.erase(id);
-                    });
-}
-
-std::vector<Access> Builder::accesses_in(const Type& type, const void* value, uint8_t mode) {
-    std::vector<Access> accesses;
-    for_each_handle(type, value, [&](const Field& field, ObjectId id, const void* parent) {
-        const std::string_view name = field.name;
-        switch (field.object_in(parent)) {
-            case VK_OBJECT_TYPE_BUFFER:
-            case VK_OBJECT_TYPE_BUFFER_VIEW:
-            case VK_OBJECT_TYPE_IMAGE:
-            case VK_OBJECT_TYPE_IMAGE_VIEW:
-                accesses.push_back({id, name.starts_with("src")   ? uint8_t{Access::reads}
-                                        : name.starts_with("dst") ? uint8_t{Access::writes}
-                                                                  : mode});
-                break;
-            case VK_OBJECT_TYPE_DESCRIPTOR_SET:
-                if (name == "pDescriptorSets") accesses.push_back({id, Access::reads | Access::writes});
-                break;
-            default: break;
-        }
-    });
-    return accesses;
-}
-
-void Builder::read(Node reader, const Access& access) {
-    for (const auto& [place, held] : object(access.object).descriptors) {
-        graph.link(reader, Edge::validity, held.update);
-        for (const Access& inner : held.accesses) {
-            if (object(inner.object).descriptors.empty()) read(reader, inner);
-        }
-    }
-    for_each_place(*this, access, [&](ObjectId id, Range range, bool) {
-        const Object& owner = object(id);
-        owner.layouts.link(graph, reader, Edge::validity, range);
-        if ((access.mode & Access::reads) == 0) return;
-        owner.contents.link(graph, reader, Edge::value, range);
-        if (const auto found = copied.find(id); found != copied.end())
-            found->second.for_each(range, [&](Range, Node copy) { feeding_copies.insert(copy); });
-    });
-}
-
-void Builder::write(Node writer, const Access& access) {
-    graph.spend(1);
-    if (access.mode == Access::reads) return;
-    for (const auto& [place, held] : object(access.object).descriptors) {
-        for (const Access& inner : held.accesses) {
-            if (object(inner.object).descriptors.empty()) write(writer, inner);
-        }
-    }
-    for_each_place(*this, access, [&](ObjectId id, Range range, bool exact) {
-        ++changes;
-        History& contents = object(id).contents;
-        if (exact && (access.mode & Access::overwrites) != 0) return contents.replace(range, writer);
-        contents.amend(graph, range, writer);
-    });
-}
-
-void Builder::reset(Object& pool) {
-    for (const Node user : std::exchange(pool.awaiting_reset, {})) graph.link(user, Edge::must_follow, node);
-}
-
-void Builder::finish() {
-    call = nullptr;
-    while (!waiting.empty()) run_batch(BatchKey(waiting.begin()->first), true);
-    for (const auto& recording : executed) {
-        if (recording->executions == 1 && !recording->secondary) {
-            for (const Graph::CommandInstance& repeated : recording->instances)
-                graph.link(repeated.command, Edge::validity, repeated.instance);
-            continue;
-        }
-        for (const auto& [barrier, earlier] : recording->rewritable)
-            graph.link(barrier, Edge::validity, earlier);
-        if (!recording->rewritable.empty()) {
-            for (const Graph::CommandInstance& repeated : recording->instances) {
-                graph.earlier_transitions.erase(
-                    graph.earlier_transitions.lower_bound({repeated.command, ObjectId::null}),
-                    graph.earlier_transitions.upper_bound({repeated.command, ObjectId::unknown}));
-            }
-        }
-        graph.instances.insert(graph.instances.end(), recording->instances.begin(),
-                               recording->instances.end());
-    }
-    std::sort(graph.instances.begin(), graph.instances.end(),
-              [](const auto& a, const auto& b) { return a.instance < b.instance; });
-    for (auto& [key, copies] : graph.copies) {
-        for (Graph::Copy& copy : copies) copy.feeds_work = feeding_copies.contains(copy.instance);
-    }
-    for (const auto& [id, it] : objects) {
-        if (it.ready != no_node && (it.type == VK_OBJECT_TYPE_BUFFER || it.type == VK_OBJECT_TYPE_IMAGE))
-            graph.resources[id] = it.ready;
-    }
-}
-
-void link_recorded_handles(Builder& self, bool with_resources) {
-    const Call& call = *self.call;
-    for_each_handle(*call.info().type, call.arguments(), [&](const Field& field, ObjectId id, const void*) {
-        const bool resource = field.object == VK_OBJECT_TYPE_BUFFER || field.object == VK_OBJECT_TYPE_IMAGE;
-        if (std::string_view(field.name) != "commandBuffer" && (with_resources || !resource))
-            self.graph.link(self.node, Edge::validity, self.object(id).ready);
-    });
-}
 
 Graph build_graph(const std::string& path) {
     Graph graph;

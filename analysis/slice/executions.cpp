@@ -1,212 +1,271 @@
-// What a command depends on when it executes: memory, image contents and layouts, query slots and events.
-#include "analysis/slice/builder.hpp"
+#include "analysis/slice/executions.hpp"
+
+#include <algorithm>
+#include <bit>
 
 namespace vkreplay::slice {
 
 namespace {
 
-constexpr uint8_t replaces = Access::writes | Access::overwrites;
+using Role = PassAttachment::Role;
 
-Access aspects_through(ObjectId view, uint8_t mode, VkImageAspectFlags aspects) {
-    return {view, mode, everywhere, {aspects}};
-}
+constexpr uint8_t overwriting = ResourceAccess::writes | ResourceAccess::overwrites;
 
-template <class Copy>
-void copy_regions(const Copy& copy, RecordedCommand& recorded) {
-    recorded.accesses.clear();
-    for (const auto& region : items(copy.pRegions, copy.regionCount)) {
-        recorded.accesses.push_back(
-            {id_of(copy.srcBuffer), Access::reads, Range::sized(region.srcOffset, region.size)});
-        recorded.accesses.push_back(
-            {id_of(copy.dstBuffer), replaces, Range::sized(region.dstOffset, region.size)});
+// Calls `visit(access)` for each run of the layers of a view that a pass touches, given a mask of views.
+template <class Visit>
+void for_each_layer_run(const PassInstance& pass, ObjectId view, uint32_t view_mask, const Visit& visit) {
+    ResourceAccess access = access_to(ResourceAccess::Target::image_view, view, ResourceAccess::writes);
+    if (pass.view_mask == 0) {
+        access.subresources.layerCount = pass.layers;
+        return visit(access);
+    }
+    for (uint64_t rest = view_mask; rest != 0;) {
+        const int first = std::countr_zero(rest);
+        const int count = std::countr_one(rest >> first);
+        access.subresources.baseArrayLayer = static_cast<uint32_t>(first);
+        access.subresources.layerCount = static_cast<uint32_t>(count);
+        visit(access);
+        rest &= UINT64_MAX << (first + count);
     }
 }
 
-template <class Clear>
-void clear_ranges(const Clear& clear, RecordedCommand& recorded) {
-    recorded.accesses.clear();
-    for (const VkImageSubresourceRange& range : items(clear.pRanges, clear.rangeCount))
-        recorded.accesses.push_back({id_of(clear.image), replaces, everywhere, range});
+ResourceAccess with(ResourceAccess access, uint8_t mode, VkImageAspectFlags aspects = ~0U) {
+    access.mode = mode;
+    access.subresources.aspectMask = aspects;
+    return access;
 }
 
-// One execution of one command.
-class CommandExecution {
-  public:
-    CommandExecution(Builder& builder, const RecordedCommand& recorded, Node instance)
-        : self_(builder), graph_(builder.graph), recorded_(recorded), instance_(instance) {}
-
-    void touch_resources() {
-        for (const Access& access : recorded_.accesses) self_.read(instance_, access);
-        for (const auto& binding : recorded_.bindings) {
-            if (binding->read_at != self_.changes) {
-                binding->read_at = self_.changes;
-                binding->reader = graph_.add(Kind::support);
-                for (const Access& access : binding->accesses) self_.read(binding->reader, access);
-            }
-            graph_.link(instance_, Edge::validity, binding->reader);
-        }
-        if (recorded_.follows_addresses) {
-            for (const auto& [buffer, asked] : self_.addressed) {
-                graph_.link(instance_, Edge::validity, asked);
-                self_.read(instance_, {buffer});
-            }
-            for (const auto& [buffer, asked] : self_.addressed)
-                self_.write(instance_, {buffer, Access::writes});
-        }
-        for (const Access& access : recorded_.accesses) self_.write(instance_, access);
-        for (const auto& binding : recorded_.bindings) {
-            for (const Access& access : binding->accesses) self_.write(instance_, access);
-        }
-    }
-
-    // A query counts what passes the tests, so a draw depends on earlier depths but not on earlier colours.
-    void draw() {
-        const bool clears = recorded_.name == Cmd::vkCmdClearAttachments;
-        for (const Attachment& attachment : self_.pass) {
-            const VkImageAspectFlags aspects = attachment.tested && !clears ? recorded_.tests : ~0U;
-            if (attachment.tested && !clears)
-                self_.read(instance_, aspects_through(attachment.view, Access::reads, aspects));
-            self_.write(instance_, aspects_through(attachment.view, Access::writes, aspects));
-        }
-    }
-
-    void begin_pass() {
-        self_.pass = recorded_.attachments;
-        if (recorded_.resumes) {
-            graph_.link(instance_, Edge::validity, self_.last_pass);
-            graph_.link(self_.last_pass, Edge::validity, instance_);
-        }
-        self_.last_pass = recorded_.suspends ? instance_ : no_node;
-        for (const Attachment& attachment : recorded_.attachments) {
-            const Object& view = self_.object(attachment.view);
-            Object& image = self_.object(view.parent);
-            if (!attachment.starts_undefined) self_.read(instance_, {attachment.view, Access::writes});
-            const uint8_t mode =
-                attachment.starts_undefined || covers(image, view) ? replaces : uint8_t{Access::writes};
-            const VkImageAspectFlags aspects = attachment.starts_undefined ? ~0U : attachment.cleared;
-            self_.write(instance_,
-                        aspects_through(attachment.view,
-                                        image.extent.depth > 1 ? uint8_t{Access::writes} : mode, aspects));
-            if (!attachment.changes_layout) continue;
-            VkImageSubresourceRange part = view.subresources;
-            part.aspectMask = ~0U;
-            for_each_level(image, part, [&](Range range) { image.layouts.replace(range, instance_); });
-        }
-        if (!recorded_.resolves) return;
-        const Node resolve = graph_.add(Kind::support);
-        graph_.link(resolve, Edge::value, instance_);
-        for (const Attachment& attachment : recorded_.attachments) self_.read(resolve, {attachment.view});
-        for (const Attachment& attachment : recorded_.attachments)
-            self_.write(resolve, {attachment.view, Access::writes});
-    }
-
-    // A lone barrier can be rewritten to start from an undefined layout. Any other needs what came before.
-    void transition(const RecordedCommand::Transition& change,
-                    std::vector<std::pair<Node, Node>>& rewritable) {
-        Object& image = self_.object(change.image);
-        VkImageSubresourceRange part = change.subresources;
-        if ((part.aspectMask & VK_IMAGE_ASPECT_COLOR_BIT) != 0) part.aspectMask = ~0U;
-        const bool lone = recorded_.events.empty() && !change.changes_owner && change.changes_layout;
-        for_each_level(image, part, [&](Range range) {
-            graph_.spend(1);
-            image.layouts.for_each(
-                change.from_undefined && !change.changes_owner ? Range{} : range, [&](Range, Node earlier) {
-                    if (!recorded_.events.empty() || change.changes_owner)
-                        return graph_.link(instance_, Edge::validity, earlier);
-                    graph_.spend(4);
-                    graph_.earlier_transitions.emplace(std::pair(recorded_.command, change.image), earlier);
-                    rewritable.emplace_back(instance_, earlier);
-                });
-            ++self_.changes;
-            if (change.from_undefined && lone) {
-                image.contents.replace(range, instance_);
-            } else {
-                image.contents.amend(graph_, range, instance_);
-            }
-            if (change.changes_layout || change.changes_owner) image.layouts.replace(range, instance_);
-        });
-    }
-
-    void touch_queries(const Builder::BatchKey& key, uint64_t serial) {
-        History& slots = self_.object(recorded_.pool).contents;
-        if (recorded_.name != Cmd::vkCmdResetQueryPool)
-            slots.link(graph_, instance_, Edge::validity, recorded_.slots);
-        if (recorded_.name != Cmd::vkCmdCopyQueryPoolResults) {
-            if (recorded_.name != Cmd::vkCmdResetQueryPool) self_.query_submits[instance_] = key.first;
-            return slots.replace(recorded_.slots, instance_);
-        }
-        graph_.copies[{serial, key.second}].push_back({instance_, recorded_.command, key.first});
-        const Object& buffer = self_.object(recorded_.accesses[0].object);
-        self_.copied[buffer.parent].replace(buffer.bytes.part(recorded_.accesses[0].bytes), instance_);
-    }
-
-    void touch_events() {
-        const std::string_view name = describe(recorded_.name).name;
-        for (const ObjectId id : recorded_.events) {
-            Object& event = self_.object(id);
-            if (!name.starts_with("vkCmdReset")) graph_.link(instance_, Edge::validity, event.latest);
-            if (!name.starts_with("vkCmdWait")) event.latest = instance_;
-        }
-    }
-
-  private:
-    bool covers(const Object& image, const Object& view) const {
-        const uint32_t level = std::min(view.subresources.baseMipLevel, 31U);
-        const uint32_t layers = std::min(view.subresources.layerCount, image.subresources.layerCount);
-        return recorded_.area.offset.x == 0 && recorded_.area.offset.y == 0 && recorded_.layers >= layers &&
-               recorded_.area.extent.width >= image.extent.width >> level &&
-               recorded_.area.extent.height >= image.extent.height >> level;
-    }
-
-    Builder& self_;
-    Graph& graph_;
-    const RecordedCommand& recorded_;
-    const Node instance_;
-};
+// What shaders do through pointers. No mode if they use none.
+ResourceAccess pointer_access(const ShaderAccesses& shaders) {
+    const uint8_t reads = shaders.reads.through_addresses ? ResourceAccess::reads : 0;
+    const uint8_t writes = shaders.writes.through_addresses ? ResourceAccess::writes : 0;
+    return {ResourceAccess::Target::address, 0, static_cast<uint8_t>(reads | writes)};
+}
 
 }  // namespace
 
-void refine_transfer(const Call& call, RecordedCommand& recorded) {
-    switch (call.command) {
-        case Cmd::vkCmdCopyBuffer: return copy_regions(call.as<args::vkCmdCopyBuffer>(), recorded);
-        case Cmd::vkCmdCopyBuffer2:
-            return copy_regions(*call.as<args::vkCmdCopyBuffer2>().pCopyBufferInfo, recorded);
-        case Cmd::vkCmdClearColorImage: return clear_ranges(call.as<args::vkCmdClearColorImage>(), recorded);
-        case Cmd::vkCmdClearDepthStencilImage:
-            return clear_ranges(call.as<args::vkCmdClearDepthStencilImage>(), recorded);
-        case Cmd::vkCmdUpdateBuffer: {
-            const auto& update = call.as<args::vkCmdUpdateBuffer>();
-            recorded.accesses = {
-                {id_of(update.dstBuffer), replaces, Range::sized(update.dstOffset, update.dataSize)}};
-            return;
+RecordingInstances& Executions::count_execution(const Recording& recording) {
+    const std::shared_ptr<RecordingInstances>& executed = nodes_of(recording)->executed;
+    if (executed->executions++ == 0) unsettled_.push_back(executed);
+    return *executed;
+}
+
+void Executions::execute(const Recording& primary, Node execution, const Submitted& submitted) {
+    if (unsettled_.size() >= settle_at_) settle(false);
+    graph_.spend(primary.expanded_steps() / 4 + 1);
+    contents_.start_run();
+    const Node first = graph_.size();
+    count_execution(primary);
+    // By depth: the execution, and then the instance of each vkCmdExecuteCommands that is running.
+    std::vector<Node> parents{execution};
+    const RecordedCommand* recorded = nullptr;
+    Node instance = no_node;
+    for (StepCursor cursor(primary); !cursor.done(); cursor.advance()) {
+        const Step& step = cursor.step();
+        const RecordingNodes& recording = *nodes_of(cursor.recording());
+        if (step.kind == Step::Kind::mark) {
+            recorded = &recording.commands[step.first];
+            instance = graph_.add(Kind::support);
+            const Node parent = parents[cursor.depth()];
+            graph_.link(instance, Edge::validity, recorded->command);
+            graph_.link(instance, Edge::validity, parent);
+            recording.executed->instances.push_back({parent, recorded->command, instance});
+            run(*recorded, traits_of(step.command).task, instance, *recording.executed);
+            parents.resize(cursor.depth() + 1);
+            parents.push_back(instance);
+        } else if (step.kind == Step::Kind::execute) {
+            count_execution(*cursor.recording().secondaries[step.first]);
+        } else if (recorded != nullptr) {
+            results_.execute(step, instance);
+            if (step.kind != Step::Kind::copy_queries) continue;
+            graph_.copies[{submitted.serial, submitted.batch}].push_back(
+                {instance, recorded->command, submitted.submit});
+            for (const ResourceAccess& access : recorded->accesses) contents_.mark_copy(instance, access);
         }
-        case Cmd::vkCmdFillBuffer: {
-            const auto& fill = call.as<args::vkCmdFillBuffer>();
-            recorded.accesses = {{id_of(fill.dstBuffer), replaces, Range::sized(fill.dstOffset, fill.size)}};
-            return;
+    }
+    graph_.runs.push_back({first, graph_.size(), submitted.submit});
+}
+
+// All reads come first, so that a command does not depend on itself in place of what was there before.
+void Executions::run(const RecordedCommand& recorded, Task task, Node instance,
+                     RecordingInstances& recording) {
+    for (const ResourceAccess& access : recorded.accesses) contents_.read(instance, access);
+    if (recorded.shaders) {
+        const ResourceAccess pointers = pointer_access(*recorded.shaders);
+        if (pointers.mode != 0) contents_.read(instance, pointers);
+        for (const auto& [number, set] : recorded.sets)
+            descriptors_.read(instance, recorded.shaders, number, *set);
+        read_buffers(recorded, instance);
+        if (task == Task::draw || task == Task::generated) draw(recorded.tests, false, instance);
+        for (const auto& [number, set] : recorded.sets)
+            descriptors_.write(instance, *recorded.shaders, number, *set);
+        contents_.write(instance, pointers);
+    }
+    if (recorded.in_transform_feedback && recorded.buffers) {
+        for (const auto& bound : *recorded.buffers) {
+            for (const ResourceAccess& access : bound->accesses) contents_.write(instance, access);
         }
-        default: return;
+    }
+    for (const ResourceAccess& access : recorded.accesses) contents_.write(instance, access);
+    if (task == Task::clear_attachments) draw(~0U, true, instance);
+    if (recorded.pass) begin_pass(*recorded.pass, instance);
+    for (std::span<const Transition> rest = recorded.transitions; !rest.empty();) {
+        const auto is_other = [&](const Transition& change) { return change.image != rest[0].image; };
+        const auto count =
+            static_cast<size_t>(std::find_if(rest.begin(), rest.end(), is_other) - rest.begin());
+        transition(rest.first(count), recorded.command, task == Task::barrier, instance, recording);
+        rest = rest.subspan(count);
     }
 }
 
-void Builder::execute(const std::shared_ptr<Recorded>& recording, Node execution, const BatchKey& key,
-                      uint64_t serial) {
-    if (recording->executions++ == 0) executed.push_back(recording);
-    graph.spend(1);
-    for (const RecordedCommand& recorded : recording->commands) {
-        const Node instance = graph.add(Kind::support);
-        graph.link(instance, Edge::validity, recorded.command);
-        graph.link(instance, Edge::validity, execution);
-        recording->instances.push_back({execution, recorded.command, instance});
-        CommandExecution executing(*this, recorded, instance);
-        executing.touch_resources();
-        if (recorded.begins_pass) executing.begin_pass();
-        if (recorded.draws) executing.draw();
-        for (const RecordedCommand::Transition& change : recorded.transitions)
-            executing.transition(change, recording->rewritable);
-        if (recorded.pool != ObjectId::null) executing.touch_queries(key, serial);
-        executing.touch_events();
-        for (const auto& secondary : recorded.secondaries) execute(secondary, instance, key, serial);
+void Executions::read_buffers(const RecordedCommand& recorded, Node instance) {
+    if (!recorded.buffers) return;
+    for (const auto& bound : *recorded.buffers) {
+        const bool by_address =
+            std::any_of(bound->accesses.begin(), bound->accesses.end(),
+                        [](const auto& access) { return access.target == ResourceAccess::Target::address; });
+        if (std::exchange(bound->read_at, contents_.changes()) != contents_.changes() || by_address) {
+            scratch_.clear();
+            for (const ResourceAccess& access : bound->accesses) {
+                contents_.collect_needs(access, scratch_);
+                contents_.collect_values(access, scratch_);
+            }
+            bound->reader = graph_.group(scratch_, bound->group);
+        }
+        graph_.link(instance, bound->reader.edge, bound->reader.node);
+    }
+}
+
+// A query counts what passes the tests, so a draw depends on earlier depths but not on earlier colours.
+void Executions::draw(VkImageAspectFlags tests, bool clears, Node instance) {
+    scratch_.clear();
+    for (const Target& target : targets_) {
+        if (target.role == Role::depth_stencil && !clears && tests != 0)
+            contents_.collect_values(with(target.access, ResourceAccess::reads, tests), scratch_);
+    }
+    graph_.link(instance, scratch_);
+    for (const Target& target : targets_) {
+        const VkImageAspectFlags aspects = target.role == Role::depth_stencil ? tests : ~0U;
+        if (aspects != 0) contents_.write(instance, with(target.access, ResourceAccess::writes, aspects));
+    }
+}
+
+void Executions::begin_pass(const PassInstance& pass, Node instance) {
+    if (pass.resumes) {
+        graph_.link(instance, Edge::validity, suspended_);
+        graph_.link(suspended_, Edge::validity, instance);
+    }
+    suspended_ = pass.suspends ? instance : no_node;
+    for (const PassAttachment& attachment : pass.attachments) {
+        // The pass itself reads shading rates and density maps.
+        const uint8_t mode = attachment.role == Role::other ? ResourceAccess::reads : ResourceAccess::writes;
+        if (!attachment.starts_undefined)
+            contents_.read(instance, access_to(ResourceAccess::Target::image_view, attachment.view, mode));
+    }
+    targets_.clear();
+    for (const PassAttachment& attachment : pass.attachments) {
+        load(pass, attachment, instance);
+        if (attachment.role == Role::other) continue;
+        // Dynamic rendering gives depth and stencil one by one, and a draw says which of them it touches.
+        const size_t known = targets_.size();
+        for_each_layer_run(pass, attachment.view, pass.view_mask, [&](const ResourceAccess& access) {
+            const bool again = known != 0 && targets_[known - 1].access.handle == access.handle &&
+                               targets_[known - 1].role == attachment.role;
+            if (!again) targets_.push_back({access, attachment.role});
+        });
+    }
+    graph_.spend(targets_.size());
+    resolve(instance);
+}
+
+// The automatic layout transitions, and the load operation.
+void Executions::load(const PassInstance& pass, const PassAttachment& attachment, Node instance) {
+    for_each_layer_run(pass, attachment.view, pass.view_mask, [&](const ResourceAccess& access) {
+        if (attachment.changes_layout) contents_.set_layout(instance, access);
+        if (attachment.starts_undefined) contents_.write(instance, with(access, overwriting));
+    });
+    if (attachment.starts_undefined || attachment.cleared == 0) return;
+    // It is not known whether any subpass uses such an attachment, and one that none uses is not cleared.
+    const bool certain = attachment.role != Role::other;
+    const uint32_t views = certain ? attachment.view_mask : pass.view_mask;
+    for_each_layer_run(pass, attachment.view, views, [&](ResourceAccess access) {
+        access.box = {{pass.area.offset.x, pass.area.offset.y, 0},
+                      {pass.area.extent.width, pass.area.extent.height, 1}};
+        contents_.write(instance, with(access, certain ? overwriting : uint8_t{ResourceAccess::writes},
+                                       attachment.cleared));
+    });
+}
+
+// A resolve brings what the attachments held before the pass into other images. The draws add their own.
+void Executions::resolve(Node instance) {
+    const auto is_resolved_to = [](const Target& target) { return target.role == Role::resolve; };
+    if (std::none_of(targets_.begin(), targets_.end(), is_resolved_to)) return;
+    scratch_ = {{Edge::value, instance}};
+    for (const Target& target : targets_) {
+        if (!is_resolved_to(target))
+            contents_.collect_values(with(target.access, ResourceAccess::reads), scratch_);
+    }
+    const Node resolved = graph_.add(Kind::support);
+    graph_.link(resolved, scratch_);
+    for (const Target& target : targets_) {
+        if (is_resolved_to(target)) contents_.write(resolved, target.access);
+    }
+}
+
+// Where an earlier transition is left out, the writer makes a plain barrier start from an undefined layout.
+// It does so for all of the command's transitions of that image, so their contents depend on all the earlier
+// ones. Any other barrier is invalid without those.
+void Executions::transition(std::span<const Transition> changes, Node command, bool is_barrier, Node instance,
+                            RecordingInstances& recording) {
+    scratch_ = {{Edge::value, instance}};
+    for (const Transition& change : changes) {
+        if (change.old_layout == VK_IMAGE_LAYOUT_UNDEFINED && !change.changes_owner) continue;
+        contents_.for_each_earlier(change, [&](Node earlier) {
+            if (!is_barrier || change.changes_owner) return graph_.link(instance, Edge::validity, earlier);
+            graph_.spend(8);
+            graph_.earlier_transitions.emplace(std::pair(command, change.image), earlier);
+            recording.rewritable.emplace_back(instance, earlier);
+            scratch_.push_back({Edge::value, earlier});
+        });
+    }
+    Node group = no_node;
+    const Node writer = graph_.group(scratch_, group).node;
+    for (const Transition& change : changes) {
+        const bool discards = is_barrier && !change.changes_owner &&
+                              change.old_layout == VK_IMAGE_LAYOUT_UNDEFINED &&
+                              change.new_layout != VK_IMAGE_LAYOUT_UNDEFINED;
+        contents_.transition(instance, discards ? instance : writer, change, discards);
+    }
+}
+
+void Executions::settle(bool all) {
+    std::erase_if(unsettled_, [&](const std::shared_ptr<RecordingInstances>& recording) {
+        if (!all && recording.use_count() > 1) return false;
+        if (recording->executions == 1 && !recording->secondary) {
+            for (const Graph::CommandInstance& only : recording->instances)
+                graph_.link(only.command, Edge::validity, only.instance);
+            return true;
+        }
+        for (const auto& [barrier, earlier] : recording->rewritable)
+            graph_.link(barrier, Edge::validity, earlier);
+        auto& transitions = graph_.earlier_transitions;
+        for (const Graph::CommandInstance& repeated : recording->instances) {
+            graph_.instances.push_back(repeated);
+            if (recording->rewritable.empty()) continue;
+            transitions.erase(transitions.lower_bound({repeated.command, ObjectId::null}),
+                              transitions.upper_bound({repeated.command, ObjectId::unknown}));
+        }
+        return true;
+    });
+    settle_at_ = 2 * unsettled_.size() + 16;
+}
+
+void Executions::finish() {
+    settle(true);
+    std::sort(graph_.instances.begin(), graph_.instances.end(),
+              [](const auto& a, const auto& b) { return a.instance < b.instance; });
+    for (auto& [key, copies] : graph_.copies) {
+        for (Graph::Copy& copy : copies) copy.feeds_work = contents_.feeds_work(copy.instance);
     }
 }
 

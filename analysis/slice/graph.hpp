@@ -1,10 +1,22 @@
-// What each call of a trace depends on, and the parts of a trace that are closed under that.
+// What each call of a trace depends on.
+//
+// A slice is a part of a trace that is a valid trace itself, and in which every result still has its recorded
+// value. One pass over the trace (builder.cpp) makes a graph for this. Each call and note is a node. So is
+// each execution of a command buffer and, within that, each execution of a command, called an instance: what
+// a draw reads is known only when it is submitted, and differs from submit to submit. An edge says why one
+// node cannot do without another. A slice is then the nodes that some seeds reach (selection.hpp), and the
+// writer copies their calls (writer.hpp).
+//
+// What holds: where the graph cannot know, it has the edge, so a slice may be too large but not wrong. Its
+// size is linear in the calls and instances, but for a logarithm: nodes of Kind::support stand for many
+// others, so that a thousand draws which read the same thousand writes do not need a million edges.
 #pragma once
 
+#include <deque>
 #include <map>
 #include <optional>
-#include <stdexcept>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "common/bytes/interval_set.hpp"
@@ -12,10 +24,11 @@
 
 namespace vkreplay::slice {
 
-// A call, a note, or something finer, such as one execution of a recorded command. Numbered in trace order.
+// Numbered in the order of the trace.
 using Node = uint32_t;
 inline constexpr Node no_node = UINT32_MAX;
 
+// `reduce` removes nodes kind by kind.
 enum class Kind : uint8_t {
     // Only ever kept for the sake of something else.
     support,
@@ -36,24 +49,30 @@ enum class Kind : uint8_t {
     state,
 };
 
+// What a node has to do with the one that its edge points to.
 enum class Edge : uint8_t {
-    // Is invalid without.
+    // It is invalid without that one.
     validity,
-    // May give other values without.
+    // It may give other values without that one.
     value,
-    // Must be followed by, unless the slice ends first.
+    // That one must follow it, unless the slice ends first: the reset of a fence that is used again, for one.
     must_follow,
-    // Is followed by, unless the slice ends first or that is banned.
+    // That one should follow it, unless the slice ends first or it is banned: the destruction of an object.
     keep_with,
 };
 
-struct Graph {
-    struct OutEdge {
-        Node to;
-        uint32_t next;
-        Edge link;
-    };
-    // A command that may execute several times: it does so in each kept execution.
+struct Dependency {
+    Edge edge = Edge::validity;
+    Node node = no_node;
+
+    auto operator<=>(const Dependency&) const = default;
+};
+using Dependencies = std::vector<Dependency>;
+
+class Graph {
+  public:
+    // Of a command that executes several times, and so does in each execution that is kept. A command that
+    // executes once has a plain edge to its instance.
     struct CommandInstance {
         Node execution, command, instance;
     };
@@ -63,6 +82,11 @@ struct Graph {
         // The vkBeginCommandBuffer, by which `commands` is keyed.
         Node recording;
         bool has_barriers;
+    };
+    // The nodes that were made while one Execution ran.
+    struct Run {
+        Node first, end;
+        CallIndex submit;
     };
     // Each in the order of the batch's own array.
     struct Batch {
@@ -75,79 +99,109 @@ struct Graph {
         // Later device work may read what it wrote.
         bool feeds_work = false;
     };
-    // Some slots of a vkGetQueryPoolResults, and the submit that wrote them.
-    struct ReadPart {
-        Range slots;
-        CallIndex submit;
+    // A vkGetQueryPoolResults.
+    struct HostRead {
+        // Some of its slots, what last wrote or reset them, and the submit of a write.
+        struct Part {
+            Range slots;
+            Node writer;
+            CallIndex submit;
+        };
+        std::vector<Part> parts;
+        // The writer can leave some of its slots out.
+        bool divisible = false;
     };
     // Stands in for a call that is left out but showed the program that a queue's work had finished.
     struct IdleWait {
         Node node;
         ObjectId queue;
     };
+    struct Resource {
+        // The call after which it can be used.
+        Node ready = no_node;
+        bool is_image = false;
+        std::string name;
+    };
+    // A node that stands for what commands wrote to a buffer or an image; with a null id, through pointers.
+    struct Write {
+        Node node;
+        ObjectId resource;
+    };
+    struct Untraceable {
+        CallIndex call;
+        std::string command;
+    };
 
     Node add(Kind kind);
     // Does nothing if either is no_node.
-    void link(Node from, Edge link, Node to);
+    void link(Node from, Edge edge, Node to);
+    void link(Node from, const Dependencies& dependencies);
+    // Removes the edges of `from` to any of `targets`, which are sorted.
+    void unlink(Node from, const std::vector<Node>& targets);
+    // One dependency that stands for all of `members`, which it sorts. `earlier` is the node that was last
+    // made for the same purpose, or no_node, and is used again if it has these members.
+    Dependency group(Dependencies& members, Node& earlier);
     // Throws BadTrace when a trace takes far more work than its size can account for.
     void spend(uint64_t steps);
-    Node size() const { return static_cast<Node>(kinds.size()); }
 
+    Node size() const { return static_cast<Node>(kinds.size()); }
+    size_t edge_count() const { return edges_.size(); }
+    // Calls `visit(Dependency)`, for the latest edge first.
     template <class Visit>
     void for_each_edge(Node from, const Visit& visit) const {
-        for (uint32_t at = first_edges[from]; at != no_node; at = edges[at].next) visit(edges[at]);
+        for (uint32_t at = first_edges_[from]; at != no_edge;) {
+            const StoredEdge& stored = edges_[at];
+            at = stored.next;
+            visit(Dependency{static_cast<Edge>(stored.edge), stored.to});
+        }
     }
+    // The submit in whose work a node was made, or no_call.
+    CallIndex submit_of(Node node) const;
 
     std::vector<Kind> kinds;
-    std::vector<uint32_t> first_edges;
-    std::vector<OutEdge> edges;
     std::vector<CommandInstance> instances;
-    // The key wants every node from the value up to itself.
+    // The key has a `value` edge to every call from the value up to itself.
     std::map<Node, Node> spans;
 
     // By place among all calls and notes, and by call index.
-    std::vector<Node> entries, calls;
+    std::deque<Node> entries, calls;
     std::vector<CallIndex> submits, presents;
     std::vector<Execution> executions;
+    std::vector<Run> runs;
     std::map<Node, std::vector<Node>> commands;
     std::map<CallIndex, std::vector<Batch>> batches;
     // By the serial of the Submission note and the batch, in the order of their ordinals.
     std::map<std::pair<uint64_t, uint32_t>, std::vector<Copy>> copies;
-    std::map<CallIndex, std::vector<ReadPart>> host_reads;
+    std::map<CallIndex, HostRead> host_reads;
     std::multimap<Node, IdleWait> idle_waits;
     // The submits whose work a call was the first to see finished.
     std::multimap<CallIndex, CallIndex> retirements;
-    // The call after which a buffer or an image can be used.
-    std::map<ObjectId, Node> resources;
+    // All buffers and images, also those that have been destroyed.
+    std::unordered_map<ObjectId, Resource> resources;
+    std::deque<Write> writes;
     // By barrier and image: the transitions that led to the layout it starts from.
     std::multimap<std::pair<Node, ObjectId>, Node> earlier_transitions;
+    // The first call whose effects cannot be followed. All work after it depends on all that came before.
+    std::optional<Untraceable> untraceable;
     // Why the trace is incomplete, or nothing.
     std::string warning;
 
   private:
+    static constexpr uint32_t no_edge = (1U << 30U) - 1;
+
+    // The edges of a node are a list. Deques grow without holding two copies.
+    struct StoredEdge {
+        Node to;
+        uint32_t next : 30;
+        uint32_t edge : 2;
+    };
+
+    std::deque<uint32_t> first_edges_;
+    std::deque<StoredEdge> edges_;
     uint64_t spent_ = 0;
 };
 
 // Throws BadTrace.
 Graph build_graph(const std::string& path);
-
-using NodeSet = std::vector<bool>;
-
-struct Selection {
-    NodeSet kept;
-    // No wait that must follow kept work is banned.
-    bool valid = true;
-    // Nothing that a kept node wants is banned, so the recorded values are still true.
-    bool proven = true;
-};
-
-// The seeds and all that they depend on, without the banned nodes and whatever needs one of those.
-Selection select(const Graph& graph, const std::vector<Node>& seeds, const std::vector<Node>& banned = {});
-
-// The seeds, and all that they are invalid without.
-NodeSet needed_by(const Graph& graph, std::vector<Node> seeds);
-
-// Appends an execution and each of its commands.
-void seed_execution(const Graph& graph, const Graph::Execution& execution, std::vector<Node>& seeds);
 
 }  // namespace vkreplay::slice

@@ -57,9 +57,9 @@ struct NameStripper {
 }  // namespace
 
 bool is_naming(Cmd canonical) {
-    const std::string_view name = describe(canonical).name;
-    const auto has = [&](std::string_view part) { return name.find(part) != std::string_view::npos; };
-    return has("Debug") && (has("Label") || has("Marker") || has("Object") || name.ends_with("MessageEXT"));
+    const Task task = traits_of(canonical).task;
+    return task == Task::label || task == Task::name || canonical == Cmd::vkSubmitDebugUtilsMessageEXT ||
+           canonical == Cmd::vkDebugReportMessageEXT;
 }
 
 void strip_names(Cmd canonical, void* arguments) {

@@ -1,14 +1,25 @@
 #include "analysis/slice/trim.hpp"
 
+#include <algorithm>
+#include <stdexcept>
+
+#include "analysis/slice/draft.hpp"
 #include "common/text/text.hpp"
 
 namespace vkreplay::slice {
 
 namespace {
 
+bool holds(Range calls, CallIndex call) {
+    return call >= calls.begin && call < calls.end;
+}
+
 // A frame ends with its present, and what follows the last present is a frame if it submits anything.
 // A submission lasts until the next, so that it has the waits and reads that follow it.
 Range calls_in(const Graph& graph, const TrimOptions& options) {
+    if (options.unit == TrimOptions::Unit::calls)
+        return Range{options.first, std::min<uint64_t>(options.last, UINT64_MAX - 1) + 1} &
+               Range{0, graph.calls.size()};
     const bool frames = options.unit == TrimOptions::Unit::frames;
     std::vector<CallIndex> starts = graph.submits;
     if (frames) {
@@ -27,26 +38,41 @@ Range calls_in(const Graph& graph, const TrimOptions& options) {
             options.last < starts.size() ? starts[options.last] : graph.calls.size()};
 }
 
-// For each host read of results of the range's work: the longest run of slots that hold them.
-std::map<CallIndex, Range> reads_of(const Graph& graph, Range calls) {
-    std::map<CallIndex, Range> reads;
-    for (const auto& [read, parts] : graph.host_reads) {
-        Range run;
-        for (const Graph::ReadPart& part : parts) {
-            if (!calls.contains({part.submit, part.submit + 1})) continue;
-            run = {!run.empty() && run.end == part.slots.begin ? run.begin : part.slots.begin,
-                   part.slots.end};
-            if (Range& longest = reads[read]; run.size() > longest.size()) longest = run;
+// The longest run of the slots of a read that hold results of the range's work.
+Range slots_from(const Graph::HostRead& read, Range calls) {
+    Range run;
+    Range longest;
+    for (const Graph::HostRead::Part& part : read.parts) {
+        if (!holds(calls, part.submit)) continue;
+        run = {!run.empty() && run.end == part.slots.begin ? run.begin : part.slots.begin, part.slots.end};
+        if (run.size() > longest.size()) longest = run;
+    }
+    return longest;
+}
+
+// A read of many queries would bring the work behind each of them, so it loses the slots of other work.
+void keep_reads(Graph& graph, Range calls, std::vector<Node>& seeds, Edits& edits) {
+    for (const auto& [index, read] : graph.host_reads) {
+        const Range slots = slots_from(read, calls);
+        if (slots.empty()) continue;
+        const Node node = seeds.emplace_back(graph.calls[index]);
+        if (!read.divisible) continue;
+        edits.narrowed[index] = slots;
+        std::vector<Node> writers;
+        for (const Graph::HostRead::Part& part : read.parts) writers.push_back(part.writer);
+        std::sort(writers.begin(), writers.end());
+        graph.unlink(node, writers);
+        for (const Graph::HostRead::Part& part : read.parts) {
+            if (part.slots.overlaps(slots)) graph.link(node, Edge::validity, part.writer);
         }
     }
-    return reads;
 }
 
 std::vector<Node> seeds_in(const Graph& graph, Range calls) {
     std::vector<Node> seeds;
     NodeSet seeded(graph.size());
     for (const Graph::Execution& execution : graph.executions) {
-        if (!calls.contains({execution.submit, execution.submit + 1})) continue;
+        if (!holds(calls, execution.submit)) continue;
         seeds.push_back(execution.node);
         if (execution.recording == no_node || seeded[execution.recording]) continue;
         seeded[execution.recording] = true;
@@ -60,7 +86,7 @@ std::vector<Node> seeds_in(const Graph& graph, Range calls) {
     // The wait for the range's last work, so that the trace does not end with work in flight.
     for (const auto& [wait, submit] : graph.retirements) {
         const Node node = graph.calls[wait];
-        if (calls.contains({submit, submit + 1}) && graph.kinds[node] == Kind::support) seeds.push_back(node);
+        if (holds(calls, submit) && graph.kinds[node] == Kind::support) seeds.push_back(node);
     }
     return seeds;
 }
@@ -69,24 +95,18 @@ std::vector<Node> seeds_in(const Graph& graph, Range calls) {
 
 Trimmed trim(const std::string& source, const std::string& output, const TrimOptions& options) {
     Draft draft(output);
-    Graph graph = build_graph(source);
-    Trimmed trimmed{graph.calls.size(), {}, graph.warning};
-    const Edits edits{.strip_names = options.strip_names};
+    Edits edits{.strip_names = options.strip_names};
+    Trimmed trimmed;
     if (options.unit == TrimOptions::Unit::everything) {
-        trimmed.written = write_slice(source, graph, NodeSet(graph.size(), true), edits, draft.file());
+        trimmed.written = write_whole(source, edits, draft.file());
     } else {
-        Range calls = calls_in(graph, options);
-        // A read of many queries would otherwise bring the work behind each of them.
-        const std::map<CallIndex, Range> reads = reads_of(graph, calls);
-        const Draft narrowed(output);
-        const Written copy =
-            write_slice(source, graph, NodeSet(graph.size(), true), {reads}, narrowed.file());
-        graph = {};
-        graph = build_graph(narrowed.path());
-        calls = calls_in(graph, options);
+        Graph graph = build_graph(source);
+        const Range calls = calls_in(graph, options);
         std::vector<Node> seeds = seeds_in(graph, calls);
-        for (const auto& [read, slots] : reads) seeds.push_back(graph.calls.at(copy.places[read]));
-        trimmed.written = write_slice(narrowed.path(), graph, select(graph, seeds).kept, edits, draft.file());
+        keep_reads(graph, calls, seeds, edits);
+        const NodeSet kept = select(graph, seeds).kept;
+        trimmed.other_work = explain(graph, kept, calls);
+        trimmed.written = write_slice(source, graph, kept, edits, draft.file());
     }
     draft.commit();
     return trimmed;

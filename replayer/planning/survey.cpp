@@ -18,9 +18,10 @@ struct Surveyor {
     };
 
     void bind(VkBuffer handle, VkDeviceMemory memory, uint64_t offset) {
-        auto& [size, home] = buffers[id_of(handle)];
-        home = survey.shared.origin_of(id_of(memory));
-        const Placed placed{id_of(handle), Range::sized(offset, size)};
+        const BufferInfo* buffer = objects.objects().buffers.find(id_of(handle));
+        if (buffer == nullptr) return;
+        const ObjectId home = survey.shared.origin_of(id_of(memory));
+        const Placed placed{id_of(handle), Range::sized(offset, buffer->size)};
         std::vector<Placed>& neighbours = residents[home];
         for (const Placed& other : neighbours) {
             if (!other.range.overlaps(placed.range)) continue;
@@ -45,7 +46,8 @@ struct Surveyor {
     // Notes about a thread's last call need its index, which only a second, fuller reading can give.
     bool has_outcome_notes = false;
     std::shared_ptr<const DeviceDescription> described;
-    std::unordered_map<ObjectId, std::pair<uint64_t, ObjectId>> buffers;
+    // It hears of each call after the handlers here.
+    ObjectTracker objects{Track::buffers};
     std::unordered_map<ObjectId, std::vector<Placed>> residents;
 };
 
@@ -56,10 +58,6 @@ void add_memory_handlers(Handlers<Surveyor>& on) {
     on.add<args::vkMapMemory2KHR>(
         [](Surveyor& self, auto& call) { self.mark_mapped(call.pMemoryMapInfo->memory); });
 #endif
-    on.add<args::vkCreateBuffer>([](Surveyor& self, auto& call) {
-        if (call.result == VK_SUCCESS)
-            self.buffers[id_of(*call.pBuffer)] = {call.pCreateInfo->size, ObjectId::null};
-    });
     on.add<args::vkBindBufferMemory>(
         [](Surveyor& self, auto& call) { self.bind(call.buffer, call.memory, call.memoryOffset); });
     on.add<args::vkBindBufferMemory2>([](Surveyor& self, auto& call) {
@@ -67,11 +65,12 @@ void add_memory_handlers(Handlers<Surveyor>& on) {
             self.bind(info.buffer, info.memory, info.memoryOffset);
     });
     on.add<args::vkDestroyBuffer>([](Surveyor& self, auto& call) {
-        const auto buffer = self.buffers.extract(id_of(call.buffer));
-        const auto home = buffer ? self.residents.find(buffer.mapped().second) : self.residents.end();
+        const BufferInfo* buffer = self.objects.objects().buffers.find(id_of(call.buffer));
+        if (buffer == nullptr) return;
+        const auto home = self.residents.find(self.survey.shared.origin_of(buffer->binding.memory));
         if (home == self.residents.end()) return;
         std::erase_if(home->second,
-                      [&](const Surveyor::Placed& placed) { return placed.buffer == buffer.key(); });
+                      [&](const Surveyor::Placed& placed) { return placed.buffer == id_of(call.buffer); });
     });
     on.add<args::vkFreeMemory>([](Surveyor& self, auto& call) {
         if (self.survey.shared.users_of(id_of(call.memory)) == 1) self.residents.erase(id_of(call.memory));
@@ -123,15 +122,19 @@ class ExecutionSurveyor final : public ModelObserver {
     void released(const Work& work) override {
         if (!probing_) return;
         std::unordered_set<ObjectId> seen;
-        for (const auto& recording : work.recordings) visit(*recording, seen);
+        const auto enter = [&](const Recording& recording) {
+            if (!seen.insert(recording.buffer).second) survey_.repeated.insert(recording.buffer);
+        };
+        for (const auto& primary : work.recordings) {
+            enter(*primary);
+            for (StepCursor cursor(*primary); primary->depth != 0 && !cursor.done(); cursor.advance()) {
+                if (cursor.step().kind == Step::Kind::execute)
+                    enter(*cursor.recording().secondaries[cursor.step().first]);
+            }
+        }
     }
 
   private:
-    void visit(const Recording& recording, std::unordered_set<ObjectId>& seen) {
-        if (!seen.insert(recording.buffer).second) survey_.repeated.insert(recording.buffer);
-        for (const auto& secondary : recording.secondaries) visit(*secondary, seen);
-    }
-
     Survey& survey_;
     bool probing_;
 };
@@ -165,14 +168,15 @@ void survey_outcomes(const ReplayRequest& request, Progress& progress, Survey& s
 
 Survey::Survey(const ReplayRequest& request, Progress& progress) {
     const Handlers<Surveyor> handlers = survey_handlers();
+    Surveyor surveyor{*this};
     CommandSet wanted;
     wanted[index_of(Cmd::none)] = true;
     for_each_command([&](Cmd command) {
-        wanted[index_of(command)] = handlers.handles(command) || WorkingDevices::handles(command);
+        wanted[index_of(command)] = handlers.handles(command) || surveyor.objects.handles(command) ||
+                                    WorkingDevices::handles(command);
     });
     TraceReader reader(request.path);
     reader.select(wanted | SharedObjects::commands());
-    Surveyor surveyor{*this};
     WorkingDevices devices;
     std::set<std::string, std::less<>> unknown;
     while ((surveyor.call = reader.next()) != nullptr) {
@@ -182,7 +186,8 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
             devices.apply(call);
             shared.apply(call);
             if (handlers.handles(call.command)) handlers.run(call.command, surveyor, call.arguments());
-        } else if (!call.name().starts_with("vkGet") && unknown.size() < max_gaps &&
+            surveyor.objects.apply(call);
+        } else if (!unknown_command_only_inquires(call.name()) && unknown.size() < max_gaps &&
                    unknown.emplace(call.name()).second) {
             const std::string name(call.name());
             unknown_commands.push_back(

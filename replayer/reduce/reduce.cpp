@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "analysis/slice/draft.hpp"
 #include "analysis/slice/writer.hpp"
 #include "common/results/baseline.hpp"
 
@@ -109,7 +110,7 @@ class Search {
         if (!smaller && edits.narrowed.empty() && !edits.split_writes) return false;
         if (!tried_.insert(file_checksum(draft.path())).second) return false;
         Symptom wanted = symptom_;
-        wanted.call = written.places[symptom_.call];
+        wanted.call = written.place_of(symptom_.call);
         const std::optional<Symptom> shown = judge_.confirm(draft.path(), wanted, candidate.proven);
         if (!shown) return false;
         draft.commit();

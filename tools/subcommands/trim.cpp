@@ -26,6 +26,57 @@ void parse_trim_range(std::string_view option, std::string_view text, slice::Tri
         throw UsageError(fmt::format("{} {} ends before it starts", option, text));
 }
 
+const char* kind_of(const slice::OtherWork::Resource& resource) {
+    if (resource.id == ObjectId::null) return "addressed_memory";
+    return resource.is_image ? "image" : "buffer";
+}
+
+void write_other_work(JsonObject& json, const slice::OtherWork& other) {
+    json.key("submissions") << other.submissions;
+    json.objects("resources", other.resources,
+                 [](JsonObject& members, const slice::OtherWork::Resource& resource) {
+                     members.word("kind", kind_of(resource));
+                     members.key("id") << resource.id;
+                     members.text("name", resource.name);
+                     members.key("submissions") << resource.submissions;
+                 });
+    json.key("for_other_reasons") << other.for_other_reasons;
+    if (!other.untraceable) return;
+    json.object("untraceable", [&](JsonObject& members) {
+        members.call("call", other.untraceable->call);
+        members.text("command", other.untraceable->command);
+    });
+}
+
+void print_other_work(Output& out, const slice::OtherWork& other) {
+    constexpr size_t most_listed = 5;
+    if (other.submissions == 0) return;
+    out << "  it keeps work of " << counted(other.submissions, "submission") << " outside the range";
+    if (other.untraceable) {
+        out << ", since the effects of " << printable(other.untraceable->command) << " (call "
+            << other.untraceable->call << ") cannot be followed\n";
+        return;
+    }
+    out << ":\n";
+    for (size_t i = 0; i < std::min(other.resources.size(), most_listed); ++i) {
+        const slice::OtherWork::Resource& resource = other.resources[i];
+        out << "    " << with_commas(resource.submissions);
+        if (resource.id == ObjectId::null) {
+            out << " wrote through device addresses\n";
+            continue;
+        }
+        out << " wrote to " << kind_of(resource) << ' ' << resource.id;
+        if (!resource.name.empty()) out << " \"" << printable(resource.name) << '"';
+        out << '\n';
+    }
+    if (other.resources.size() > most_listed)
+        out << "    some wrote to " << counted(other.resources.size() - most_listed, "other resource")
+            << '\n';
+    if (other.for_other_reasons != 0)
+        out << "    " << with_commas(other.for_other_reasons)
+            << " set layouts, queries or events, or waited for the host\n";
+}
+
 class Trim final : public Subcommand {
     CommandLine describe() override {
         return {"trim",
@@ -59,18 +110,21 @@ class Trim final : public Subcommand {
         if (std::error_code ignored; std::filesystem::equivalent(path_, output_, ignored))
             throw UsageError(fmt::format("{} is the trace to be cut; name another file to write", output_));
         const slice::Trimmed trimmed = reading(path_, [&] { return slice::trim(path_, output_, options_); });
-        warn(trimmed.warning);
         const slice::Written& written = trimmed.written;
+        warn(written.warning);
         if (json) {
             JsonObject::write_line(out(), [&](JsonObject& members) {
                 members.text("output", output_);
-                members.key("calls_before") << trimmed.calls_before;
+                members.key("calls_before") << written.source_calls;
                 members.key("calls") << written.calls;
                 members.key("size") << written.file_size;
+                members.object("other_work",
+                               [&](JsonObject& other) { write_other_work(other, trimmed.other_work); });
             });
         } else {
             out() << printable(output_) << ": " << with_commas(written.calls) << " of "
-                  << counted(trimmed.calls_before, "call") << ", " << size_text(written.file_size) << '\n';
+                  << counted(written.source_calls, "call") << ", " << size_text(written.file_size) << '\n';
+            print_other_work(out(), trimmed.other_work);
         }
         return 0;
     }

@@ -26,7 +26,8 @@ bool was_set_by(Site& site) {
 
 // Tested once for a call, at the step of its last event.
 bool has_other_source_than_sets(Site& site) {
-    const auto& [recording, index] = site.work->frames.back();
+    const Recording* recording = &site.work->cursor.recording();
+    const auto index = static_cast<size_t>(&site.work->cursor.step() - recording->steps.data());
     const std::vector<Step>& steps = recording->steps;
     if (index + 1 < steps.size() && steps[index + 1].call == site.call) return false;
     Stages needed = 0;

@@ -206,12 +206,12 @@ void add_host_read_rules(const RuleGroup& on) {
 }
 
 // Null if it is not alive.
-const BufferUsage* copy_target(const Site& site) {
-    return site.usage.buffer(id_of(site.as<CopyCall>().dstBuffer));
+const BufferInfo* copy_target(const Site& site) {
+    return site.model.objects().buffers.find(id_of(site.as<CopyCall>().dstBuffer));
 }
 
 bool copies_to_other_device(Site& site) {
-    const BufferUsage* target = copy_target(site);
+    const BufferInfo* target = copy_target(site);
     return target != nullptr && target->device != site.device_id &&
            site.because("the destination buffer belongs to device {}", target->device);
 }
@@ -220,24 +220,24 @@ void add_copy_target_rules(const RuleGroup& on) {
     on.add("dstBuffer-parameter", "The destination buffer is not a live one",
            [](Site& site) { return copy_target(site) == nullptr; });
     on.add("dstOffset-00819", "The offset lies outside the destination buffer", [](Site& site) {
-        const BufferUsage* target = copy_target(site);
+        const BufferInfo* target = copy_target(site);
         const VkDeviceSize offset = site.as<CopyCall>().dstOffset;
         return target != nullptr && offset >= target->size &&
                site.because("it is {}, and the buffer holds {} bytes", offset, target->size);
     });
     on.needing(need_pool).add(
         "dstBuffer-00824", "The results do not fit in the destination buffer", [](Site& site) {
-            const BufferUsage* target = copy_target(site);
+            const BufferInfo* target = copy_target(site);
             return target != nullptr &&
                    overflows_room(site, target->size - std::min(target->size, site.as<CopyCall>().dstOffset));
         });
     on.add("dstBuffer-00825", "The destination buffer lacks TRANSFER_DST usage", [](Site& site) {
-        const BufferUsage* target = copy_target(site);
+        const BufferInfo* target = copy_target(site);
         return target != nullptr && (target->usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) == 0;
     });
     on.add("dstBuffer-00826", "The destination buffer has no memory", [](Site& site) {
-        const BufferUsage* target = copy_target(site);
-        return target != nullptr && !target->bound;
+        const BufferInfo* target = copy_target(site);
+        return target != nullptr && !target->sparse && target->binding.memory == ObjectId::null;
     });
 }
 

@@ -222,9 +222,14 @@ TEST_F(Traces, MappedMemoryComparesByWhatIsLeftInIt) {
 }
 
 TEST_F(Traces, SecondariesCannotMultiplyWithoutLimit) {
-    VkCommandBuffer commands = b.begin();
+    VkCommandBuffer commands = b.begin_secondary();
     b(args::vkCmdDraw{commands});
-    for (int i = 0; i < 64; ++i) b(args::vkCmdExecuteCommands{commands, 1, &commands});
+    for (int level = 1; level <= 6; ++level) {
+        const std::vector inner(16, b.end(commands));
+        commands = level < 6 ? b.begin_secondary() : b.begin();
+        b(args::vkCmdExecuteCommands{commands, 16, inner.data()});
+    }
+    b.submit(b.end(commands));
     EXPECT_THROW(compare(), BadTrace);
 }
 

@@ -1,0 +1,115 @@
+#include "analysis/model/pipelines.hpp"
+
+#include "analysis/model/objects.hpp"
+#include "format/schema/chain.hpp"
+
+namespace vkreplay {
+
+namespace {
+
+ShaderAccesses accesses_of_code(const void* code, size_t size) {
+    return shader_accesses(items(static_cast<const uint32_t*>(code), size / sizeof(uint32_t)));
+}
+
+// The code is in a module, in the chain, or known only to the driver.
+ShaderAccesses accesses_of_stage(const Objects& objects, const VkPipelineShaderStageCreateInfo& stage) {
+    if (const ShaderInfo* module = objects.shaders.find(id_of(stage.module))) return *module->accesses;
+    const auto* given =
+        find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
+    return given != nullptr ? accesses_of_code(given->pCode, given->codeSize) : ShaderAccesses::unknown();
+}
+
+VkImageAspectFlags tests_of(const VkPipelineDepthStencilStateCreateInfo* state) {
+    VkImageAspectFlags tests = 0;
+    if (state == nullptr) return tests;
+    if (state->depthTestEnable != VK_FALSE || state->depthBoundsTestEnable != VK_FALSE)
+        tests |= VK_IMAGE_ASPECT_DEPTH_BIT;
+    if (state->stencilTestEnable != VK_FALSE) tests |= VK_IMAGE_ASPECT_STENCIL_BIT;
+    return tests;
+}
+
+template <bool ReadCode, class Info>
+ShaderInfo described_pipeline(const Objects& objects, const Info& info) {
+    ShaderInfo pipeline;
+    ShaderAccesses accesses;
+    std::span<const VkPipelineShaderStageCreateInfo> stages;
+    if constexpr (requires { info.pStages; }) {
+        stages = items(info.pStages, info.stageCount);
+    } else {
+        stages = items(&info.stage, 1);
+    }
+    for (const VkPipelineShaderStageCreateInfo& stage : stages) {
+        pipeline.stages |= load<uint32_t>(&stage.stage);
+        if (ReadCode) accesses.merge(accesses_of_stage(objects, stage));
+    }
+    if constexpr (requires { info.pDepthStencilState; }) pipeline.tests = tests_of(info.pDepthStencilState);
+    if (const auto* linked = find_link<VkPipelineLibraryCreateInfoKHR>(
+            info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
+        for (VkPipeline handle : items(linked->pLibraries, linked->libraryCount)) {
+            const ShaderInfo* library = objects.shaders.find(id_of(handle));
+            if (ReadCode) accesses.merge(library != nullptr ? *library->accesses : ShaderAccesses::unknown());
+            if (library == nullptr) continue;
+            pipeline.stages |= library->stages;
+            pipeline.tests |= library->tests;
+        }
+    }
+    if (ReadCode) pipeline.accesses = std::make_shared<const ShaderAccesses>(std::move(accesses));
+    return pipeline;
+}
+
+// Some of a call's objects may be made although it fails; the others are null.
+template <bool ReadCode>
+void follow_creations(Handlers<Objects>& on) {
+    on.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines>([](Objects& objects, auto& call) {
+        if (call.pCreateInfos == nullptr || call.pPipelines == nullptr) return;
+        for (uint32_t i = 0; i < call.createInfoCount; ++i) {
+            if (call.pPipelines[i] == VK_NULL_HANDLE) continue;
+            objects.shaders.add(id_of(call.pPipelines[i]),
+                                described_pipeline<ReadCode>(objects, call.pCreateInfos[i]));
+        }
+    });
+#ifdef VK_EXT_shader_object
+    on.add<args::vkCreateShadersEXT>([](Objects& objects, auto& call) {
+        if (call.pCreateInfos == nullptr || call.pShaders == nullptr) return;
+        for (uint32_t i = 0; i < call.createInfoCount; ++i) {
+            if (call.pShaders[i] == VK_NULL_HANDLE) continue;
+            const VkShaderCreateInfoEXT& info = call.pCreateInfos[i];
+            ShaderInfo& shader = objects.shaders.add(id_of(call.pShaders[i]), {load<uint32_t>(&info.stage)});
+            if (!ReadCode) continue;
+            shader.accesses = std::make_shared<const ShaderAccesses>(
+                info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? accesses_of_code(info.pCode, info.codeSize)
+                                                               : ShaderAccesses::unknown());
+        }
+    });
+#endif
+}
+
+void follow_modules(Handlers<Objects>& on) {
+    on.add<args::vkCreateShaderModule>([](Objects& objects, auto& call) {
+        if (call.result != VK_SUCCESS) return;
+        const VkShaderModuleCreateInfo& info = *call.pCreateInfo;
+        objects.shaders.add(id_of(*call.pShaderModule), {.accesses = std::make_shared<const ShaderAccesses>(
+                                                             accesses_of_code(info.pCode, info.codeSize))});
+    });
+    on.add<args::vkDestroyShaderModule>(
+        [](Objects& objects, auto& call) { objects.shaders.remove(id_of(call.shaderModule)); });
+}
+
+}  // namespace
+
+void follow_pipelines(Handlers<Objects>& on, bool read_code) {
+    if (read_code) {
+        follow_modules(on);
+        follow_creations<true>(on);
+    } else {
+        follow_creations<false>(on);
+    }
+    on.add<args::vkDestroyPipeline>(
+        [](Objects& objects, auto& call) { objects.shaders.remove(id_of(call.pipeline)); });
+#ifdef VK_EXT_shader_object
+    on.add<args::vkDestroyShaderEXT>(
+        [](Objects& objects, auto& call) { objects.shaders.remove(id_of(call.shader)); });
+#endif
+}
+
+}  // namespace vkreplay

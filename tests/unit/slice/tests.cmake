@@ -1,0 +1,1 @@
+add_unit_tests(slice vkreplay_slice unit_support)
