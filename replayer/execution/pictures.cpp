@@ -2,7 +2,6 @@
 
 #include "common/text/text.hpp"
 #include "format/schema/catalog.hpp"
-#include "format/schema/chain.hpp"
 #include "replayer/execution/pixels.hpp"
 #include "replayer/execution/replay.hpp"
 
@@ -10,44 +9,30 @@ namespace vkreplay::replay {
 
 namespace {
 
-// The first colour attachment of the last subpass that has one, or what that is resolved to.
-template <class Info>
-std::pair<uint32_t, VkImageLayout> shown_attachment(const Info& info) {
-    uint32_t shown = VK_ATTACHMENT_UNUSED;
-    for (const auto& subpass : items(info.pSubpasses, info.subpassCount)) {
-        for (const auto* list : {subpass.pColorAttachments, subpass.pResolveAttachments}) {
-            if (subpass.colorAttachmentCount != 0 && list != nullptr &&
-                list->attachment < info.attachmentCount)
-                shown = list->attachment;
-        }
-    }
-    return {shown, shown != VK_ATTACHMENT_UNUSED && info.pAttachments != nullptr
-                       ? info.pAttachments[shown].finalLayout
-                       : VK_IMAGE_LAYOUT_UNDEFINED};
+// Replay adds VK_IMAGE_USAGE_TRANSFER_SRC_BIT to such an image.
+bool is_lasting_colour_target(VkImageUsageFlags usage) {
+    return (usage & VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT) != 0 &&
+           (usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) == 0;
 }
 
 }  // namespace
 
-void Pictures::add_image(ObjectId id, const VkImageCreateInfo& info) {
-    if (replay_.request.frames || replay_.request.picture_call != no_call) images_[id] = info;
-}
-
 Readback Pictures::read_back(Device& device, VkCommandBuffer commands, const View& view,
                              VkImageLayout layout) {
-    const auto found = images_.find(view.image);
-    if (found == images_.end() || layout == VK_IMAGE_LAYOUT_UNDEFINED) return {};
-    const VkImageCreateInfo& info = found->second;
+    const ImageInfo* found = replay_.model.objects().images.find(view.image);
+    if (found == nullptr || layout == VK_IMAGE_LAYOUT_UNDEFINED) return {};
+    const ImageInfo& info = *found;
     const uint32_t texel_size = convertible_texel_size(info.format);
-    if (texel_size == 0 || info.samples != VK_SAMPLE_COUNT_1_BIT || info.imageType != VK_IMAGE_TYPE_2D ||
-        (info.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) == 0 ||
-        view.part.mipLevel >= std::min(info.mipLevels, 32U)) {
+    const bool readable = info.swapchain != ObjectId::null || is_lasting_colour_target(info.usage);
+    if (texel_size == 0 || info.samples != VK_SAMPLE_COUNT_1_BIT || info.type != VK_IMAGE_TYPE_2D ||
+        !readable || view.part.mipLevel >= std::min(info.levels, 32U)) {
         replay_.warn(fmt::format("no picture can be made of image {}, which is {} with {} samples",
                                  view.image, enum_type("VkFormat").text(info.format),
                                  static_cast<uint32_t>(info.samples)));
         return {};
     }
-    const VkExtent2D extent{std::max(info.extent.width >> view.part.mipLevel, 1U),
-                            std::max(info.extent.height >> view.part.mipLevel, 1U)};
+    const VkExtent3D level = info.extent_of(view.part.mipLevel);
+    const VkExtent2D extent{level.width, level.height};
     Readback readback{
         std::make_shared<HostBuffer>(device.access, uint64_t{texel_size} * extent.width * extent.height),
         info.format, extent};
@@ -102,65 +87,28 @@ void Pictures::collect(Flight& flight) {
                            to_picture(readback.buffer->data(), readback.format, readback.extent));
 }
 
-void Pictures::begin_pass(const VkRenderPassBeginInfo& info) {
-    const auto [index, layout] = passes_[id_of(info.renderPass)];
-    std::span<const VkImageView> views = framebuffers_[id_of(info.framebuffer)];
-    const auto* given = find_link<VkRenderPassAttachmentBeginInfo>(
-        info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
-    if (given != nullptr && given->attachmentCount != 0)
-        views = items(given->pAttachments, given->attachmentCount);
-    PictureRecording& recording = replay_.buffer().picture;
-    recording.view = index < views.size() ? id_of(views[index]) : ObjectId::null;
-    recording.layout = layout;
-}
-
 void Pictures::end_pass() {
     CommandBuffer& buffer = replay_.buffer();
-    const auto view = views_.find(buffer.picture.view);
-    if (!buffer.picture.wanted || view == views_.end()) return;
+    const auto* state = replay_.model.command_buffers().find(replay_.call->dispatcher());
+    if (!buffer.picture.wanted || state == nullptr || !state->pass || state->pass->suspends) return;
+    const PassAttachment* output = state->pass->output();
+    const ImageViewInfo* view =
+        output != nullptr ? replay_.model.objects().image_views.find(output->view) : nullptr;
+    if (view == nullptr) return;
     buffer.picture.wanted = false;
-    buffer.picture.readback = read_back(*buffer.device, buffer.handle, view->second, buffer.picture.layout);
+    const VkImageSubresourceRange& range = view->subresources;
+    // Replay presents nothing, and keeps what would be presented in the general layout.
+    const bool presentable = output->final_layout == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR;
+    buffer.picture.readback =
+        read_back(*buffer.device, buffer.handle,
+                  {view->image, {VK_IMAGE_ASPECT_COLOR_BIT, range.baseMipLevel, range.baseArrayLayer, 1}},
+                  presentable ? VK_IMAGE_LAYOUT_GENERAL : output->final_layout);
 }
 
 void Pictures::add_hooks(ReplayHooks& hooks) {
-    hooks.before.add<args::vkCreateImage>([](Replay& replay, auto& call) {
+    hooks.before.add<args::vkCreateImage>([](Replay&, auto& call) {
         auto& usage = const_cast<VkImageCreateInfo*>(call.pCreateInfo)->usage;
-        const VkImageUsageFlags kind =
-            usage & (VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT);
-        if (kind == VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT) usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-        replay.pictures.add_image(id_of(*replay.recorded(call).pImage), *call.pCreateInfo);
-    });
-    hooks.before.add<args::vkCreateImageView>([](Replay& replay, auto& call) {
-        const auto& recorded = replay.recorded(call);
-        const VkImageSubresourceRange& range = recorded.pCreateInfo->subresourceRange;
-        replay.pictures.views_[id_of(*recorded.pView)] = {
-            id_of(recorded.pCreateInfo->image),
-            {VK_IMAGE_ASPECT_COLOR_BIT, range.baseMipLevel, range.baseArrayLayer, 1}};
-    });
-    hooks.before.add<args::vkCreateFramebuffer>([](Replay& replay, auto& call) {
-        const auto& recorded = replay.recorded(call);
-        const auto views = items(recorded.pCreateInfo->pAttachments, recorded.pCreateInfo->attachmentCount);
-        replay.pictures.framebuffers_[id_of(*recorded.pFramebuffer)].assign(views.begin(), views.end());
-    });
-    hooks.before.add<args::vkCreateRenderPass, args::vkCreateRenderPass2>([](Replay& replay, auto& call) {
-        replay.pictures.passes_[id_of(*replay.recorded(call).pRenderPass)] =
-            shown_attachment(*call.pCreateInfo);
-    });
-    hooks.before.add<args::vkCmdBeginRenderPass, args::vkCmdBeginRenderPass2>([](Replay& replay, auto& call) {
-        replay.pictures.begin_pass(*replay.recorded(call).pRenderPassBegin);
-    });
-    hooks.before.add<args::vkCmdBeginRendering>([](Replay& replay, auto& call) {
-        const VkRenderingInfo& info = *call.pRenderingInfo;
-        PictureRecording& recording = replay.buffer().picture;
-        recording.view = ObjectId::null;
-        if (info.colorAttachmentCount == 0 || info.pColorAttachments == nullptr ||
-            (info.flags & VK_RENDERING_SUSPENDING_BIT) != 0)
-            return;
-        const VkRenderingAttachmentInfo& target = *replay.recorded(call).pRenderingInfo->pColorAttachments;
-        const bool resolved = target.resolveImageView != VK_NULL_HANDLE;
-        recording.view = id_of(resolved ? target.resolveImageView : target.imageView);
-        recording.layout =
-            resolved ? info.pColorAttachments->resolveImageLayout : info.pColorAttachments->imageLayout;
+        if (is_lasting_colour_target(usage)) usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
     });
     hooks.before.add<args::vkCmdExecuteCommands>([](Replay& replay, auto& call) {
         PictureRecording& primary = replay.buffer().picture;

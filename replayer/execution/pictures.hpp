@@ -1,8 +1,6 @@
 // Reads back presented frames, and the colour target in which a result first differed.
 #pragma once
 
-#include <unordered_map>
-
 #include "analysis/model/timeline.hpp"
 #include "common/results/host_buffer.hpp"
 
@@ -22,9 +20,6 @@ struct Readback {
 };
 
 struct PictureRecording {
-    // The colour target of the current pass, and its layout once that has ended.
-    ObjectId view = ObjectId::null;
-    VkImageLayout layout = VK_IMAGE_LAYOUT_UNDEFINED;
     // It holds the call that was asked for, and no pass has ended since.
     bool wanted = false;
     Readback readback;
@@ -36,7 +31,6 @@ class Pictures {
     // For ReplayRequest::picture_call.
     static void add_hooks(ReplayHooks& hooks);
 
-    void add_image(ObjectId id, const VkImageCreateInfo& info);
     // Around the submit of a batch. collect() waits for it if it has a picture to report.
     void prepare(Flight& flight, const Work& work, std::span<const CommandBuffer* const> buffers);
     void collect(Flight& flight);
@@ -51,15 +45,9 @@ class Pictures {
 
     // Records the copy. Nothing for an image that cannot be shown.
     Readback read_back(Device& device, VkCommandBuffer commands, const View& view, VkImageLayout layout);
-    void begin_pass(const VkRenderPassBeginInfo& info);
     void end_pass();
 
     Replay& replay_;
-    std::unordered_map<ObjectId, VkImageCreateInfo> images_;
-    std::unordered_map<ObjectId, View> views_;
-    std::unordered_map<ObjectId, std::vector<VkImageView>> framebuffers_;
-    // The attachment that shows a render pass's result, and its final layout.
-    std::unordered_map<ObjectId, std::pair<uint32_t, VkImageLayout>> passes_;
     Readback running_;
     uint64_t frames_ = 0;
     bool done_ = false;

@@ -1,6 +1,5 @@
 #include "replayer/execution/probes.hpp"
 
-#include "common/text/text.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -10,6 +9,9 @@ namespace {
 using Probe = ProbeRecording::Probe;
 
 constexpr uint32_t probe_pool_size = 256;
+// The owners of marks.
+constexpr uint32_t probe_mark = 1;
+constexpr uint32_t feed_mark = 2;
 
 VkQueryPoolCreateInfo probe_pool_info(ProbePool::Kind kind) {
     VkQueryPoolCreateInfo info{VK_STRUCTURE_TYPE_QUERY_POOL_CREATE_INFO, nullptr, 0,
@@ -36,19 +38,6 @@ void add_values(const ProbeRecording::Slots& slots, Value& sum) {
     sum.numbers.resize(width);
     for (size_t i = 0; i < slots.count * width; ++i)
         sum.numbers[i % width] += slots.pool->values[slots.first * width + i];
-}
-
-Labels joined(const Labels& outer, const Labels& inner) {
-    if (!outer || !inner) return outer ? outer : inner;
-    std::vector<std::string> all = *outer;
-    all.insert(all.end(), inner->begin(), inner->end());
-    return std::make_shared<const std::vector<std::string>>(std::move(all));
-}
-
-void push_probe_label(Replay& replay, const char* name) {
-    Labels& labels = replay.buffer().probes.labels;
-    if (labels && labels->size() == wire::max_nesting) return;
-    labels = joined(labels, std::make_shared<const std::vector<std::string>>(1, std::string(text_of(name))));
 }
 
 }  // namespace
@@ -85,8 +74,19 @@ void Probes::forget(const Device& device) {
 
 Probe& Probes::add(Probe::Role role) {
     ProbeRecording& recording = replay_.buffer().probes;
-    const ObjectId pipeline = role <= Probe::dispatch ? recording.pipelines[role] : ObjectId::null;
-    return recording.probes.emplace_back(Probe{role, replay_.call->index, pipeline, recording.labels});
+    CommandBufferTracker& tracker = replay_.model.command_buffers();
+    const auto* state = tracker.find(replay_.call->dispatcher());
+    const ObjectId pipeline = state != nullptr && role <= Probe::dispatch
+                                  ? state->bound(bind_point_of(replay_.call->info().traits.task)).program()
+                                  : ObjectId::null;
+    tracker.mark(*replay_.call, static_cast<uint32_t>(recording.probes.size()), probe_mark);
+    return recording.probes.emplace_back(Probe{role, replay_.call->index, pipeline});
+}
+
+Tap::Space& Probes::add_feed() {
+    std::vector<Tap::Space>& feeds = replay_.buffer().probes.feeds;
+    replay_.model.command_buffers().mark(*replay_.call, static_cast<uint32_t>(feeds.size()), feed_mark);
+    return feeds.emplace_back();
 }
 
 void Probes::begin_work() {
@@ -100,8 +100,8 @@ void Probes::begin_work() {
     const uint32_t views = state != nullptr ? state->views() : 1;
     const Device& device = *replay_.device;
     // Vertex counters may not be active around a mesh draw.
-    const bool counts = device.features.contains("pipelineStatisticsQuery") &&
-                        replay_.call->name().find("Mesh") == std::string_view::npos;
+    const bool counts =
+        device.features.contains("pipelineStatisticsQuery") && !replay_.call->info().traits.mesh;
     if (draws) probe.slots[0] = take(ProbePool::samples, views);
     if (counts) probe.slots[1] = take(draws ? ProbePool::graphics : ProbePool::compute, views);
     for (const ProbeRecording::Slots& slots : probe.slots) {
@@ -133,7 +133,7 @@ void Probes::mark_pass(Probe::Role role) {
 
 void Probes::feed(const args::vkCmdCopyQueryPoolResults& call) {
     CommandBuffer& buffer = replay_.buffer();
-    Tap::Space& space = buffer.probes.feeds.emplace_back();
+    Tap::Space& space = add_feed();
     const Pool* pool = replay_.model.queries().find(id_of(replay_.recorded(call).queryPool));
     if (pool == nullptr || call.dstBuffer == VK_NULL_HANDLE || call.queryCount == 0 ||
         pool->clamp(call.firstQuery, call.queryCount) != call.queryCount)
@@ -149,24 +149,31 @@ void Probes::feed(const args::vkCmdCopyQueryPoolResults& call) {
         args::vkCmdCopyBuffer{buffer.handle, space.buffer, call.dstBuffer, call.queryCount, regions.data()});
 }
 
-void Probes::prepare(Flight& flight, const Work& work, std::span<const CommandBuffer* const> buffers) {
+void Probes::executing(const Step& mark, const Work& work) {
+    const CommandBuffer* buffer = replay_.command_buffers.find(work.cursor.recording().buffer);
+    if (buffer == nullptr) return;
+    const ProbeRecording& recording = buffer->probes;
+    if (mark.flags == probe_mark && mark.first < recording.probes.size())
+        executed_[work.id].probes.emplace_back(recording.probes[mark.first]).labels =
+            replay_.model.labels(work);
+    if (mark.flags == feed_mark && mark.first < recording.feeds.size())
+        executed_[work.id].feeds.push_back(recording.feeds[mark.first]);
+}
+
+void Probes::prepare(Flight& flight, const Work& work) {
     submit_ = work.call;
     family_ = flight.queue.family;
+    auto executed = executed_.extract(work.id);
+    if (!executed) return;
+    running_ = std::move(executed.mapped().probes);
     uint32_t ordinal = 0;
-    for (const CommandBuffer* buffer : buffers) {
-        running_.insert(running_.end(), buffer->probes.probes.begin(), buffer->probes.probes.end());
-        for (const Tap::Space& space : buffer->probes.feeds) {
-            const auto bytes = replay_.request.copies->find({work.id, ordinal++});
-            if (bytes == replay_.request.copies->end() || space.data == nullptr) continue;
-            std::memcpy(space.data, bytes->second.data(), std::min<size_t>(space.size, bytes->second.size()));
-        }
+    for (const Tap::Space& space : executed.mapped().feeds) {
+        const auto bytes = replay_.request.copies->find({work.id, ordinal++});
+        if (bytes == replay_.request.copies->end() || space.data == nullptr) continue;
+        std::memcpy(space.data, bytes->second.data(), std::min<size_t>(space.size, bytes->second.size()));
     }
-    const Labels queue_labels = work.queue_labels.empty()
-                                    ? nullptr
-                                    : std::make_shared<const std::vector<std::string>>(work.queue_labels);
     std::set<ProbePool*> pools;
-    for (Probe& probe : running_) {
-        probe.labels = joined(queue_labels, probe.labels);
+    for (const Probe& probe : running_) {
         for (const ProbeRecording::Slots& slots : probe.slots) {
             if (slots.pool) pools.insert(slots.pool.get());
         }
@@ -194,7 +201,7 @@ void Probes::report(const Probe& probe, ProbePool::Kind kind, const Value& value
                    .finished = true,
                    .history = {.end = probe.call, .submit = submit_},
                    .order = order}};
-    if (const auto name = names_.find(probe.pipeline); name != names_.end()) result.name = name->second;
+    result.name = replay_.model.objects().name_of(probe.pipeline);
     result.labels = probe.labels;
     replay_.events.result(result, {}, value);
 }
@@ -240,6 +247,7 @@ void Probes::collect(Flight& flight) {
         report(*subject, probe.role == Probe::dispatch ? ProbePool::compute : ProbePool::graphics, sums[1]);
     }
     running_.clear();
+    running_pools_.clear();
     replay_.events.flush();
 }
 
@@ -262,43 +270,10 @@ void Probes::add_hooks(ReplayHooks& hooks) {
             });
         }
     });
-    hooks.before.add<args::vkCmdBindPipeline>([](Replay& replay, auto& call) {
-        const auto point = load<uint32_t>(&call.pipelineBindPoint);
-        if (point <= VK_PIPELINE_BIND_POINT_COMPUTE)
-            replay.buffer().probes.pipelines[point] = id_of(replay.recorded(call).pipeline);
-    });
-    hooks.before.add<args::vkCmdExecuteCommands>([](Replay& replay, auto& call) {
-        ProbeRecording& primary = replay.buffer().probes;
-        for (VkCommandBuffer handle : items(replay.recorded(call).pCommandBuffers, call.commandBufferCount)) {
-            const CommandBuffer* secondary = replay.command_buffers.find(id_of(handle));
-            if (secondary == nullptr || &secondary->probes == &primary) continue;
-            const ProbeRecording& inner = secondary->probes;
-            primary.feeds.insert(primary.feeds.end(), inner.feeds.begin(), inner.feeds.end());
-            for (const Probe& probe : inner.probes)
-                primary.probes.emplace_back(probe).labels = joined(primary.labels, probe.labels);
-        }
-    });
     hooks.before.add<args::vkCmdCopyQueryPoolResults>(
-        [](Replay& replay, auto&) { replay.buffer().probes.feeds.emplace_back(); });
+        [](Replay& replay, auto&) { replay.probes.add_feed(); });
     hooks.skipped.add<args::vkCmdCopyQueryPoolResults>(
         [](Replay& replay, auto& call) { replay.probes.feed(call); });
-
-    hooks.instead.add<args::vkCmdBeginDebugUtilsLabelEXT>(
-        [](Replay& replay, auto& call) { push_probe_label(replay, call.pLabelInfo->pLabelName); });
-    hooks.instead.add<args::vkCmdDebugMarkerBeginEXT>(
-        [](Replay& replay, auto& call) { push_probe_label(replay, call.pMarkerInfo->pMarkerName); });
-    hooks.instead.add<args::vkCmdEndDebugUtilsLabelEXT, args::vkCmdDebugMarkerEndEXT>([](Replay& replay,
-                                                                                         auto&) {
-        Labels& labels = replay.buffer().probes.labels;
-        labels = labels && labels->size() > 1
-                     ? std::make_shared<const std::vector<std::string>>(labels->begin(), labels->end() - 1)
-                     : nullptr;
-    });
-    hooks.instead.add<args::vkSetDebugUtilsObjectNameEXT>([](Replay& replay, auto& call) {
-        const VkDebugUtilsObjectNameInfoEXT& info = *replay.recorded(call).pNameInfo;
-        if (load<int32_t>(&info.objectType) != VK_OBJECT_TYPE_PIPELINE) return;
-        replay.probes.names_[static_cast<ObjectId>(info.objectHandle)] = text_of(info.pObjectName);
-    });
 }
 
 }  // namespace vkreplay::replay

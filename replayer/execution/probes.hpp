@@ -12,7 +12,6 @@
 namespace vkreplay::replay {
 
 class Replay;
-struct CommandBuffer;
 struct Device;
 struct Flight;
 struct ReplayHooks;
@@ -41,19 +40,19 @@ struct ProbeRecording {
 
         Role role;
         CallIndex call;
+        // The bound pipeline, or the first of the bound shader objects.
         ObjectId pipeline;
+        // Known only for an execution.
         Labels labels;
         // Samples and statistics, or a timestamp.
         std::array<Slots, 2> slots;
     };
 
+    // Each of these two lists is indexed by the marks that its entries leave in the model's recording.
     std::vector<Probe> probes;
     // Where each copy of the program's takes its bytes from; empty for those that still run.
     std::vector<Tap::Space> feeds;
     std::array<std::shared_ptr<ProbePool>, ProbePool::kinds> open_pools;
-    // Bound for graphics and for compute.
-    std::array<ObjectId, 2> pipelines{};
-    Labels labels;
     // Nothing may come between a suspended pass and its resumption.
     bool suspending = false;
 };
@@ -63,18 +62,27 @@ class Probes {
     explicit Probes(Replay& replay) : replay_(replay) {}
     static void add_hooks(ReplayHooks& hooks);
 
+    // For each Step::Kind::mark.
+    void executing(const Step& mark, const Work& work);
     // Around the submit of a batch. collect() waits for it and reports its probes.
-    void prepare(Flight& flight, const Work& work, std::span<const CommandBuffer* const> buffers);
+    void prepare(Flight& flight, const Work& work);
     void collect(Flight& flight);
     // Once the device's command buffers are gone.
     void forget(const Device& device);
 
   private:
+    // What a batch runs, with its secondaries, in the order of execution.
+    struct Executed {
+        std::vector<ProbeRecording::Probe> probes;
+        std::vector<Tap::Space> feeds;
+    };
+
     ProbeRecording::Slots take(ProbePool::Kind kind, uint32_t count);
     ProbeRecording::Probe& add(ProbeRecording::Probe::Role role);
     void begin_work();
     void end_work();
     void mark_pass(ProbeRecording::Probe::Role role);
+    Tap::Space& add_feed();
     void feed(const args::vkCmdCopyQueryPoolResults& call);
     void report(const ProbeRecording::Probe& probe, ProbePool::Kind kind, const Value& value,
                 TimestampOrder order = {});
@@ -82,7 +90,8 @@ class Probes {
 
     Replay& replay_;
     std::vector<ProbePool> idle_;
-    std::unordered_map<ObjectId, std::string> names_;
+    // By Work::id, until the batch is submitted.
+    std::unordered_map<uint64_t, Executed> executed_;
     // Of the batch that is being run.
     std::vector<ProbeRecording::Probe> running_;
     std::vector<ProbePool*> running_pools_;

@@ -41,11 +41,19 @@ namespace {
 
 constexpr size_t max_warnings = 50;
 
+uint32_t tracked_for(const ReplayRequest& request) {
+    uint32_t parts = Track::results;
+    if (request.probe != ProbeLevel::none) parts |= Track::bound_shaders | Track::names;
+    if (request.frames) parts |= Track::images;
+    if (request.picture_call != no_call) parts |= Track::images | Track::attachments;
+    return parts;
+}
+
 }  // namespace
 
 Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& surveyed,
                const Support& supported, Sender& sender, Progress& shared)
-    : RecordedResults(Track::results, true),
+    : RecordedResults(tracked_for(asked), true),
       request(asked),
       driver(loaded),
       survey(surveyed),

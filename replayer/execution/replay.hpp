@@ -78,7 +78,9 @@ class Replay final : public RecordedResults {
     bool take_shortcut(const RowPlan& plan);
     void decode_and_execute();
 
-    void executing(const Step& step, const Work& work) override { submissions.executing(step, work); }
+    void executing(const Step& step, const Work& work) override {
+        step.kind == Step::Kind::mark ? probes.executing(step, work) : submissions.executing(step, work);
+    }
     void copying(const Read& read, const Work& work) override { queries.copying(read, work); }
     void released(const Work& work) override { submissions.submit(work); }
     void retired(const Work& work) override { submissions.retire(work); }

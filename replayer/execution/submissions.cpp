@@ -69,7 +69,7 @@ void add_our_commands(Replay& replay, Flight& flight, const Work& work, Info& in
         collection.command_buffers = handles;
         for (size_t i = 0; i < handles.size(); ++i) collection.origins.emplace_back(i);
     }
-    if (replay.request.probe != ProbeLevel::none) replay.probes.prepare(flight, work, buffers);
+    if (replay.request.probe != ProbeLevel::none) replay.probes.prepare(flight, work);
     replay.pictures.prepare(flight, work, buffers);
     insert_commands(info, collection, *flight.arena);
 }

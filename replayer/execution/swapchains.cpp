@@ -46,7 +46,6 @@ void Swapchains::get_images(const args::vkGetSwapchainImagesKHR& call) {
             device.vk.check(args::vkCreateImage{device.handle, &info, nullptr, &image});
             device.memory.add_image(id, image, info);
             device.memory.bind(id, ObjectId::null, 0);
-            replay_.pictures.add_image(id, info);
         }
         call.pSwapchainImages[i] = swapchain.images[i].second;
     }

@@ -1,4 +1,6 @@
 // Probes, the baselines that hold their results, and timing.
+#include <vulkan/vulkan_core.h>
+
 #include <set>
 
 #include "tests/end_to_end/support/pipeline.hpp"
@@ -27,7 +29,31 @@ std::set<Json> calls_of_probes(const Report& report) {
     return calls;
 }
 
-class Probing : public PipelineTest {};
+class Probing : public PipelineTest {
+  protected:
+    // What the report says of the probe of one of a scene's draws, when that draw is lost.
+    Json lost_probe(const char* scene, int draw, Driver driver = lavapipe, unsigned layers = 0) const {
+        const std::string trace = capture_scene(folder, scene, on(driver, layers));
+        save(trace, on(driver), {"--probe", "draw"});
+        const Report report = against_baseline(trace, losing_draw(draw, driver));
+        for (const Json& mismatch : report.trace().at("mismatches")) {
+            if (mismatch.at("source") == "probe") return mismatch;
+        }
+        throw std::runtime_error("no probe differs: " + report.out);
+    }
+};
+
+TEST_F(Probing, ShowsLabelsOfTheQueueOfEarlierSubmitsAndOfPrimaries) {
+    EXPECT_EQ(lost_probe("labels_of_every_kind", 1).at("labels"),
+              Json::array({"frame", "world", "forest", "tree"}));
+    EXPECT_EQ(lost_probe("labels_of_every_kind", 2).at("labels"), Json::array({"frame"}));
+}
+
+#ifdef VK_EXT_shader_object
+TEST_F(Probing, NamesTheShaderObjectThatTookThePlaceOfAPipeline) {
+    EXPECT_EQ(lost_probe("named_shader_objects", 1, scenes::current_lavapipe).at("pipeline_name"), "corners");
+}
+#endif
 
 TEST_F(Probing, NamesOneLostDrawAmongTenThousand) {
     const std::string trace = frames({"draws", "10000"});
