@@ -62,8 +62,9 @@ void watch_pool_use(Hooks& hooks) {
         [](Invocation& call, auto& arguments) { forward_in_pool(call, pool_in(call, arguments)); });
 }
 
+// Some of them may be the device's to set, which its own steps then show.
 void expect_host_sets(Invocation& call, std::span<const VkEvent> events) {
-    call.buffer->host_events.insert(call.buffer->host_events.end(), events.begin(), events.end());
+    for (VkEvent event : events) call.buffer->event_steps.push_back({EventStep::waits_for_host, event});
 }
 
 bool waits_for_host(const VkDependencyInfo& info) {
@@ -90,7 +91,7 @@ void PoolUse::note_contention(Thread& thread, ThreadId other) noexcept {
 void CommandBuffer::reset() {
     tap = {};
     writes = {};
-    host_events.clear();
+    event_steps.clear();
 }
 
 CommandBuffers::~CommandBuffers() {
@@ -193,11 +194,18 @@ void add_command_buffer_hooks(Hooks& hooks) {
             recordings.push_back(secondary != nullptr ? &secondary->tap : nullptr);
             if (secondary == nullptr) continue;
             primary.writes.merge(secondary->writes);
-            expect_host_sets(call, secondary->host_events);
+            primary.event_steps.insert(primary.event_steps.end(), secondary->event_steps.begin(),
+                                       secondary->event_steps.end());
         }
         if (recordings.empty()) return;
         call.forwarded = true;
         call.device->tap.execute(primary.tap, arguments, recordings);
+    });
+    hooks.before.add<args::vkCmdSetEvent, args::vkCmdSetEvent2>([](Invocation& call, auto& arguments) {
+        call.buffer->event_steps.push_back({EventStep::sets, arguments.event});
+    });
+    hooks.before.add<args::vkCmdResetEvent, args::vkCmdResetEvent2>([](Invocation& call, auto& arguments) {
+        call.buffer->event_steps.push_back({EventStep::resets, arguments.event});
     });
     hooks.before.add<args::vkCmdWaitEvents>([](Invocation& call, auto& arguments) {
         if ((arguments.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) == 0) return;

@@ -3,7 +3,7 @@
 
 #include <shared_mutex>
 
-#include "capture_layer/memory/device_writes.hpp"
+#include "capture_layer/flights.hpp"
 #include "capture_layer/session.hpp"
 #include "common/results/tap.hpp"
 
@@ -50,8 +50,7 @@ struct alignas(64) CommandBuffer {
 
     Tap::Recording tap;
     RecordedWrites writes;
-    // The events that it expects the host to set.
-    std::vector<VkEvent> host_events;
+    std::vector<EventStep> event_steps;
 };
 
 // Those of one device. Safe to use from any thread.

@@ -1,23 +1,39 @@
 #include "capture_layer/flights.hpp"
 
+#include <algorithm>
+
 #include "capture_layer/context.hpp"
 
 namespace vkreplay::layer {
 
 namespace {
 
-using Clock = std::chrono::steady_clock;
-
 // Only reached when work is very long, or waits for something that the layer cannot see.
 constexpr auto longest_wait = std::chrono::seconds(10);
 constexpr auto longest_wait_at_exit = std::chrono::seconds(2);
+// After an event or a query has shown progress: the wait for copied results, which a crash would lose, and
+// the time spent looking at one batch's bytes, after which a wait is cheaper.
+constexpr auto longest_wait_for_copies = std::chrono::milliseconds(50);
+constexpr auto longest_peeking = std::chrono::milliseconds(20);
 // The fence covers a whole submit, whose later batches may be held back, so the marker is looked at between
 // waits.
 constexpr uint64_t fence_slice_nanoseconds = 2'000'000;
 
+bool writes_mapped_memory(const Flight& flight, bool direct_only) {
+    return std::any_of(flight.writes.ranges.begin(), flight.writes.ranges.end(),
+                       [&](const MemoryWrite& write) {
+                           return write.range.overlaps(write.allocation->mapped()) &&
+                                  !(direct_only && write.allocation->has_proxy());
+                       });
+}
+
 }  // namespace
 
+Flights::Flights(Device& device)
+    : device_(device), ticker_(device.mutex, [this] { return serve_pollers(); }) {}
+
 Flights::~Flights() {
+    ticker_.join();
     // Our fence may follow the one that the program waited for.
     constexpr uint64_t one_second = 1'000'000'000;
     for (const auto& flight : flights_) {
@@ -50,32 +66,69 @@ std::shared_ptr<Flight::Fence> Flights::take_fence() {
 }
 
 void Flights::add(VkQueue queue, Batch batch, std::shared_ptr<Flight> flight) {
-    if (flight && flight->matters()) flights_.push_back(flight);
+    if (flight && flight->matters()) {
+        flight->queue = queue;
+        flight->submitted_at = Clock::now();
+        for (const MemoryWrite& write : flight->writes.ranges)
+            write.allocation->expect_device_write(write.range, write.narrow);
+        flights_.push_back(flight);
+    }
     scheduler.submit(queue, std::move(batch), std::move(flight));
+}
+
+void Flights::extend_to(VkBuffer buffer) {
+    for (const auto& flight : flights_) {
+        if (!flight->writes.through_addresses || flight->finished) continue;
+        std::vector<MemoryWrite>& ranges = flight->writes.ranges;
+        const size_t first = ranges.size();
+        device_.writes.add_write({false, bits_of(buffer), ResourceAccess::all_bytes}, true, ranges);
+        // The new range may have joined the last one.
+        for (const MemoryWrite& write : std::span(ranges).subspan(first - std::min<size_t>(first, 1)))
+            write.allocation->expect_device_write(write.range, write.narrow);
+    }
+    watch_markers();
 }
 
 void Flights::abandon(uint64_t serial) {
     std::erase_if(flights_, [&](const auto& flight) { return flight->serial == serial; });
 }
 
-std::vector<MemoryWrite> Flights::running_writes() const {
+// Returns what running work writes in direct mappings.
+std::vector<MemoryWrite> Flights::prepare_host_writes(Thread& thread) {
+    catch_up(thread, Occasion::release);
     std::vector<MemoryWrite> busy;
     for (const auto& flight : flights_) {
-        if (!flight->running || flight->settled || flight->overdue) continue;
-        busy.insert(busy.end(), flight->writes.begin(), flight->writes.end());
+        if (flight->settled) continue;
+        if (flight->shown_early && !std::exchange(flight->announced, true))
+            thread.note(args::BatchFinished{flight->serial, flight->batch});
+        if (!flight->running) continue;
+        std::copy_if(flight->writes.ranges.begin(), flight->writes.ranges.end(), std::back_inserter(busy),
+                     [](const MemoryWrite& write) { return !write.allocation->has_proxy(); });
     }
     return busy;
 }
 
 void Flights::publish(Thread& thread) {
-    settle_finished(thread);
-    device_.memory.record_writes(thread, running_writes());
-    scheduler.run([&](const Batch&, const std::shared_ptr<Flight>& flight) {
-        if (!flight) return true;
-        const auto is_set = [&](VkEvent event) { return set_by_host.contains(event); };
-        return flight->running = flight->settled ||
-                                 std::all_of(flight->host_events.begin(), flight->host_events.end(), is_set);
-    });
+    device_.memory.record_writes(thread, prepare_host_writes(thread));
+    scheduler.run(
+        [&](const Batch&, const std::shared_ptr<Flight>& flight) { return !flight || start(*flight); });
+}
+
+void Flights::publish(Thread& thread, Allocation& allocation, Range range) {
+    device_.memory.record_writes(thread, allocation, range, prepare_host_writes(thread));
+}
+
+// False while it waits for an event that the host has yet to set.
+bool Flights::start(Flight& flight) {
+    flight.started = true;
+    for (; flight.event_steps_passed < flight.event_steps.size(); ++flight.event_steps_passed) {
+        const auto [kind, event] = flight.event_steps[flight.event_steps_passed];
+        if (kind == EventStep::waits_for_host && !flight.finished && !set_events.contains(event))
+            return false;
+        if (kind == EventStep::sets) set_events.insert(event);
+        if (kind == EventStep::resets) set_events.erase(event);
+    }
+    return flight.running = true;
 }
 
 bool Flights::has_signalled(const Flight& flight) const {
@@ -83,8 +136,8 @@ bool Flights::has_signalled(const Flight& flight) const {
            device_.vk(args::vkGetFenceStatus{device_.access.handle, flight.fence->handle}) == VK_SUCCESS;
 }
 
-void Flights::settle(Thread& thread, Flight& flight) {
-    flight.settled = true;
+void Flights::store_copies(Thread& thread, Flight& flight) {
+    if (std::exchange(flight.copies_stored, true)) return;
     uint32_t ordinal = 0;
     for (const Tap::Recording::Copy& copy : flight.collection.copies) {
         const std::vector<uint8_t> results = copy.delivered();
@@ -92,41 +145,89 @@ void Flights::settle(Thread& thread, Flight& flight) {
             args::CopyResults{flight.serial, flight.batch, ordinal++, results.size(), results.data()});
         device_.session.results += copy.queries;
     }
-    if (flight.writes.empty()) return;
-    thread.note(args::BatchFinished{flight.serial, flight.batch});
-    // After a wait that ran out, the host may have written there too, so the bytes are recorded as its own.
-    for (const MemoryWrite& write : flight.writes) {
-        if (!flight.overdue) write.allocation->absorb(write.range);
+}
+
+void Flights::settle(Thread& thread, Flight& flight) {
+    flight.settled = true;
+    store_copies(thread, flight);
+    if (!flight.writes.ranges.empty()) thread.note(args::BatchFinished{flight.serial, flight.batch});
+    // What it waited for was signalled from outside the program.
+    if (!flight.started)
+        scheduler.drop_waits(flight.queue, [&](const auto& it) { return it.get() == &flight; });
+}
+
+// Again until nothing is new, so that no batch counts as finished without those that it waited for.
+void Flights::read_markers() {
+    for (bool found = true; std::exchange(found, false);) {
+        for (const auto& flight : flights_) {
+            if (!flight->finished && flight->collection.marked()) flight->finished = found = true;
+        }
     }
+}
+
+void Flights::catch_up(Thread& thread, Occasion occasion) {
+    if (flights_.empty()) return;
+    // A queue finishes in order, so one that has not is as far as there is any point in asking the driver.
+    constexpr size_t enough = 8;
+    size_t unsignalled = 0;
+    bool peek = occasion == Occasion::progress;
+    std::vector<const Flight*> over;
+    for (const auto& flight : flights_) {
+        if ((unsignalled < enough || flight->collection.marked()) && has_signalled(*flight)) {
+            flight->finished = true;
+            over.push_back(flight.get());
+            continue;
+        }
+        ++unsignalled;
+        // A protected or video batch has no marker, and the program's fence is signalled before ours.
+        peek = peek || (occasion == Occasion::observation && flight->collection.marker.data == nullptr);
+    }
+    read_markers();
+    const std::vector<Delivery> deliveries = deliver(peek, false);
+    report_doubts(thread, deliveries, occasion);
+    for (const auto& flight : flights_) {
+        if (flight->finished && !flight->settled) settle(thread, *flight);
+    }
+    auto next = over.begin();
+    flights_.remove_if([&](const auto& flight) {
+        const bool is_over = next != over.end() && *next == flight.get();
+        if (is_over) ++next;
+        return is_over;
+    });
 }
 
 void Flights::settle_finished(Thread& thread) {
-    // A queue finishes in order, so one that has not is as far as there is any point in asking the driver.
-    size_t unfinished = 0;
-    constexpr size_t enough = 8;
-    for (auto next = flights_.begin(); next != flights_.end();) {
-        Flight& flight = **next;
-        const bool marked = flight.collection.marked();
-        const bool signalled = (marked || unfinished < enough) && has_signalled(flight);
-        if (!flight.settled && (marked || signalled)) settle(thread, flight);
-        unfinished += signalled ? 0 : 1;
-        next = signalled ? flights_.erase(next) : std::next(next);
-    }
+    catch_up(thread, Occasion::observation);
+}
+
+void Flights::show_progress(Thread& thread) {
+    const Clock::time_point start = Clock::now();
+    catch_up(thread, Occasion::progress);
+    for (const auto& flight : flights_) flight->peeking += Clock::now() - start;
+}
+
+void Flights::show_unfinished(Thread& thread, const Allocation* allocation, Range range) {
+    const bool concerned = std::any_of(flights_.begin(), flights_.end(), [&](const auto& flight) {
+        const std::vector<MemoryWrite>& ranges = flight->writes.ranges;
+        return std::any_of(ranges.begin(), ranges.end(), [&](const MemoryWrite& write) {
+            return !write.delivered && (allocation == nullptr || (write.allocation.get() == allocation &&
+                                                                  write.range.overlaps(range)));
+        });
+    });
+    if (concerned) catch_up(thread, Occasion::progress);
 }
 
 void Flights::wait(Lock& lock, Thread& thread, Wait kind) {
-    const auto is_awaited = [&](const std::shared_ptr<Flight>& flight) {
-        if (!flight->running || flight->settled || flight->overdue) return false;
-        if (kind == Wait::for_visible_effects && !flight->collection.copies.empty()) return true;
-        return std::any_of(flight->writes.begin(), flight->writes.end(), [&](const MemoryWrite& write) {
-            return (kind == Wait::for_visible_effects || !write.exact) &&
-                   write.range.overlaps(write.allocation->mapped());
-        });
-    };
-    std::vector<std::shared_ptr<Flight>> awaited;
-    std::copy_if(flights_.begin(), flights_.end(), std::back_inserter(awaited), is_awaited);
-    const auto deadline = Clock::now() + longest_wait;
-    for (const std::shared_ptr<Flight>& flight : awaited) {
+    settle_finished(thread);
+    const Clock::time_point start = Clock::now();
+    for (const std::shared_ptr<Flight>& flight : std::vector(flights_.begin(), flights_.end())) {
+        if (!flight->running || flight->settled || flight->overdue) continue;
+        const bool can_peek = kind == Wait::for_progress && flight->peeking < longest_peeking;
+        const bool for_bytes = writes_mapped_memory(*flight, can_peek);
+        if (!for_bytes && (flight->collection.copies.empty() || kind == Wait::for_sync_file)) continue;
+        const bool patient = for_bytes || kind == Wait::for_visible_effects;
+        const Clock::time_point deadline =
+            patient ? start + longest_wait : flight->submitted_at + longest_wait_for_copies;
         lock.unlock();
         VkResult status = VK_TIMEOUT;
         while (status == VK_TIMEOUT && !flight->collection.marked() && Clock::now() < deadline) {
@@ -139,21 +240,22 @@ void Flights::wait(Lock& lock, Thread& thread, Wait kind) {
         }
         lock.lock();
         settle_finished(thread);
-        if (flight->settled || std::exchange(flight->overdue, true) || flight->writes.empty()) continue;
+        if (flight->settled || !patient || std::exchange(flight->overdue, true) || !for_bytes) continue;
         thread.gap(
-            "work that writes mapped memory did not finish within 10 seconds, so its bytes are stored as the "
-            "host's");
+            "work that writes mapped memory did not finish within 10 seconds, so what the host writes there "
+            "next may be missing");
     }
 }
 
 void Flights::settle_at_exit(Thread& thread) {
+    ticker_.stop();
     const auto deadline = Clock::now() + longest_wait_at_exit;
     for (const auto& flight : flights_) {
         const Tap::Collection& collection = flight->collection;
         if (!flight->running || flight->settled || collection.copies.empty()) continue;
         while (!collection.marked() && Clock::now() < deadline)
             std::this_thread::sleep_for(std::chrono::microseconds(100));
-        if (collection.marked()) settle(thread, *flight);
+        if (collection.marked()) store_copies(thread, *flight);
     }
 }
 

@@ -173,7 +173,7 @@ Device::Device(Instance& owner, VkDevice device, PFN_vkGetDeviceProcAddr address
              return function != nullptr ? function : owner.for_devices.spelled(find_command(name));
          }),
       access{device, &vk},
-      memory(number, session.settings.always_compare) {
+      memory(access, number, session.settings.write_tracking) {
     for (size_t i = 0; i < command_limit; ++i) {
         if (!row_plans()[i].usable || command_table[i].type->normalize != nullptr) continue;
         shortcuts[i].plan = &row_plans()[i];

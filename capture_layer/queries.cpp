@@ -78,16 +78,6 @@ void add_query_hooks(Hooks& hooks) {
         const PoolShape shape = call.device->shape_of(arguments.queryPool).value_or(PoolShape());
         call.device->tap.copy(call.buffer->tap, shape, arguments);
         call.forwarded = true;
-        const ResultLayout layout(shape, arguments.flags, arguments.stride);
-        const uint32_t count = call.buffer->tap.copies.back().queries;
-        if (count <= 1 || layout.stride <= layout.query_size()) {
-            return call.buffer->writes.add(arguments.dstBuffer,
-                                           Range::sized(arguments.dstOffset, layout.span(count)));
-        }
-        for (uint32_t i = 0; i < count; ++i) {
-            const uint64_t offset = arguments.dstOffset + i * layout.stride;
-            call.buffer->writes.add(arguments.dstBuffer, Range::sized(offset, layout.query_size()));
-        }
     });
 }
 

@@ -82,9 +82,15 @@ Settings::Settings() {
         if (!trimmed(name).empty()) profile_names.emplace_back(trimmed(name));
     }
     const std::string tracking = setting(file, "write_tracking");
-    always_compare = tracking == "compare";
-    if (!always_compare && !tracking.empty() && tracking != "auto") {
-        report(fmt::format("write_tracking must be auto or compare, not {}; using auto", tracking));
+    if (tracking == "compare") {
+        write_tracking = WriteTracking::compare;
+    } else if (tracking == "proxy") {
+        write_tracking = WriteTracking::proxy;
+    } else if (tracking == "direct") {
+        write_tracking = WriteTracking::direct;
+    } else if (!tracking.empty() && tracking != "auto") {
+        report(fmt::format("write_tracking must be auto, compare, proxy or direct, not {}; using auto",
+                           tracking));
     }
 }
 

@@ -8,6 +8,17 @@
 
 namespace vkreplay::layer {
 
+// How the host's writes to mapped memory are found: see memory/allocation.hpp.
+enum class WriteTracking {
+    automatic,
+    // The kernel is not asked which pages were written.
+    compare,
+    // Every mapping is treated as uncached.
+    proxy,
+    // The program gets the driver's own mappings.
+    direct,
+};
+
 struct Settings {
     // Reads them afresh. What is wrong with them is reported and left at its default.
     Settings();
@@ -16,7 +27,7 @@ struct Settings {
     // The files of limit_to, and the profiles to choose in them.
     std::vector<std::string> profile_files;
     std::vector<std::string> profile_names;
-    bool always_compare = false;
+    WriteTracking write_tracking = WriteTracking::automatic;
 };
 
 }  // namespace vkreplay::layer

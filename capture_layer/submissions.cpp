@@ -6,9 +6,7 @@ namespace vkreplay::layer {
 
 namespace {
 
-using Wait = Flights::Wait;
-
-// Null for a batch that neither copies results nor writes what the host can map, nor waits for the host.
+// Null for a batch that neither copies results nor writes what the host can map, nor uses events.
 std::shared_ptr<Flight> plan_flight(Device& device, const Batch& batch, uint32_t family, bool editable) {
     Flight flight;
     std::vector<const Tap::Recording*> recordings;
@@ -19,15 +17,16 @@ std::shared_ptr<Flight> plan_flight(Device& device, const Batch& batch, uint32_t
         if (buffer == nullptr) continue;
         copies = copies || !buffer->tap.copies.empty();
         device.writes.resolve(buffer->writes, flight.writes);
-        flight.host_events.insert(flight.host_events.end(), buffer->host_events.begin(),
-                                  buffer->host_events.end());
+        flight.event_steps.insert(flight.event_steps.end(), buffer->event_steps.begin(),
+                                  buffer->event_steps.end());
     }
     if (!recordings.empty()) device.writes.add_unconditional(flight.writes);
-    if (!copies && flight.writes.empty() && flight.host_events.empty()) return nullptr;
+    const bool needs_marker = copies || flight.matters();
+    if (!needs_marker && flight.event_steps.empty()) return nullptr;
     constexpr VkQueueFlags can_copy = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
     editable =
         editable && family < device.family_flags.size() && (device.family_flags[family] & can_copy) != 0;
-    if (editable && (copies || !flight.writes.empty())) {
+    if (editable && needs_marker) {
         flight.collection = device.tap.collect(family, batch.command_buffers, recordings);
     }
     return std::make_shared<Flight>(std::move(flight));
@@ -62,9 +61,21 @@ void plan_submit(Invocation& call, const Args& arguments) {
     for (size_t i = 0; i < batches.size(); ++i)
         device.flights.add(arguments.queue, std::move(batches[i]), plan->flights[i]);
     device.flights.publish(*call.thread);
+    if (device.flights.idle()) return;
+    call.kept = plan;
     if (!plan->fence) return;
+    device.flights.watch_markers();
     call.thread->note(args::Submission{plan->serial});
-    call.kept = std::move(plan);
+}
+
+// A signal at an early stage could tell the program of earlier batches' writes before their markers are set.
+void signal_after_everything(VkSubmitInfo& /*info*/, Arena& /*arena*/) {}
+
+void signal_after_everything(VkSubmitInfo2& info, Arena& arena) {
+    VkSemaphoreSubmitInfo* signals = arena.copy(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount);
+    for (auto& signal : items(signals, info.signalSemaphoreInfoCount))
+        signal.stageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT;
+    info.pSignalSemaphoreInfos = signals;
 }
 
 template <class Args>
@@ -76,8 +87,16 @@ void forward_submit(Invocation& call, Args& arguments) {
     changed.pSubmits = infos;
     for (uint32_t i = 0; i < arguments.submitCount; ++i) {
         const Flight* flight = plan.flights[i].get();
-        if (flight != nullptr && !flight->collection.command_buffers.empty())
+        if (flight != nullptr && !flight->collection.command_buffers.empty()) {
             insert_commands(infos[i], flight->collection, call.arena);
+        } else {
+            signal_after_everything(infos[i], call.arena);
+        }
+    }
+    if (!plan.fence) {
+        call.forward(&changed);
+        arguments.result = changed.result;
+        return;
     }
     if (arguments.fence == VK_NULL_HANDLE) changed.fence = plan.fence->handle;
     call.forward(&changed);
@@ -90,18 +109,65 @@ void forward_submit(Invocation& call, Args& arguments) {
     if (arguments.result == VK_SUCCESS) return;
     const std::lock_guard lock(call.device->mutex);
     call.device->flights.abandon(plan.serial);
+    call.device->flights.show_unfinished(*call.thread, nullptr, {});
 }
 
-void await(Invocation& call, Wait kind) {
+// `awaited` is false for an event that is reset: the device may have done that, but far more often the
+// program is still waiting for it, and must not be held up.
+void show_progress(Invocation& call, bool awaited = true) {
     Flights::Lock lock(call.device->mutex);
+    if (awaited) call.device->flights.wait(lock, *call.thread, Flights::Wait::for_progress);
+    call.device->flights.show_progress(*call.thread);
+}
+
+void settle_after_wait(Invocation& call, void* /*arguments*/) {
+    if (call.result() != VK_SUCCESS && call.result() != VK_SUBOPTIMAL_KHR) return;
+    const std::lock_guard lock(call.device->mutex);
     call.device->flights.settle_finished(*call.thread);
-    call.device->flights.wait(lock, *call.thread, kind);
+}
+
+// Engines then read the markers that their commands left in mapped memory, to see how far the device got.
+void show_all_if_lost(Invocation& call, void* /*arguments*/) {
+    if (call.thread == nullptr || call.result() != VK_ERROR_DEVICE_LOST) return;
+    const std::lock_guard lock(call.device->mutex);
+    call.device->flights.show_unfinished(*call.thread, nullptr, {});
+}
+
+// The program can poll a sync file and read its mappings in the next instant, so the bytes must be there
+// before it has the file.
+void await_before_export(Invocation& call) {
+    Flights::Lock lock(call.device->mutex);
+    call.device->flights.wait(lock, *call.thread, Flights::Wait::for_sync_file);
 }
 
 // Whether any query of the read was available.
 bool shows_progress(const Invocation& call, const args::vkGetQueryPoolResults& arguments) {
     return call.result() == VK_SUCCESS ||
            (arguments.queryCount > 1 && (arguments.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT) != 0);
+}
+
+// Whatever the program has seen finish must be settled before it can act on that.
+void add_observation_hooks(Hooks& hooks) {
+    for_each_command([&](Cmd command) {
+        const Task task = traits_of(command).task;
+        if (task != Task::poll && task != Task::wait && task != Task::acquire_image) return;
+        hooks.after.add_for(command, settle_after_wait);
+        hooks.filter.add_for(command, show_all_if_lost);
+    });
+    // A poll that repeats its last answer is not stored, and tells nothing new.
+    hooks.stored.add<args::vkGetQueryPoolResults>([](Invocation& call, auto& arguments) {
+        if (shows_progress(call, arguments)) show_progress(call);
+    });
+    hooks.stored.add<args::vkGetEventStatus>(
+        [](Invocation& call, auto&) { show_progress(call, call.result() == VK_EVENT_SET); });
+    hooks.after.add<args::vkGetFenceFdKHR>([](Invocation& call, auto& arguments) {
+        if (arguments.pGetFdInfo->handleType == VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT)
+            await_before_export(call);
+    });
+    hooks.after.add<args::vkGetSemaphoreFdKHR>([](Invocation& call, auto& arguments) {
+        if (arguments.pGetFdInfo->handleType == VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_SYNC_FD_BIT)
+            await_before_export(call);
+    });
 }
 
 }  // namespace
@@ -141,35 +207,14 @@ void add_submission_hooks(Hooks& hooks) {
     });
     hooks.before.add<args::vkSetEvent>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
-        call.device->flights.set_by_host.insert(arguments.event);
+        call.device->flights.set_events.insert(arguments.event);
         call.device->flights.publish(*call.thread);
     });
     hooks.before.add<args::vkResetEvent, args::vkDestroyEvent>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
-        call.device->flights.set_by_host.erase(arguments.event);
+        call.device->flights.set_events.erase(arguments.event);
     });
-    hooks.after.add<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueueBindSparse,
-                    args::vkSignalSemaphore, args::vkSetEvent, args::vkMapMemory>(
-        [](Invocation& call, auto&) { await(call, Wait::for_inexact_writes); });
-#ifdef VK_KHR_map_memory2
-    hooks.after.add<args::vkMapMemory2KHR>(
-        [](Invocation& call, auto&) { await(call, Wait::for_inexact_writes); });
-#endif
-
-    // Whatever the program has seen finish must be settled before it can act on that.
-    hooks.after.add<args::vkWaitForFences, args::vkGetFenceStatus, args::vkWaitSemaphores,
-                    args::vkGetSemaphoreCounterValue, args::vkQueueWaitIdle, args::vkDeviceWaitIdle,
-                    args::vkWaitForPresentKHR>([](Invocation& call, auto&) {
-        if (call.result() != VK_SUCCESS) return;
-        const std::lock_guard lock(call.device->mutex);
-        call.device->flights.settle_finished(*call.thread);
-    });
-    hooks.after.add<args::vkGetQueryPoolResults>([](Invocation& call, auto& arguments) {
-        if (shows_progress(call, arguments)) await(call, Wait::for_visible_effects);
-    });
-    hooks.after.add<args::vkGetEventStatus>([](Invocation& call, auto&) {
-        if (call.result() == VK_EVENT_SET) await(call, Wait::for_visible_effects);
-    });
+    add_observation_hooks(hooks);
 }
 
 }  // namespace vkreplay::layer

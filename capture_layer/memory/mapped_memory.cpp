@@ -1,68 +1,87 @@
 #include "capture_layer/memory/mapped_memory.hpp"
 
-#include <sys/mman.h>
+#include <atomic>
+#include <cstring>
 
-#include "capture_layer/memory/byte_compare.hpp"
 #include "capture_layer/session.hpp"
 
 namespace vkreplay::layer {
 
 namespace {
 
-// Below this, comparing costs less than a system call and the page faults.
-constexpr uint64_t smallest_watched = 256 << 10;
 // A record fits in a journal segment.
 constexpr uint64_t largest_record = 60 << 10;
 
-Range addresses(const uint8_t* base, Range range) {
-    const auto start = reinterpret_cast<uint64_t>(base);
-    return {start + range.begin, start + range.end};
+// A run without its first and last word of eight bytes.
+Range middle_of(Range run) {
+    constexpr uint64_t word = 8;
+    const uint64_t begin = std::min(run.end, align_down(run.begin, word) + word);
+    return {begin, std::max(begin, align_down(run.end - 1, word))};
+}
+
+// Runs that the device may have written in any order. A flag is most likely a lone word, or at one end of its
+// data: at the front of a shader's block, or at the back of adjoining transfers.
+void show_together(std::span<const Delivery> deliveries, std::span<const std::vector<Range>> runs) {
+    const auto pass = [&](const auto& choose) {
+        for (size_t i = 0; i < deliveries.size(); ++i) {
+            const MemoryWrite& write = *deliveries[i].write;
+            for (const Range run : runs[i]) write.allocation->show(choose(run, middle_of(run), write.exact));
+        }
+        std::atomic_thread_fence(std::memory_order_seq_cst);
+    };
+    const auto end_of = [](Range run, Range middle, bool front) {
+        return front ? Range{run.begin, middle.begin} : Range{middle.end, run.end};
+    };
+    pass([](Range, Range middle, bool) { return middle; });
+    pass([&](Range run, Range middle, bool exact) {
+        return run.size() > 8 ? end_of(run, middle, exact) : Range();
+    });
+    pass([&](Range run, Range middle, bool exact) {
+        return run.size() > 8 ? end_of(run, middle, !exact) : Range();
+    });
+    pass([](Range run, Range, bool) { return run.size() > 8 ? Range() : run; });
 }
 
 }  // namespace
 
-void Allocation::absorb(Range range) {
-    device_written_.add(range & whole());
-    unseen_.add(range & whole());
-    // What shows in memory that is not coherent may be old, so it is copied again when the host invalidates
-    // it.
-    copy_unseen(range, coherent());
-}
-
-void Allocation::invalidate(Range range) {
-    copy_unseen(range, true);
-}
-
-void Allocation::copy_unseen(Range range, bool for_good) {
-    range = range & mapped_;
-    unseen_.for_each_in(range, [&](Range part) {
-        ignored_.for_each_gap(part, [&](Range seen) {
-            copy_from_device(shadow_.data() + seen.begin, base_ + seen.begin, seen.size());
-        });
-    });
-    if (for_good) unseen_.remove(range);
-}
-
-void Allocation::stop_ignoring(Range range) {
-    ignored_.for_each_in(range, [&](Range part) { suspect_.add(part); });
-    ignored_.remove(range);
-}
-
 MappedMemory::~MappedMemory() {
-    while (!mapped_.empty()) unmap(*mapped_.back());
+    for (const auto& [handle, allocation] : allocations_) allocation->free();
 }
 
-void MappedMemory::add(VkDeviceMemory handle, uint64_t size, VkMemoryPropertyFlags flags) {
+void MappedMemory::clear(VkDeviceMemory handle, uint32_t type, uint64_t size) {
+    const DeviceAccess& device = context_.device;
+    void* mapping = nullptr;
+    if ((*device.vk)(args::vkMapMemory{device.handle, handle, 0, size, 0, &mapping}) != VK_SUCCESS) return;
+    const Range all = Range::sized(reinterpret_cast<uint64_t>(mapping), size);
+    if (!kinds_[type]) kinds_[type] = os::mapping_kind(all);
+    std::vector<Range> used;
+    if (kinds_[type] == os::MappingKind::ordinary) {
+        context_.watcher.add_used(os::pages_around(all), used);
+    } else {
+        used.push_back(all);
+    }
+    IntervalSet once;
+    for (const Range pages : used) once.add(pages & all);
+    once.for_each([&](Range part) {
+        std::memset(static_cast<uint8_t*>(mapping) + (part.begin - all.begin), 0, part.size());
+    });
+    const VkMappedMemoryRange range{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, handle, 0, VK_WHOLE_SIZE};
+    if ((device.memory.memoryTypes[type].propertyFlags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) == 0)
+        (*device.vk)(args::vkFlushMappedMemoryRanges{device.handle, 1, &range});
+    (*device.vk)(args::vkUnmapMemory{device.handle, handle});
+}
+
+void MappedMemory::add(VkDeviceMemory handle, uint32_t type, uint64_t size, bool external) {
     remove(handle);
-    allocations_[handle] = std::make_shared<Allocation>(handle, size, flags);
+    allocations_[handle] = std::make_shared<Allocation>(
+        context_, handle, size, context_.device.memory.memoryTypes[type].propertyFlags, external);
 }
 
 void MappedMemory::remove(VkDeviceMemory handle) {
     const auto found = allocations_.extract(handle);
     if (!found) return;
     unmap(*found.mapped());
-    // Buffers that were bound to it may outlive it.
-    found.mapped()->shadow_ = {};
+    found.mapped()->free();
 }
 
 std::shared_ptr<Allocation> MappedMemory::find(VkDeviceMemory handle) const {
@@ -70,96 +89,83 @@ std::shared_ptr<Allocation> MappedMemory::find(VkDeviceMemory handle) const {
     return found != allocations_.end() ? found->second : nullptr;
 }
 
-void MappedMemory::map(Allocation& allocation, Range range, void* address) {
-    unmap(allocation);
-    if (range.empty()) return;
-    if (allocation.shadow_.size() == 0) allocation.shadow_ = Mapping(allocation.size_);
-    allocation.mapped_ = range;
-    allocation.base_ = static_cast<uint8_t*>(address) - range.begin;
+void* MappedMemory::map(Allocation& allocation, Range range, uint8_t* base) {
     mapped_.push_back(&allocation);
-    allocation.copy_unseen(range, allocation.coherent());
-    if (always_compare_ || range.size() < smallest_watched) return;
-    // The first and last pages may hold other things, so they are always compared.
-    const Range all = addresses(allocation.base_, range);
-    const Range pages{align_up(all.begin, page_size()), align_down(all.end, page_size())};
-    if (!allocation.kind_) allocation.kind_ = os::mapping_kind(pages);
-    if (allocation.kind_ == os::MappingKind::ordinary && watch_.start(pages))
-        allocation.watched_ = Range::sized(range.begin + (pages.begin - all.begin), pages.size());
+    return allocation.map(range, base);
 }
 
 void MappedMemory::unmap(Allocation& allocation) {
-    if (!allocation.watched_.empty()) watch_.stop(addresses(allocation.base_, allocation.watched_));
-    if (!allocation.mapped_.empty()) std::erase(mapped_, &allocation);
-    allocation.mapped_ = allocation.watched_ = {};
-    allocation.hot_pages_ = {};
+    if (!allocation.mapped().empty()) std::erase(mapped_, &allocation);
+    allocation.unmap();
 }
 
-void MappedMemory::gather_suspects(Allocation& allocation) {
-    const Range watched = allocation.watched_;
-    if (watched.empty()) return allocation.suspect_.add(allocation.mapped_);
-    allocation.suspect_.add({allocation.mapped_.begin, watched.begin});
-    allocation.suspect_.add({watched.end, allocation.mapped_.end});
-    scratch_.clear();
-    const auto scan = [&](Range pages, std::vector<Range>& written) { watch_.take_written(pages, written); };
-    // Reading uncached memory costs more than any fault.
-    if (allocation.cached()) {
-        allocation.hot_pages_.look(addresses(allocation.base_, watched), scan, scratch_);
-    } else {
-        scan(addresses(allocation.base_, watched), scratch_);
-    }
-    const auto base = reinterpret_cast<uint64_t>(allocation.base_);
-    for (const Range pages : scratch_) allocation.suspect_.add({pages.begin - base, pages.end - base});
-}
-
-void MappedMemory::record_writes(Thread& thread, const std::vector<MemoryWrite>& busy) {
-    for (Allocation* allocation : mapped_) {
-        if (allocation->coherent()) record_writes(thread, *allocation, allocation->mapped_, busy);
-    }
-}
-
-void MappedMemory::record_writes(Thread& thread, Allocation& allocation, Range range,
-                                 const std::vector<MemoryWrite>& busy) {
-    range = range & allocation.mapped_;
-    if (range.empty()) return;
-    gather_suspects(allocation);
+void MappedMemory::take(Allocation& allocation, Range range, const std::vector<MemoryWrite>& busy,
+                        std::vector<HostWrites>& taken) {
     IntervalSet running;
     for (const MemoryWrite& write : busy) {
         if (write.allocation.get() == &allocation) running.add(write.range);
     }
-    scratch_.clear();
-    const auto compare = [&](Range part, Grain grain) {
-        update_shadow(allocation.shadow_.data(), allocation.base_, part, grain, allocation.cached(),
-                      scratch_);
-    };
-    allocation.suspect_.for_each_in(range, [&](Range suspect) {
-        allocation.ignored_.for_each_gap(suspect, [&](Range wanted) {
-            running.for_each_gap(wanted, [&](Range idle) {
-                allocation.device_written_.for_each_gap(idle,
-                                                        [&](Range part) { compare(part, Grain::coarse); });
-                allocation.device_written_.for_each_in(idle,
-                                                       [&](Range part) { compare(part, Grain::words); });
-            });
-        });
-    });
-    running.for_each_gap(range, [&](Range looked_at) { allocation.suspect_.remove(looked_at); });
-    for (const Range run : scratch_) {
-        for (uint64_t offset = run.begin; offset < run.end; offset += largest_record) {
-            const auto size = static_cast<uint32_t>(std::min(largest_record, run.end - offset));
-            thread.note(args::HostWrite{allocation.handle_, size, offset, allocation.shadow_.data() + offset},
-                        device_);
+    std::vector<Range> runs;
+    allocation.take_leftovers(runs);
+    allocation.take_host_writes(range, running, runs);
+    if (!runs.empty()) taken.push_back({&allocation, std::move(runs)});
+}
+
+// Only once the driver has all the bytes, so that a trace that cannot be written does the program no harm.
+void MappedMemory::store_writes(Thread& thread, const std::vector<HostWrites>& taken) const {
+    for (const auto& [allocation, runs] : taken) {
+        for (const Range run : runs) {
+            for (uint64_t offset = run.begin; offset < run.end; offset += largest_record) {
+                const auto size = static_cast<uint32_t>(std::min(largest_record, run.end - offset));
+                thread.note(
+                    args::HostWrite{allocation->handle(), size, offset, allocation->shadow() + offset},
+                    number_);
+            }
         }
     }
 }
 
-void scrub(uint8_t* bytes, size_t size) {
-    const Range all = addresses(bytes, {0, size});
-    const uint64_t first = align_down(all.begin, page_size());
-    std::vector<unsigned char> resident((align_up(all.end, page_size()) - first) / page_size(), 1);
-    // If the kernel will not say, every page counts.
-    ::mincore(reinterpret_cast<void*>(first), all.end - first, resident.data());
-    for (size_t page = 0; page < resident.size(); ++page) {
-        const Range part = Range::sized(first + page * page_size(), page_size()) & all;
-        if ((resident[page] & 1U) != 0) std::memset(bytes + (part.begin - all.begin), 0, part.size());
+void MappedMemory::record_writes(Thread& thread, const std::vector<MemoryWrite>& busy) {
+    std::vector<HostWrites> taken;
+    for (Allocation* allocation : mapped_)
+        take(*allocation, allocation->coherent() ? allocation->mapped() : Range(), busy, taken);
+    store_writes(thread, taken);
+}
+
+void MappedMemory::record_writes(Thread& thread, Allocation& allocation, Range range,
+                                 const std::vector<MemoryWrite>& busy) {
+    std::vector<HostWrites> taken;
+    take(allocation, range, busy, taken);
+    store_writes(thread, taken);
+}
+
+// Another thread may be polling a flag in these ranges, and will then read the data that the device wrote
+// before it. So ranges are fetched from the last to the first, which leaves no data older than its flag, and
+// are shown from the first to the last. What the device may still be writing is fetched until it holds still.
+void MappedMemory::deliver(std::span<Delivery> deliveries) {
+    constexpr int most_rounds = 3;
+    std::vector<std::vector<Range>> runs(deliveries.size());
+    bool moving = true;
+    for (int round = 0; moving && round < most_rounds; ++round) {
+        moving = false;
+        std::unordered_map<const Allocation*, IntervalSet> fetched;
+        for (size_t i = deliveries.size(); i-- != 0;) {
+            Delivery& it = deliveries[i];
+            Allocation& allocation = *it.write->allocation;
+            if (round != 0 && it.finished) continue;
+            const size_t before = runs[i].size();
+            IntervalSet& done = fetched[&allocation];
+            done.for_each_gap(it.write->range, [&](Range part) {
+                allocation.fetch(part, it.finished && it.first && it.write->exact, runs[i]);
+            });
+            done.add(it.write->range);
+            it.changed = !runs[i].empty();
+            moving = moving || (!it.finished && runs[i].size() != before);
+        }
+    }
+    for (size_t first = 0, end = 1; first < deliveries.size(); first = end++) {
+        while (end < deliveries.size() && deliveries[end].write->unordered) ++end;
+        show_together(deliveries.subspan(first, end - first), std::span(runs).subspan(first, end - first));
     }
 }
 

@@ -1,112 +1,90 @@
-// Finds what the host writes to mapped memory, and keeps the device's writes apart from it.
-//
-// Each host-visible allocation has a shadow copy of what a replay will have there. A replay starts from
-// zeros, so the shadow does too, and takes memory only where something was written.
+// The host-visible allocations of one device, and the two moves over all of them: the host's writes to the
+// driver and the trace, and the device's writes to the program. allocation.hpp says how the two are told
+// apart.
 #pragma once
 
-#include <vulkan/vulkan_core.h>
-
+#include <array>
 #include <memory>
-#include <optional>
 #include <unordered_map>
-#include <unordered_set>
 
-#include "capture_layer/memory/hot_pages.hpp"
-#include "capture_layer/memory/write_watch.hpp"
-#include "common/os/mapping_kind.hpp"
+#include "capture_layer/memory/allocation.hpp"
 
 namespace vkreplay::layer {
 
 class Thread;
 
-class Allocation {
-  public:
-    Allocation(VkDeviceMemory handle, uint64_t size, VkMemoryPropertyFlags flags)
-        : handle_(handle), size_(size), flags_(flags) {}
-
-    Range whole() const { return {0, size_}; }
-    // Empty while it is not mapped.
-    Range mapped() const { return mapped_; }
-
-    // The device has finished writing here. Its bytes go into the shadow, now or once the host can see them.
-    void absorb(Range range);
-    // The host has asked to see the device's writes.
-    void invalidate(Range range);
-
-    // An optimal image's bytes mean nothing to the host, and are left alone until something else is bound
-    // there.
-    void ignore(Range range) { ignored_.add(range); }
-    void stop_ignoring(Range range);
-
-  private:
-    friend class MappedMemory;
-
-    bool coherent() const { return (flags_ & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0; }
-    bool cached() const { return (flags_ & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0; }
-    void copy_unseen(Range range, bool for_good);
-
-    VkDeviceMemory handle_;
-    uint64_t size_;
-    VkMemoryPropertyFlags flags_;
-    Range mapped_;
-    // Where offset 0 would be.
-    uint8_t* base_ = nullptr;
-    // The part of `mapped_` whose written pages the kernel reports.
-    Range watched_;
-    // Asked once, since that reads /proc.
-    std::optional<os::MappingKind> kind_;
-    HotPages hot_pages_;
-    Mapping shadow_;
-    IntervalSet ignored_;
-    // May differ from the shadow although the kernel does not say so.
-    IntervalSet suspect_;
-    // The device has written these at some time, so a replay may have other bytes there.
-    IntervalSet device_written_;
-    // Those that are not in the shadow yet.
-    IntervalSet unseen_;
-};
-
-// A range that submitted work writes.
+// A range that submitted work may write.
 struct MemoryWrite {
     std::shared_ptr<Allocation> allocation;
     Range range;
-    // All of it, so that the host may write none of it meanwhile. Otherwise any part of it.
-    bool exact;
+    // It writes all of it, so the host may write none of it meanwhile. Otherwise it writes any part, or none.
+    bool exact = false;
+    // It may write single bytes of a word, whose other bytes are the host's.
+    bool narrow = false;
+    // Whether it comes before or after the previous write of its batch is not known.
+    bool unordered = false;
+    // Its work has finished, and the program has been shown the outcome.
+    bool delivered = false;
 };
 
-// The host-visible allocations of one device. Members need the device's mutex.
+// One entry for MappedMemory::deliver().
+struct Delivery {
+    const MemoryWrite* write;
+    bool finished;
+    // The program has been shown none of its batch's bytes yet.
+    bool first;
+    // Set by deliver(): the range held bytes that the shadow did not.
+    bool changed = false;
+};
+
+// Members need the device's mutex.
 class MappedMemory {
   public:
-    MappedMemory(uint32_t device, bool always_compare) : device_(device), always_compare_(always_compare) {}
+    // `number` is the device's, for the trace.
+    MappedMemory(const DeviceAccess& device, uint32_t number, WriteTracking tracking)
+        : context_{device, tracking, os::PageWatcher()}, number_(number) {}
     ~MappedMemory();
 
-    void add(VkDeviceMemory handle, uint64_t size, VkMemoryPropertyFlags flags);
+    // Fresh memory holds whatever the driver or the kernel left there, while a proxy and a replay start from
+    // zeros. This makes it zeros too, without reading it.
+    void clear(VkDeviceMemory handle, uint32_t type, uint64_t size);
+    void add(VkDeviceMemory handle, uint32_t type, uint64_t size, bool external);
     void remove(VkDeviceMemory handle);
     // Null unless it is host-visible.
     std::shared_ptr<Allocation> find(VkDeviceMemory handle) const;
 
-    void map(Allocation& allocation, Range range, void* address);
+    // As Allocation::map().
+    void* map(Allocation& allocation, Range range, uint8_t* base);
     void unmap(Allocation& allocation);
 
-    // Stores what the host has written to coherent memory, outside what running work is writing.
+    // Hands the host's writes to coherent memory to the driver, and stores them. `busy` is what running work
+    // writes in direct mappings.
     void record_writes(Thread& thread, const std::vector<MemoryWrite>& busy);
     // Likewise for a part of one allocation of any kind.
     void record_writes(Thread& thread, Allocation& allocation, Range range,
                        const std::vector<MemoryWrite>& busy);
 
-  private:
-    void gather_suspects(Allocation& allocation);
+    // Shows the program what the device has written in these ranges, which are in the order of their
+    // commands.
+    static void deliver(std::span<Delivery> deliveries);
 
-    uint32_t device_;
-    bool always_compare_;
-    WriteWatch watch_;
+  private:
+    struct HostWrites {
+        Allocation* allocation;
+        std::vector<Range> runs;
+    };
+
+    static void take(Allocation& allocation, Range range, const std::vector<MemoryWrite>& busy,
+                     std::vector<HostWrites>& taken);
+    void store_writes(Thread& thread, const std::vector<HostWrites>& taken) const;
+
+    MemoryContext context_;
+    uint32_t number_;
+    // By memory type, as its first mapping showed.
+    std::array<std::optional<os::MappingKind>, VK_MAX_MEMORY_TYPES> kinds_;
     std::unordered_map<VkDeviceMemory, std::shared_ptr<Allocation>> allocations_;
     // In the order of mapping, so that two runs give one trace.
     std::vector<Allocation*> mapped_;
-    std::vector<Range> scratch_;
 };
-
-// Zeroes the pages of a new allocation that are in memory: a driver may hand out what the process has freed.
-void scrub(uint8_t* bytes, size_t size);
 
 }  // namespace vkreplay::layer

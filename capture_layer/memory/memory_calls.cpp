@@ -1,49 +1,63 @@
 // The calls that allocate, map and bind memory, and that make buffers and images.
 #include "capture_layer/hooks.hpp"
 #include "common/vulkan/resources.hpp"
+#include "format/schema/chain.hpp"
 
 namespace vkreplay::layer {
 
 namespace {
 
+bool is_imported(const VkMemoryAllocateInfo& info) {
+    const auto* file =
+        find_link<VkImportMemoryFdInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
+    const auto* pointer = find_link<VkImportMemoryHostPointerInfoEXT>(
+        info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+    return (file != nullptr && file->handleType != 0) || (pointer != nullptr && pointer->handleType != 0);
+}
+
 void allocated(Invocation& call, const args::vkAllocateMemory& arguments) {
     Device& device = *call.device;
     const VkMemoryAllocateInfo& info = *arguments.pAllocateInfo;
-    if (info.memoryTypeIndex >= device.access.memory.memoryTypeCount) return;
-    const VkMemoryPropertyFlags flags = device.access.memory.memoryTypes[info.memoryTypeIndex].propertyFlags;
-    if ((flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0) return;
-    VkDeviceMemory memory = *arguments.pMemory;
-    void* bytes = nullptr;
-    if (device.vk(args::vkMapMemory{arguments.device, memory, 0, info.allocationSize, 0, &bytes}) ==
-        VK_SUCCESS) {
-        scrub(static_cast<uint8_t*>(bytes), info.allocationSize);
-        const VkMappedMemoryRange all{VK_STRUCTURE_TYPE_MAPPED_MEMORY_RANGE, nullptr, memory, 0,
-                                      VK_WHOLE_SIZE};
-        if ((flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) == 0)
-            device.vk(args::vkFlushMappedMemoryRanges{arguments.device, 1, &all});
-        device.vk(args::vkUnmapMemory{arguments.device, memory});
-    }
+    const uint32_t type = info.memoryTypeIndex;
+    if (type >= device.access.memory.memoryTypeCount ||
+        (device.access.memory.memoryTypes[type].propertyFlags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0)
+        return;
+    const auto* exported =
+        find_link<VkExportMemoryAllocateInfo>(info.pNext, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
+    const auto* dedicated = find_link<VkMemoryDedicatedAllocateInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
     const std::lock_guard lock(device.mutex);
-    device.memory.add(memory, info.allocationSize, flags);
+    if (!is_imported(info) && (dedicated == nullptr || !device.writes.is_opaque(dedicated->image)))
+        device.memory.clear(*arguments.pMemory, type, info.allocationSize);
+    device.memory.add(*arguments.pMemory, type, info.allocationSize,
+                      is_imported(info) || (exported != nullptr && exported->handleTypes != 0));
 }
 
-void mapped(Invocation& call, VkDeviceMemory memory, uint64_t offset, uint64_t size, void* address) {
-    const std::lock_guard lock(call.device->mutex);
-    if (const auto allocation = call.device->memory.find(memory)) {
-        call.device->memory.map(*allocation, Range::sized(offset, size) & allocation->whole(), address);
-    }
-}
-
-void record_range(Invocation& call, Allocation& allocation, Range range) {
-    call.device->flights.settle_finished(*call.thread);
-    call.device->memory.record_writes(*call.thread, allocation, range, call.device->flights.running_writes());
+// `forward(offset, size)` asks the driver for a range, and returns its result. Beneath a proxy that is the
+// whole allocation, so that any atom of it can be flushed.
+template <class Forward>
+void map_memory(Invocation& call, VkDeviceMemory memory, uint64_t offset, uint64_t size, bool placed,
+                void** pointer, const Forward& forward) {
+    Device& device = *call.device;
+    const std::lock_guard lock(device.mutex);
+    const auto allocation = device.memory.find(memory);
+    const Range range = allocation ? Range::sized(offset, size) & allocation->whole() : Range();
+    if (range.empty()) return;
+    device.memory.unmap(*allocation);
+    device.flights.settle_finished(*call.thread);
+    allocation->prepare_map(placed);
+    const bool whole = allocation->has_proxy();
+    if (forward(whole ? 0 : offset, whole ? allocation->whole().end : size) != VK_SUCCESS) return;
+    *pointer = device.memory.map(*allocation, range, static_cast<uint8_t*>(*pointer) - (whole ? 0 : offset));
+    device.flights.show_unfinished(*call.thread, allocation.get(), range);
+    device.flights.watch_markers();
 }
 
 void unmapping(Invocation& call, VkDeviceMemory memory) {
     const std::lock_guard lock(call.device->mutex);
     const auto allocation = call.device->memory.find(memory);
     if (!allocation) return;
-    record_range(call, *allocation, allocation->whole());
+    call.device->flights.publish(*call.thread, *allocation, allocation->whole());
     call.device->memory.unmap(*allocation);
 }
 
@@ -52,12 +66,24 @@ void bound(Invocation& call, bool is_image, uint64_t handle, VkDeviceMemory memo
     call.device->writes.bind(is_image, handle, memory, offset);
 }
 
+// An acceleration structure's address leads into its buffer, whose own address may never be asked for.
 void buffer_created(Invocation& call, const args::vkCreateBuffer& arguments) {
-    constexpr uint64_t by_address =
-        VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR;
+    const VkBufferCreateInfo& info = *arguments.pCreateInfo;
+    const bool addressed = (buffer_usage(info) & VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR) != 0;
     const std::lock_guard lock(call.device->mutex);
-    call.device->writes.add_buffer(*arguments.pBuffer, arguments.pCreateInfo->size,
-                                   (buffer_usage(*arguments.pCreateInfo) & by_address) != 0);
+    call.device->writes.add(false, bits_of(*arguments.pBuffer), {.size = info.size, .addressed = addressed});
+}
+
+void sparse_bound(Invocation& call, const VkBindSparseInfo& info) {
+    DeviceWrites& writes = call.device->writes;
+    const auto add_ranges = [&](bool is_image, uint64_t handle, const auto& binds) {
+        for (const VkSparseMemoryBind& bind : items(binds.pBinds, binds.bindCount))
+            writes.bind_part(is_image, handle, bind.memory, Range::sized(bind.memoryOffset, bind.size));
+    };
+    for (const auto& binds : items(info.pBufferBinds, info.bufferBindCount))
+        add_ranges(false, bits_of(binds.buffer), binds);
+    for (const auto& binds : items(info.pImageOpaqueBinds, info.imageOpaqueBindCount))
+        add_ranges(true, bits_of(binds.image), binds);
 }
 
 // A replay on another device needs the image's size and row pitches to move the host's writes.
@@ -83,10 +109,33 @@ void image_created(Invocation& call, const args::vkCreateImage& arguments) {
     call.thread->note(
         args::ImageDescription{image, needs.size, static_cast<uint32_t>(layouts.size()), layouts.data()},
         device.number);
-    constexpr VkImageUsageFlags rendering = VK_IMAGE_USAGE_STORAGE_BIT | VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT |
-                                            VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT;
+    constexpr VkImageUsageFlags by_transfers_alone =
+        VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT | VK_IMAGE_USAGE_SAMPLED_BIT |
+        VK_IMAGE_USAGE_INPUT_ATTACHMENT_BIT;
+    VkImageUsageFlags usage = info.usage & ~by_transfers_alone;
+#ifdef VK_EXT_host_image_copy
+    usage &= ~VkImageUsageFlags{VK_IMAGE_USAGE_HOST_TRANSFER_BIT_EXT};
+#endif
     const std::lock_guard lock(device.mutex);
-    device.writes.add_image(image, needs.size, linear, (info.usage & rendering) != 0);
+    device.writes.add(
+        true, bits_of(image),
+        {.size = needs.size, .opaque = info.tiling == VK_IMAGE_TILING_OPTIMAL, .rendered_to = usage != 0});
+}
+
+void image_bound(Invocation& call, const VkBindImageMemoryInfo& info) {
+    const auto* plane =
+        find_link<VkBindImagePlaneMemoryInfo>(info.pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
+    if (plane == nullptr) return bound(call, true, bits_of(info.image), info.memory, info.memoryOffset);
+    Device& device = *call.device;
+    const VkImagePlaneMemoryRequirementsInfo which{VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO,
+                                                   nullptr, plane->planeAspect};
+    const VkImageMemoryRequirementsInfo2 question{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2, &which,
+                                                  info.image};
+    VkMemoryRequirements2 needs{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
+    device.vk(args::vkGetImageMemoryRequirements2{device.access.handle, &question, &needs});
+    const std::lock_guard lock(device.mutex);
+    device.writes.bind_part(true, bits_of(info.image), info.memory,
+                            Range::sized(info.memoryOffset, needs.memoryRequirements.size));
 }
 
 }  // namespace
@@ -98,15 +147,30 @@ void add_memory_hooks(Hooks& hooks) {
         const std::lock_guard lock(call.device->mutex);
         call.device->memory.remove(arguments.memory);
     });
-    hooks.after.add<args::vkMapMemory>([](Invocation& call, auto& arguments) {
-        mapped(call, arguments.memory, arguments.offset, arguments.size, *arguments.ppData);
+    hooks.forward.add<args::vkMapMemory>([](Invocation& call, auto& arguments) {
+        map_memory(call, arguments.memory, arguments.offset, arguments.size, false, arguments.ppData,
+                   [&](uint64_t offset, uint64_t size) {
+                       args::vkMapMemory changed = arguments;
+                       changed.offset = offset;
+                       changed.size = size;
+                       call.forward(&changed);
+                       return arguments.result = changed.result;
+                   });
     });
     hooks.before.add<args::vkUnmapMemory>(
         [](Invocation& call, auto& arguments) { unmapping(call, arguments.memory); });
 #ifdef VK_KHR_map_memory2
-    hooks.after.add<args::vkMapMemory2KHR>([](Invocation& call, auto& arguments) {
-        const auto& info = *arguments.pMemoryMapInfo;
-        mapped(call, info.memory, info.offset, info.size, *arguments.ppData);
+    hooks.forward.add<args::vkMapMemory2KHR>([](Invocation& call, auto& arguments) {
+        auto info = *arguments.pMemoryMapInfo;
+        // The only flag asks for an address of the program's choice.
+        map_memory(call, info.memory, info.offset, info.size, info.flags != 0, arguments.ppData,
+                   [&](uint64_t offset, uint64_t size) {
+                       info.offset = offset;
+                       info.size = size;
+                       args::vkMapMemory2KHR changed{arguments.device, &info, arguments.ppData};
+                       call.forward(&changed);
+                       return arguments.result = changed.result;
+                   });
     });
     hooks.before.add<args::vkUnmapMemory2KHR>(
         [](Invocation& call, auto& arguments) { unmapping(call, arguments.pMemoryUnmapInfo->memory); });
@@ -115,14 +179,19 @@ void add_memory_hooks(Hooks& hooks) {
         const std::lock_guard lock(call.device->mutex);
         for (const VkMappedMemoryRange& range : items(arguments.pMemoryRanges, arguments.memoryRangeCount)) {
             const auto allocation = call.device->memory.find(range.memory);
-            if (allocation) record_range(call, *allocation, Range::sized(range.offset, range.size));
+            if (allocation)
+                call.device->flights.publish(*call.thread, *allocation,
+                                             Range::sized(range.offset, range.size));
         }
     });
     hooks.after.add<args::vkInvalidateMappedMemoryRanges>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
         for (const VkMappedMemoryRange& range : items(arguments.pMemoryRanges, arguments.memoryRangeCount)) {
             const auto allocation = call.device->memory.find(range.memory);
-            if (allocation) allocation->invalidate(Range::sized(range.offset, range.size));
+            if (!allocation) continue;
+            const Range bytes = Range::sized(range.offset, range.size);
+            call.device->flights.show_unfinished(*call.thread, allocation.get(), bytes);
+            allocation->note_invalidation(bytes);
         }
     });
 
@@ -151,8 +220,17 @@ void add_memory_hooks(Hooks& hooks) {
     });
     hooks.after.add<args::vkBindImageMemory2>([](Invocation& call, auto& arguments) {
         for (const auto& info : items(arguments.pBindInfos, arguments.bindInfoCount)) {
-            bound(call, true, bits_of(info.image), info.memory, info.memoryOffset);
+            image_bound(call, info);
         }
+    });
+    hooks.after.add<args::vkQueueBindSparse>([](Invocation& call, auto& arguments) {
+        const std::lock_guard lock(call.device->mutex);
+        for (const auto& info : items(arguments.pBindInfo, arguments.bindInfoCount)) sparse_bound(call, info);
+    });
+    hooks.after.add<args::vkGetBufferDeviceAddress>([](Invocation& call, auto& arguments) {
+        const std::lock_guard lock(call.device->mutex);
+        if (call.device->writes.give_address(arguments.pInfo->buffer))
+            call.device->flights.extend_to(arguments.pInfo->buffer);
     });
 }
 

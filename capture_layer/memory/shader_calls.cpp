@@ -1,6 +1,7 @@
 // The calls that decide which buffers shaders write: shaders, pipelines and descriptors.
 #include "capture_layer/hooks.hpp"
 #include "format/codec/normalize/normalizer.hpp"
+#include "format/schema/catalog.hpp"
 #include "format/schema/chain.hpp"
 
 namespace vkreplay::layer {
@@ -11,26 +12,27 @@ std::span<const uint32_t> code_of(const VkShaderModuleCreateInfo& info) {
     return items(info.pCode, info.codeSize / 4);
 }
 
-void add_stage(const DeviceWrites& known, const VkPipelineShaderStageCreateInfo& stage, ShaderReach& writes) {
+void add_stage(const DeviceWrites& known, const VkPipelineShaderStageCreateInfo& stage,
+               ShaderAccesses& writes) {
     if (const auto found = known.modules.find(stage.module); found != known.modules.end())
         writes.merge(found->second);
     const auto* inlined =
         find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
     if (inlined != nullptr && stage.module == VK_NULL_HANDLE)
-        writes.merge(shader_accesses(code_of(*inlined)).writes);
+        writes.merge(shader_accesses(code_of(*inlined)));
 }
 
-ShaderReach writes_of(const DeviceWrites& known, const VkComputePipelineCreateInfo& info) {
-    ShaderReach writes;
+ShaderAccesses writes_of(const DeviceWrites& known, const VkComputePipelineCreateInfo& info) {
+    ShaderAccesses writes;
     add_stage(known, info.stage, writes);
     return writes;
 }
 
-ShaderReach writes_of(const DeviceWrites& known, const VkGraphicsPipelineCreateInfo& info) {
+ShaderAccesses writes_of(const DeviceWrites& known, const VkGraphicsPipelineCreateInfo& info) {
     constexpr VkGraphicsPipelineLibraryFlagsEXT with_shaders =
         VK_GRAPHICS_PIPELINE_LIBRARY_PRE_RASTERIZATION_SHADERS_BIT_EXT |
         VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_SHADER_BIT_EXT;
-    ShaderReach writes;
+    ShaderAccesses writes;
     if ((defined_subsets(info) & with_shaders) != 0) {
         for (const auto& stage : items(info.pStages, info.stageCount)) add_stage(known, stage, writes);
     }
@@ -44,8 +46,8 @@ ShaderReach writes_of(const DeviceWrites& known, const VkGraphicsPipelineCreateI
     return writes;
 }
 
-void add_program(Device& device, uint64_t handle, ShaderReach writes) {
-    if (!writes.any()) return;
+void add_program(Device& device, uint64_t handle, ShaderAccesses writes) {
+    if (!writes.writes.any()) return;
     device.writes.programs[handle] = std::move(writes);
     device.watch(Cmd::vkCmdBindPipeline);
 }
@@ -61,9 +63,16 @@ bool follows_descriptors(const Device& device) {
     return device.hooked[index_of(Cmd::vkCmdBindDescriptorSets)].load(std::memory_order_relaxed);
 }
 
-bool is_storage(VkDescriptorType type) {
-    return type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC ||
-           type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER;
+// Storage images count as rendered to.
+bool is_storage_buffer(VkDescriptorType type) {
+    return is_storage_descriptor(type) && type != VK_DESCRIPTOR_TYPE_STORAGE_IMAGE;
+}
+
+WriteTarget target_of(const DeviceWrites& known, const std::optional<ResourceAccess>& access) {
+    if (!access) return {};
+    if (access->target == ResourceAccess::Target::buffer) return {false, access->handle, access->bytes};
+    const auto view = known.views.find(access->handle);
+    return view != known.views.end() ? view->second : WriteTarget{};
 }
 
 // Calls `visit(binding, element, target)` for each storage descriptor of a write. `layout` may be null.
@@ -72,28 +81,20 @@ void for_each_target(const DeviceWrites& known, const SetLayoutFacts* layout,
                      const VkWriteDescriptorSet& write, const Visit& visit) {
     uint32_t binding = write.dstBinding;
     uint32_t element = write.dstArrayElement;
-    for (uint32_t i = 0; is_storage(write.descriptorType) && i < write.descriptorCount; ++i, ++element) {
+    for (uint32_t i = 0; is_storage_buffer(write.descriptorType) && i < write.descriptorCount;
+         ++i, ++element) {
         if (layout != nullptr) layout->locate(binding, element);
-        if (write.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER) {
-            const auto view = known.views.find(write.pTexelBufferView[i]);
-            visit(binding, element, view != known.views.end() ? view->second : BufferRange{});
-            continue;
-        }
-        const VkDescriptorBufferInfo& info = write.pBufferInfo[i];
-        // A dynamic offset may move the range anywhere further on.
-        const bool moves = write.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
-        visit(binding, element,
-              BufferRange{info.buffer, Range::sized(info.offset, moves ? VK_WHOLE_SIZE : info.range)});
+        visit(binding, element, target_of(known, descriptor_access(write, i)));
     }
 }
 
 void update_sets(Device& device, std::span<const VkWriteDescriptorSet> writes) {
     for (const VkWriteDescriptorSet& write : writes) {
-        if (!is_storage(write.descriptorType)) continue;
+        if (!is_storage_buffer(write.descriptorType)) continue;
         const auto layout = device.facts.layout_of(write.dstSet);
         const std::lock_guard lock(device.mutex);
         for_each_target(device.writes, layout.get(), write,
-                        [&](uint32_t binding, uint32_t element, BufferRange target) {
+                        [&](uint32_t binding, uint32_t element, WriteTarget target) {
                             device.writes.sets[write.dstSet][{binding, element}] = target;
                         });
     }
@@ -110,7 +111,7 @@ void copy_descriptors(Device& device, const VkCopyDescriptorSet& copy) {
         if (!from_layout->locate(from.first, from.second) || !to_layout->locate(to.first, to.second)) return;
         const auto& source = device.writes.sets[copy.srcSet];
         if (const auto found = source.find(from); found != source.end()) {
-            device.writes.sets[copy.dstSet].insert_or_assign(to, BufferRange(found->second));
+            device.writes.sets[copy.dstSet].insert_or_assign(to, WriteTarget(found->second));
         }
     }
 }
@@ -119,7 +120,7 @@ std::span<const VkWriteDescriptorSet> expand(Invocation& call, VkDescriptorUpdat
                                              VkDescriptorSet set, const void* data) {
     const auto entries = call.device->facts.of(handle);
     const auto stores = [](const VkDescriptorUpdateTemplateEntry& entry) {
-        return is_storage(entry.descriptorType);
+        return is_storage_buffer(entry.descriptorType);
     };
     if (!entries || std::none_of(entries->begin(), entries->end(), stores)) return {};
     const DescriptorWrites* writes = template_writes(*entries, set, data, call.arena);
@@ -129,12 +130,12 @@ std::span<const VkWriteDescriptorSet> expand(Invocation& call, VkDescriptorUpdat
 void push_descriptors(Invocation& call, VkPipelineLayout layout, uint32_t set,
                       std::span<const VkWriteDescriptorSet> writes) {
     for (const VkWriteDescriptorSet& write : writes) {
-        if (!is_storage(write.descriptorType)) continue;
+        if (!is_storage_buffer(write.descriptorType)) continue;
         const auto layouts = call.device->facts.of(layout);
         const SetLayoutFacts* facts = layouts && set < layouts->size() ? (*layouts)[set].get() : nullptr;
         const std::lock_guard lock(call.device->mutex);
         for_each_target(call.device->writes, facts, write,
-                        [&](uint32_t binding, uint32_t, BufferRange target) {
+                        [&](uint32_t binding, uint32_t, WriteTarget target) {
                             call.buffer->writes.pushed.push_back({target, set, binding});
                         });
     }
@@ -142,6 +143,7 @@ void push_descriptors(Invocation& call, VkPipelineLayout layout, uint32_t set,
 
 template <class Bind>
 void bind_sets(Invocation& call, const Bind& bind) {
+    call.buffer->writes.note_shader_state();
     for (uint32_t i = 0; i < bind.descriptorSetCount; ++i) {
         call.buffer->writes.sets.emplace_back(bind.firstSet + i, bind.pDescriptorSets[i]);
     }
@@ -166,9 +168,9 @@ void add_dormant(Hooks& hooks, Handler handler) {
 
 void add_program_hooks(Hooks& hooks) {
     hooks.after.add<args::vkCreateShaderModule>([](Invocation& call, auto& arguments) {
-        ShaderReach writes = shader_accesses(code_of(*arguments.pCreateInfo)).writes;
+        ShaderAccesses writes = shader_accesses(code_of(*arguments.pCreateInfo));
         const std::lock_guard lock(call.device->mutex);
-        if (writes.any()) call.device->writes.modules[*arguments.pShaderModule] = std::move(writes);
+        if (writes.writes.any()) call.device->writes.modules[*arguments.pShaderModule] = std::move(writes);
     });
     hooks.before.add<args::vkDestroyShaderModule>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
@@ -188,6 +190,7 @@ void add_program_hooks(Hooks& hooks) {
         call.device->writes.programs.erase(bits_of(arguments.pipeline));
     });
     add_dormant<args::vkCmdBindPipeline>(hooks, [](Invocation& call, auto& bind) {
+        call.buffer->writes.note_shader_state();
         call.buffer->writes.programs.push_back(bits_of(bind.pipeline));
     });
 #ifdef VK_EXT_shader_object
@@ -198,11 +201,11 @@ void add_program_hooks(Hooks& hooks) {
             if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) {
                 call.thread->gap(
                     "a shader was made from a driver's binary, which only that driver can replay");
+                add_program(*call.device, bits_of(arguments.pShaders[i]), ShaderAccesses::unknown());
                 continue;
             }
-            add_program(
-                *call.device, bits_of(arguments.pShaders[i]),
-                shader_accesses(items(static_cast<const uint32_t*>(info.pCode), info.codeSize / 4)).writes);
+            add_program(*call.device, bits_of(arguments.pShaders[i]),
+                        shader_accesses(items(static_cast<const uint32_t*>(info.pCode), info.codeSize / 4)));
         }
     });
     hooks.before.add<args::vkDestroyShaderEXT>([](Invocation& call, auto& arguments) {
@@ -210,6 +213,7 @@ void add_program_hooks(Hooks& hooks) {
         call.device->writes.programs.erase(bits_of(arguments.shader));
     });
     hooks.before.add<args::vkCmdBindShadersEXT>([](Invocation& call, auto& bind) {
+        call.buffer->writes.note_shader_state();
         for (VkShaderEXT shader : items(bind.pShaders, bind.stageCount))
             call.buffer->writes.programs.push_back(bits_of(shader));
     });
@@ -220,7 +224,7 @@ void add_descriptor_hooks(Hooks& hooks) {
     hooks.after.add<args::vkCreateDescriptorSetLayout>([](Invocation& call, auto& arguments) {
         for (const auto& binding :
              items(arguments.pCreateInfo->pBindings, arguments.pCreateInfo->bindingCount)) {
-            const bool may_store = is_storage(binding.descriptorType) ||
+            const bool may_store = is_storage_buffer(binding.descriptorType) ||
                                    binding.descriptorType == VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
             if (may_store && !follows_descriptors(*call.device)) watch_descriptors(*call.device);
         }
@@ -228,11 +232,15 @@ void add_descriptor_hooks(Hooks& hooks) {
     hooks.after.add<args::vkCreateBufferView>([](Invocation& call, auto& arguments) {
         const VkBufferViewCreateInfo& info = *arguments.pCreateInfo;
         const std::lock_guard lock(call.device->mutex);
-        call.device->writes.views[*arguments.pView] = {info.buffer, Range::sized(info.offset, info.range)};
+        const FormatInfo* format = find_format(info.format);
+        call.device->writes.views[bits_of(*arguments.pView)] = {
+            .handle = bits_of(info.buffer),
+            .range = Range::sized(info.offset, info.range),
+            .narrow = format == nullptr || format->block_size % 4 != 0};
     });
     hooks.before.add<args::vkDestroyBufferView>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
-        call.device->writes.views.erase(arguments.bufferView);
+        call.device->writes.views.erase(bits_of(arguments.bufferView));
     });
     hooks.after.add<args::vkAllocateDescriptorSets>([](Invocation& call, auto& arguments) {
         if (!follows_descriptors(*call.device)) return;

@@ -118,8 +118,8 @@ class ReferenceFlow {
         note_result(it);
         if (passes_on(it) || only_reads(it)) return;
         switch (it.opcode) {
-            case SpvOpImageWrite: result_.narrow_writes = true; return write(it[0]);
             case SpvOpStore: escape(it[1]); return write(it[0]);
+            case SpvOpImageWrite:
             case SpvOpAtomicStore: return write(it[0]);
             case SpvOpCopyMemory:
             case SpvOpCopyMemorySized: read(it[1]); return write(it[0]);

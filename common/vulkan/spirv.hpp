@@ -32,7 +32,7 @@ struct ShaderAccesses {
 
     ShaderReach reads;
     ShaderReach writes;
-    // A store may change less than an aligned word of four bytes: 8-bit or 16-bit storage, or a texel.
+    // A store to a buffer may change less than an aligned word of four bytes.
     bool narrow_writes = false;
 };
 

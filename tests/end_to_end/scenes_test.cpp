@@ -113,8 +113,9 @@ class SceneTest : public testing::TestWithParam<Case> {
 
     unsigned validation() const { return scene.unvalidated ? 0U : validation_layer; }
 
-    void capture_and_check(const Environment& environment) {
-        const Outcome outcome = capture(folder / "scene.vkcap", {scenes_path, scene.name}, environment);
+    void capture_and_check(const Environment& environment, Arguments program = {}) {
+        program.insert(program.end(), {scenes_path, scene.name});
+        const Outcome outcome = capture(folder / "scene.vkcap", program, environment);
         ASSERT_EQ(outcome.status, 0) << outcome;
         EXPECT_FALSE(has_validation_error(outcome)) << outcome;
         const auto traces = folder.files(".vkcap");
@@ -151,17 +152,38 @@ TEST_P(SameDevice, Replays) {
 INSTANTIATE_TEST_SUITE_P(Scenes, SameDevice, testing::ValuesIn(cases([](const Case&) { return true; })),
                          case_name);
 
-class ShadowCompare : public SceneTest {};
+class WriteTracking : public SceneTest {
+  protected:
+    void expect_right(const std::string& mode, const Arguments& launcher = {}) {
+        ASSERT_NO_FATAL_FAILURE(
+            capture_and_check(for_program() + setting("VKCAPTURE_WRITE_TRACKING=" + mode), launcher));
+        expect_declared_report(replay(folder.path(), on(driver)), scene);
+        expect_fault_is_caught(driver);
+    }
+};
 
-TEST_P(ShadowCompare, Replays) {
-    ASSERT_NO_FATAL_FAILURE(capture_and_check(for_program() + setting("VKCAPTURE_WRITE_TRACKING=compare")));
-    expect_declared_report(replay(folder.path(), on(driver)), scene);
-    expect_fault_is_caught(driver);
+TEST_P(WriteTracking, ByComparing) {
+    expect_right("compare");
 }
 
-INSTANTIATE_TEST_SUITE_P(Scenes, ShadowCompare,
-                         testing::ValuesIn(cases([](const Case& it) { return it.scene->tracks_writes; })),
-                         case_name);
+TEST_P(WriteTracking, AsIfUncached) {
+    expect_right("proxy");
+}
+
+TEST_P(WriteTracking, WithoutUserfaultfd) {
+    expect_right("auto",
+                 {std::filesystem::path(scenes_path).parent_path() / "../layers/without_userfaultfd"});
+}
+
+// The modes differ in the layer alone, so one driver does: the posing one if possible, for its memory types.
+bool is_driver_for_tracking(const Case& it) {
+    if (!it.scene->tracks_writes) return false;
+    if (runs_on(*it.scene, posing_on_lavapipe)) return it.driver == posing_on_lavapipe;
+    return it.driver == *std::find_if(std::begin(all_drivers), std::end(all_drivers),
+                                      [&](Driver driver) { return runs_on(*it.scene, driver); });
+}
+
+INSTANTIATE_TEST_SUITE_P(Scenes, WriteTracking, testing::ValuesIn(cases(is_driver_for_tracking)), case_name);
 
 // Traces go each way between the two lavapipes and SwiftShader, and between lavapipe and the posing layer. A
 // scene that needs the posing layer goes to the plain drivers. A scene with one driver stays there.

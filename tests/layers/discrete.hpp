@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <memory>
 
 #include "tests/layers/layer.hpp"
 
@@ -30,6 +31,21 @@ void close_queues(VkDevice device);
 
 // Brings the driver's copy of each linear image up to date, before work that may read it.
 void upload_linear_images(VkDevice device);
+
+// What the host gets for an allocation of the uncached type: see discrete_mappings.cpp.
+class UncachedMapping {
+  public:
+    virtual ~UncachedMapping() = default;
+    // The pNext with which the driver's memory is allocated.
+    virtual const void* import(const void* chain) = 0;
+    virtual char* map() = 0;
+    virtual void before_work(char* driver_bytes) = 0;
+};
+
+// Null if the host gets the driver's own mapping.
+std::unique_ptr<UncachedMapping> make_uncached_mapping(VkDeviceSize size);
+bool imports_host_memory();
+void prepare_mappings_for_work();
 
 void open_clock(VkDevice device);
 void close_clock(VkDevice device);

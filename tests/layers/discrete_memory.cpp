@@ -27,6 +27,7 @@ struct Allocation {
     // For the non-coherent type: what the host sees, and that as of the last flush or invalidation.
     std::unique_ptr<char, void (*)(void*)> cache{nullptr, std::free};
     std::vector<char> clean;
+    std::unique_ptr<UncachedMapping> uncached;
 };
 
 struct Image {
@@ -68,12 +69,16 @@ VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAll
     if (info->memoryTypeIndex >= memory_type_count) return refuse("no such memory type");
     VkMemoryAllocateInfo real = *info;
     real.memoryTypeIndex = 0;
+    auto uncached =
+        info->memoryTypeIndex == host_coherent ? make_uncached_mapping(info->allocationSize) : nullptr;
+    if (uncached) real.pNext = uncached->import(real.pNext);
     const VkResult result = NEXT(device, vkAllocateMemory)(device, &real, allocator, memory);
     if (result != VK_SUCCESS) return result;
     const auto* dedicated = layer::find<VkMemoryDedicatedAllocateInfo>(
         info->pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
     Allocation allocation{info->memoryTypeIndex, info->allocationSize,
                           dedicated ? dedicated->image : VK_NULL_HANDLE, map_whole(device, *memory)};
+    allocation.uncached = std::move(uncached);
     if (allocation.type == host_cached) {
         allocation.clean.assign(allocation.bytes, allocation.bytes + allocation.size);
         allocation.cache.reset(
@@ -87,7 +92,8 @@ VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAll
 
 void free_memory(VkDevice device, VkDeviceMemory memory, const VkAllocationCallbacks* allocator) {
     const std::lock_guard lock(state().mutex);
-    state().allocations.erase(memory);
+    // Imported pages must outlive the driver's memory.
+    const auto freed = state().allocations.extract(memory);
     for (auto& [handle, image] : state().images) {
         if (image.bound_memory == memory) image.bound_memory = VK_NULL_HANDLE;
     }
@@ -102,7 +108,8 @@ VkResult map(VkDevice /*device*/, VkDeviceMemory memory, VkDeviceSize offset, Vk
         refuse("device-local memory cannot be mapped");
         return VK_ERROR_MEMORY_MAP_FAILED;
     }
-    *bytes = (allocation.cache ? allocation.cache.get() : allocation.bytes) + offset;
+    char* plain = allocation.cache ? allocation.cache.get() : allocation.bytes;
+    *bytes = (allocation.uncached ? allocation.uncached->map() : plain) + offset;
     return VK_SUCCESS;
 }
 
@@ -309,6 +316,13 @@ const layer::Hooks hooks{
 };
 
 }  // namespace
+
+void prepare_mappings_for_work() {
+    const std::lock_guard lock(state().mutex);
+    for (const auto& [handle, allocation] : state().allocations) {
+        if (allocation.uncached) allocation.uncached->before_work(allocation.bytes);
+    }
+}
 
 void upload_linear_images(VkDevice device) {
     const std::lock_guard lock(state().mutex);

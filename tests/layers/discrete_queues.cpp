@@ -76,6 +76,7 @@ bool can_run(const Batch& batch, const std::set<VkSemaphore>& held_signals) {
 }
 
 VkResult forward(const Batch& batch) {
+    prepare_mappings_for_work();
     upload_linear_images(batch.queue->device);
     for (VkCommandBuffer commands : batch.commands) execute_timestamps(commands);
     for (size_t i = 0; i < batch.signals.handles.size(); ++i) {

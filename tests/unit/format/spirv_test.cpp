@@ -116,7 +116,6 @@ TEST(Spirv, AStorageImageIsWrittenOnlyByAWrite) {
     EXPECT_FALSE(accesses_of({load, {SpvOpImageRead, number_type, 21, 20, a_number}}).writes.any());
     const ShaderAccesses found = accesses_of({load, {SpvOpImageWrite, 20, a_number, a_number}});
     EXPECT_EQ(found.writes.bindings, (BindingSet{{1, 2}}));
-    EXPECT_TRUE(found.narrow_writes);
 }
 
 TEST(Spirv, CodeThatCannotBeReadMayDoAnything) {
