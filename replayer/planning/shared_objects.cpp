@@ -51,4 +51,12 @@ uint32_t SharedObjects::users_of(ObjectId origin) const {
     return found != imports_.end() ? found->second + 1 : 1;
 }
 
+std::set<ObjectId> SharedObjects::given_away() const {
+    std::set<ObjectId> all;
+    for (const auto& [number, exported] : exports_) {
+        if (!imports_.contains(exported.origin)) all.insert(exported.origin);
+    }
+    return all;
+}
+
 }  // namespace vkreplay

@@ -1,6 +1,7 @@
 // Which objects of a trace are shared through file descriptors, and with which others.
 #pragma once
 
+#include <set>
 #include <unordered_map>
 #include <unordered_set>
 
@@ -26,6 +27,8 @@ class SharedObjects {
     size_t sharing_devices() const { return devices_.size(); }
     // Whether an image with a DRM format modifier got the linear one.
     bool is_linear(ObjectId image) const { return linear_images_.contains(image); }
+    // The allocations that are exported, and that the program never imports itself.
+    std::set<ObjectId> given_away() const;
 
   private:
     struct Export {

@@ -73,9 +73,7 @@ class JsonObject {
     }
 
     // Where the member's value goes. A number or an id is written with <<.
-    Output& key(std::string_view name) {
-        return (std::exchange(first_, false) ? output_ << '"' : output_ << ", \"") << name << "\": ";
-    }
+    [[gnu::always_inline]] Output& key(std::string_view name) { return start(name, ""); }
     // For a name that comes from a trace.
     Output& escaped_key(std::string_view name) {
         return output_ << (std::exchange(first_, false) ? "" : ", ") << json_string(name) << ": ";
@@ -83,8 +81,12 @@ class JsonObject {
 
     void text(std::string_view name, std::string_view value) { key(name) << json_string(value); }
     // Quicker than text(), for a value that needs no escapes.
-    void word(std::string_view name, std::string_view value) { key(name) << '"' << value << '"'; }
-    void flag(std::string_view name, bool value) { value ? key(name) << "true" : key(name) << "false"; }
+    [[gnu::always_inline]] void word(std::string_view name, std::string_view value) {
+        start(name, "\"").append(value, "\"");
+    }
+    [[gnu::always_inline]] void flag(std::string_view name, bool value) {
+        value ? start(name, "true") : start(name, "false");
+    }
     void call(std::string_view name, CallIndex value) {
         value != no_call ? key(name) << value : key(name) << "null";
     }
@@ -92,8 +94,13 @@ class JsonObject {
         key(name) << static_cast<uint64_t>(std::clamp(nanoseconds, 0.0, 1e18));
     }
     template <class Numbers>
-    void numbers(std::string_view name, const Numbers& values, JsonLayout layout = json_inline) {
-        write_json_list(key(name), values, [&](auto value) { output_ << value; }, layout);
+    [[gnu::always_inline]] void numbers(std::string_view name, const Numbers& values,
+                                        JsonLayout layout = json_inline) {
+        start(name, "[");
+        bool first = true;
+        for (const auto& value : values)
+            (std::exchange(first, false) ? output_ : output_.append(layout.between)) << value;
+        output_ << ']';
     }
     void texts(std::string_view name, const std::vector<std::string>& values) {
         write_json_list(key(name), values, [&](const std::string& value) { output_ << json_string(value); });
@@ -114,6 +121,12 @@ class JsonObject {
     }
 
   private:
+    // `dump` and `results` write millions of members a second, so each costs one copy of constant size.
+    [[gnu::always_inline]] Output& start(std::string_view name, std::string_view opening) {
+        return std::exchange(first_, false) ? output_.append("\"", name, "\": ", opening)
+                                            : output_.append(", \"", name, "\": ", opening);
+    }
+
     Output& output_;
     bool first_;
 };

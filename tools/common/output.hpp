@@ -27,7 +27,17 @@ class Output {
     }
     Output& operator<<(const char* text) { return *this << std::string_view(text); }
     Output& operator<<(const std::string& text) { return *this << std::string_view(text); }
-    Output& operator<<(char letter) { return *this << std::string_view(&letter, 1); }
+    [[gnu::always_inline]] Output& operator<<(char letter) { return append(std::string_view(&letter, 1)); }
+
+    // Several pieces for the price of one. Inlined, so that literal text is copied with no call.
+    template <class... Pieces>
+    [[gnu::always_inline]] Output& append(const Pieces&... pieces) {
+        const size_t size = (std::string_view(pieces).size() + ...);
+        char* place = room(size);
+        size_ += size;
+        ((place = put(place, pieces)), ...);
+        return *this;
+    }
 
     // A number or an id.
     template <class T>
@@ -49,7 +59,11 @@ class Output {
     std::string take();
 
   private:
-    char* room(size_t size) {
+    [[gnu::always_inline]] static char* put(char* place, std::string_view piece) {
+        std::memcpy(place, piece.data(), piece.size());
+        return place + piece.size();
+    }
+    [[gnu::always_inline]] char* room(size_t size) {
         if (size > buffer_.size() - size_) make_room(size);
         return buffer_.data() + size_;
     }

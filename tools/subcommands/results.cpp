@@ -17,16 +17,14 @@ class ResultPrinter final : public RecordedResults {
         if (read == nullptr) return;
         ++count;
         if (index == 0) start_read(result);
-        Output& line = out() << prefix_;
+        Output& line = out() << prefix_ << result.query;
         if (json_) {
             JsonObject members(line, true);
-            members.key("query") << result.query;
             members.flag("available", value.available());
             members.numbers("values", value.numbers);
             members.close() << '\n';
             return;
         }
-        line << result.query;
         for (uint32_t i = 0; i < value.numbers.size(); ++i) {
             line << (i != 0 ? ", " : ": ");
             if (!counters_[i].empty()) line << counters_[i] << ' ';
@@ -46,7 +44,7 @@ class ResultPrinter final : public RecordedResults {
             members.word("source", source_name(result.source));
             members.word("type", result.type_name());
             members.key("pool") << result.object;
-            prefix_ = start_.take();
+            prefix_ = members.key("query").take();
             return;
         }
         const std::string name = result.name.empty() ? "" : fmt::format(" \"{}\"", printable(result.name));

@@ -7,6 +7,7 @@
 #include "analysis/check/related.hpp"
 #include "common/os/process.hpp"
 #include "common/text/text_file.hpp"
+#include "replayer/planning/shared_objects.hpp"
 #include "tools/common/call_text.hpp"
 #include "tools/common/suggestions.hpp"
 #include "tools/reports/html_report.hpp"
@@ -21,6 +22,21 @@ namespace vkreplay {
 namespace {
 
 namespace fs = std::filesystem;
+
+// The layer cannot see another process write to exported memory, so there may be no gap to point at.
+void warn_of_exported_memory(TraceReport& report) {
+    TraceReader reader(report.path);
+    SharedObjects shared;
+    reader.select(SharedObjects::commands());
+    while (const Call* call = reader.next()) shared.apply(*call);
+    const std::set<ObjectId> exported = shared.given_away();
+    if (exported.empty()) return;
+    const std::string others = exported.size() > 1 ? fmt::format(" and {} more", exported.size() - 1) : "";
+    report.warnings.push_back(
+        fmt::format("the program exported memory {}{}; if something outside it wrote there, "
+                    "the trace lacks that, and the driver may be right",
+                    *exported.begin(), others));
+}
 
 // Adds what only the trace can say about a failure: the probed calls' arguments, and the program's own
 // mistakes.
@@ -41,6 +57,7 @@ void explain(TraceReport& report) try {
     }
     if (report.summary.mismatched() != 0 || (report.failure && report.failure->subject))
         report.findings = findings_for_report(report.path);
+    if (report.summary.mismatched() != 0 && report.baseline.empty()) warn_of_exported_memory(report);
 } catch (const BadTrace& error) {
     report.warnings.emplace_back(error.what());
 }
