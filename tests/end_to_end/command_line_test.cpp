@@ -180,13 +180,13 @@ TEST_F(Vkreplay, RunsByDefaultAndUsesNoColourOnAPipe) {
 }
 
 TEST_F(Vkreplay, AllowsAnEmptyTraceOnlyWhenAsked) {
-    const auto trace = trace_of("query_never_issued");
+    const auto trace = trace_of("queries_never_read");
     EXPECT_EQ(replay(trace, on(lavapipe_driver)).status, 5);
     EXPECT_EQ(replay(trace, on(lavapipe_driver), {"--allow-empty"}).status, 0);
 }
 
 TEST_F(Vkreplay, LetsTheLowestNonZeroCodeWin) {
-    const auto matching = trace_of("host_events"), empty = trace_of("query_never_issued");
+    const auto matching = trace_of("host_events"), empty = trace_of("queries_never_read");
     EXPECT_EQ(vkreplay({matching, empty}, on(lavapipe_driver)).status, 5);
     folder.write("broken.vkcap", "");
     EXPECT_EQ(replay(folder.path(), on(lavapipe_driver)).status, 2);

@@ -215,7 +215,9 @@ TEST_P(Portability, ReplaysValidly) {
     for (const Driver target : GetParam().targets) {
         SCOPED_TRACE(std::string("replayed on ") + name_of(target));
         const Report report = replay(folder.path(), on(target, validation()));
-        if (target != driver && scene.verdict_elsewhere) {
+        // Two versions of one driver are the same device.
+        const bool same_device = target == driver || (target | driver) == (lavapipe_driver | current_lavapipe);
+        if (!same_device && scene.verdict_elsewhere) {
             expect_verdict(report, scene.verdict_elsewhere);
         } else {
             expect_declared_report(report, scene);
