@@ -24,7 +24,7 @@ int preference(VkPhysicalDeviceType type) {
 
 }  // namespace
 
-Driver::Driver() {
+Driver::Driver(const Application& program) {
     void* loader = os::load_library("libvulkan.so.1");
     if (loader == nullptr) throw Unsupported("the Vulkan loader, libvulkan.so.1, is not installed");
     const auto address =
@@ -32,8 +32,13 @@ Driver::Driver() {
     if (address == nullptr) throw Unsupported("libvulkan.so.1 is not a Vulkan loader");
 
     ApiLevel api{recordable_api_version};
-    const VkApplicationInfo application{
-        VK_STRUCTURE_TYPE_APPLICATION_INFO, nullptr, "vkreplay", 0, nullptr, 0, api.version};
+    const VkApplicationInfo application{VK_STRUCTURE_TYPE_APPLICATION_INFO,
+                                        nullptr,
+                                        program.name ? program.name->c_str() : nullptr,
+                                        program.version,
+                                        program.engine ? program.engine->c_str() : nullptr,
+                                        program.engine_version,
+                                        api.version};
     const VkInstanceCreateInfo info{VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO, nullptr, 0, &application};
     const VkResult result = reinterpret_cast<PFN_vkCreateInstance>(address(nullptr, "vkCreateInstance"))(
         &info, nullptr, &instance);

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "common/results/report.hpp"
@@ -14,6 +16,14 @@ struct Unsupported : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
+// What a program told the driver about itself. Drivers choose their workarounds by this.
+struct Application {
+    std::optional<std::string> name;
+    uint32_t version = 0;
+    std::optional<std::string> engine;
+    uint32_t engine_version = 0;
+};
+
 // Lasts as long as the process: drivers do not all survive being unloaded.
 class Driver {
   public:
@@ -23,7 +33,7 @@ class Driver {
     };
 
     // Throws Unsupported.
-    Driver();
+    explicit Driver(const Application& program = {"vkreplay"});
 
     // By index or by part of its name. With neither: the device that the trace was captured on, or else the
     // most capable kind. Throws Unsupported.

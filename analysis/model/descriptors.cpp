@@ -61,9 +61,11 @@ uint32_t descriptors_given(const VkWriteDescriptorSet& write) {
 }
 
 SetLayoutInfo described_layout(const VkDescriptorSetLayoutCreateInfo& info) {
-    SetLayoutInfo layout;
+    SetLayoutInfo layout{.update_after_bind =
+                             (info.flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT) != 0};
     for (const VkDescriptorSetLayoutBinding& given : items(info.pBindings, info.bindingCount)) {
-        SetLayoutInfo::Binding& binding = layout.bindings[given.binding] = {given.descriptorCount};
+        SetLayoutInfo::Binding& binding =
+            layout.bindings[given.binding] = {given.descriptorCount, given.descriptorType, given.stageFlags};
         if (is_dynamic(given.descriptorType)) binding.first_dynamic = 0;
     }
     for (auto& [number, binding] : layout.bindings) {

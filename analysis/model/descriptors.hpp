@@ -31,12 +31,15 @@ constexpr uint32_t binding_of(DescriptorKey key) {
 struct SetLayoutInfo {
     struct Binding {
         uint32_t count = 0;
+        VkDescriptorType type{};
+        VkShaderStageFlags stages = 0;
         // For dynamic buffers: which of the set's dynamic offsets is that of the first element.
         std::optional<uint64_t> first_dynamic;
     };
 
     std::map<uint32_t, Binding> bindings;
     uint64_t dynamic_count = 0;
+    bool update_after_bind = false;
 };
 
 struct Descriptor {

@@ -111,10 +111,10 @@ void follow_images(Handlers<Objects>& on) {
         const VkImageCreateInfo& info = *call.pCreateInfo;
         const bool exposed =
             info.tiling != VK_IMAGE_TILING_OPTIMAL || (info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0;
-        objects.images.add(
-            id_of(*call.pImage),
-            {info.imageType, info.format, all_aspects_of(info.format), info.extent, info.mipLevels,
-             info.arrayLayers, load<uint32_t>(&info.samples), info.usage, info.flags, exposed});
+        objects.images.add(id_of(*call.pImage),
+                           {info.imageType, info.format, all_aspects_of(info.format), info.extent,
+                            info.mipLevels, info.arrayLayers, load<uint32_t>(&info.samples), info.usage,
+                            info.flags, exposed, info.tiling == VK_IMAGE_TILING_LINEAR});
     });
     on.add<args::ImageDescription>([](Objects& objects, auto& note) {
         if (ImageInfo* image = objects.images.edit(id_of(note.image))) image->size = note.size;

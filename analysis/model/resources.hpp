@@ -58,6 +58,7 @@ struct ImageInfo {
     VkImageCreateFlags flags = 0;
     // Linear or made for aliasing: its texels can also be reached through its memory.
     bool exposed = false;
+    bool linear = false;
     // Null for an image that the program created.
     ObjectId swapchain = ObjectId::null;
     MemoryBinding binding;

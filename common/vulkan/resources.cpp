@@ -13,6 +13,21 @@ uint64_t buffer_usage(const VkBufferCreateInfo& info) {
     return info.usage;
 }
 
+VkImageCreateInfo swapchain_image_info(const VkSwapchainCreateInfoKHR& info) {
+    constexpr VkImageCreateFlags other_formats =
+        VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT | VK_IMAGE_CREATE_EXTENDED_USAGE_BIT;
+    return {.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+            .flags = (info.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0 ? other_formats : 0,
+            .imageType = VK_IMAGE_TYPE_2D,
+            .format = info.imageFormat,
+            .extent = {info.imageExtent.width, info.imageExtent.height, 1},
+            .mipLevels = 1,
+            .arrayLayers = info.imageArrayLayers,
+            .samples = VK_SAMPLE_COUNT_1_BIT,
+            .usage = info.imageUsage,
+            .sharingMode = info.imageSharingMode};
+}
+
 std::vector<VkImageAspectFlags> aspects_of(VkFormat format) {
     const FormatInfo* info = find_format(format);
     std::vector<VkImageAspectFlags> aspects;

@@ -12,6 +12,9 @@ namespace vkreplay {
 // Takes VkBufferUsageFlags2CreateInfo into account.
 uint64_t buffer_usage(const VkBufferCreateInfo& info);
 
+// The images of a swapchain, as the specification says that they are made. It has no chain and no families.
+VkImageCreateInfo swapchain_image_info(const VkSwapchainCreateInfoKHR& info);
+
 // Each aspect or plane that has its own layout in memory.
 std::vector<VkImageAspectFlags> aspects_of(VkFormat format);
 

@@ -8,16 +8,10 @@ namespace vkreplay::replay {
 
 namespace {
 
-// Extensions that became features of a core version, which must then be enabled with them.
-constexpr std::pair<const char*, const char*> implied_features[] = {
-    {"VK_KHR_shader_draw_parameters", "shaderDrawParameters"},
-    {"VK_KHR_draw_indirect_count", "drawIndirectCount"},
-    {"VK_KHR_sampler_mirror_clamp_to_edge", "samplerMirrorClampToEdge"},
-    {"VK_EXT_descriptor_indexing", "descriptorIndexing"},
-    {"VK_EXT_sampler_filter_minmax", "samplerFilterMinmax"},
-    {"VK_EXT_shader_viewport_index_layer", "shaderOutputViewportIndex"},
-    {"VK_EXT_shader_viewport_index_layer", "shaderOutputLayer"},
-};
+// The reverse of promoted_features: a core version has these without a feature, and their extensions do not.
+constexpr const char* unconditional_in_1_3[] = {"extendedDynamicState", "extendedDynamicState2",
+                                                "texelBufferAlignment", "formatA4R4G4B4",
+                                                "formatA4B4G4R4",       "ycbcr2plane444Formats"};
 
 // What the program enabled and the device has, under whichever name the device has it.
 ApiLevel choose_api(const DeviceDescription& device, const ApiLevel& recorded) {
@@ -73,9 +67,13 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
 
     const FeatureSet asked = enabled_features(recorded);
     FeatureSet enabled = asked;
-    for (const auto& [extension, feature] : implied_features) {
-        if (wanted.extensions.contains(extension)) enabled.emplace(feature);
+    for (const auto& [extension, feature] : promoted_features) {
+        if (wanted.extensions.contains(extension) || api.extensions.contains(extension))
+            enabled.emplace(feature);
     }
+    if (wanted.version >= VK_API_VERSION_1_3 && api.version < VK_API_VERSION_1_3)
+        enabled.insert(std::begin(unconditional_in_1_3), std::end(unconditional_in_1_3));
+    for (const std::string& absent : support.absent_features()) enabled.erase(absent);
     if (probing) enabled.insert({"occlusionQueryPrecise", "pipelineStatisticsQuery"});
     // Replay finds its own addresses.
     for (const char* unused : {"bufferDeviceAddressCaptureReplay", "bufferDeviceAddressMultiDevice"})
@@ -95,6 +93,12 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
         flag = unreported ? VK_TRUE : enabled.contains(field.name) ? flag : VK_FALSE;
         if (flag != VK_FALSE) features.emplace(field.name);
     });
+
+    // The feature of the older extension has the same name, and excludes this one.
+    auto* core_1_2 = find_own_link<VkPhysicalDeviceVulkan12Features>(
+        info.pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES);
+    if (core_1_2 != nullptr && api.extensions.contains("VK_EXT_buffer_device_address"))
+        core_1_2->bufferDeviceAddress = VK_FALSE;
 
     // A program that asks for precision without the feature gets what its driver gives, here too.
     has_precise_occlusion = description.features().contains("occlusionQueryPrecise");

@@ -12,7 +12,7 @@ void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progre
     const Survey& survey = *new Survey(request, progress);
     for (const std::string& warning : survey.warnings) sender.warning(warning);
     const DeviceIdentity recorded = identity_of(*survey.recorded);
-    const Driver& driver = *new Driver;
+    const Driver& driver = *new Driver(survey.application);
     const Support& support = *new Support(survey, driver.choose(request.device, recorded));
     sender.devices(recorded, identity_of(support.device()));
     if (survey.several_kinds_of_device) {
@@ -63,7 +63,7 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
     for (const auto add :
          {Devices::add_hooks, add_resource_hooks, add_address_hooks, CommandBuffers::add_hooks,
           add_ownership_hooks, QueryReads::add_hooks, Submissions::add_hooks, Descriptors::add_hooks,
-          add_pipeline_hooks, Swapchains::add_hooks}) {
+          add_pipeline_hooks, ImageViews::add_hooks, Swapchains::add_hooks}) {
         add(hooks);
     }
     if (request.probe != ProbeLevel::none) Probes::add_hooks(hooks);

@@ -12,6 +12,7 @@
 #include "replayer/execution/descriptors.hpp"
 #include "replayer/execution/devices.hpp"
 #include "replayer/execution/hooks.hpp"
+#include "replayer/execution/image_views.hpp"
 #include "replayer/execution/object_table.hpp"
 #include "replayer/execution/pictures.hpp"
 #include "replayer/execution/probes.hpp"
@@ -69,6 +70,7 @@ class Replay final : public RecordedResults {
     Submissions submissions{*this};
     QueryReads queries{*this};
     Descriptors descriptors{*this};
+    ImageViews image_views;
     Swapchains swapchains{*this};
     Pictures pictures{*this};
     Probes probes{*this};

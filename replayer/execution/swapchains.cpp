@@ -1,5 +1,6 @@
 #include "replayer/execution/swapchains.hpp"
 
+#include "common/vulkan/resources.hpp"
 #include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
 
@@ -11,20 +12,14 @@ Swapchains::OfDevice& Swapchains::own() {
 
 void Swapchains::create(const args::vkCreateSwapchainKHR& call) {
     const VkSwapchainCreateInfoKHR& info = *call.pCreateInfo;
-    const bool mutable_format = (info.flags & VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR) != 0;
-    own().swapchains[id_of(*replay_.recorded(call).pSwapchain)].info = {
-        .sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
-        .flags = mutable_format ? VkImageCreateFlags{VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT |
-                                                     VK_IMAGE_CREATE_EXTENDED_USAGE_BIT}
-                                : 0,
-        .imageType = VK_IMAGE_TYPE_2D,
-        .format = info.imageFormat,
-        .extent = {info.imageExtent.width, info.imageExtent.height, 1},
-        .mipLevels = 1,
-        .arrayLayers = info.imageArrayLayers,
-        .samples = VK_SAMPLE_COUNT_1_BIT,
-        .usage = info.imageUsage | VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
-        .sharingMode = info.imageSharingMode};
+    Swapchain& swapchain =
+        own().swapchains[id_of(*replay_.recorded(call).pSwapchain)] = {swapchain_image_info(info)};
+    // An imageless framebuffer must name the same formats.
+    if (const auto* list = find_link<VkImageFormatListCreateInfo>(
+            info.pNext, VK_STRUCTURE_TYPE_IMAGE_FORMAT_LIST_CREATE_INFO)) {
+        const auto view_formats = items(list->pViewFormats, list->viewFormatCount);
+        swapchain.view_formats.assign(view_formats.begin(), view_formats.end());
+    }
 }
 
 void Swapchains::get_images(const args::vkGetSwapchainImagesKHR& call) {
@@ -36,6 +31,14 @@ void Swapchains::get_images(const args::vkGetSwapchainImagesKHR& call) {
     std::vector<uint32_t> families;
     for (const auto& [family, queues] : device.queues) families.push_back(family);
     VkImageCreateInfo info = swapchain.info;
+    // So that frames can be read back.
+    if (replay_.request.frames || replay_.request.picture_call != no_call)
+        info.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    const VkImageFormatListCreateInfo list{VK_STRUCTURE_TYPE_IMAGE_FORMAT_LIST_CREATE_INFO, nullptr,
+                                           static_cast<uint32_t>(swapchain.view_formats.size()),
+                                           swapchain.view_formats.data()};
+    if (list.viewFormatCount != 0 && replay_.support.provides("VK_VERSION_1_2,VK_KHR_image_format_list"))
+        info.pNext = &list;
     if (families.size() < 2) info.sharingMode = VK_SHARING_MODE_EXCLUSIVE;
     info.queueFamilyIndexCount = static_cast<uint32_t>(families.size());
     info.pQueueFamilyIndices = families.data();
@@ -46,6 +49,7 @@ void Swapchains::get_images(const args::vkGetSwapchainImagesKHR& call) {
             device.vk.check(args::vkCreateImage{device.handle, &info, nullptr, &image});
             device.memory.add_image(id, image, info);
             device.memory.bind(id, ObjectId::null, 0);
+            replay_.image_views.add_image(id, swapchain.info.usage, info.usage);
         }
         call.pSwapchainImages[i] = swapchain.images[i].second;
     }
@@ -58,6 +62,7 @@ void Swapchains::destroy(const args::vkDestroySwapchainKHR& call) {
     for (const auto& [id, image] : swapchain.mapped().images) {
         device.vk(args::vkDestroyImage{device.handle, image, nullptr});
         device.memory.remove(id);
+        replay_.image_views.remove_image(id);
         replay_.objects.remove(id);
     }
 }

@@ -21,6 +21,7 @@ class Swapchains {
   private:
     struct Swapchain {
         VkImageCreateInfo info;
+        std::vector<VkFormat> view_formats;
         std::vector<std::pair<ObjectId, VkImage>> images;
     };
 

@@ -7,6 +7,15 @@ namespace vkreplay {
 namespace {
 
 using enum FeatureUse::Test;
+using enum NeedList::Bound;
+
+// A dynamic state that needs a feature, both in a pipeline and as a command.
+#define DYNAMIC_STATE(feature, command, state)             \
+    FeatureUse{feature, command, sets_state}, FeatureUse { \
+        feature, "VkDynamicState", equals, state           \
+    }
+#define DYNAMIC_STATE_3(Name, NAME, VENDOR) \
+    DYNAMIC_STATE("extendedDynamicState3" #Name, "vkCmdSet" #Name #VENDOR, VK_DYNAMIC_STATE_##NAME##_##VENDOR)
 
 // Features that only shaders use are found from their SPIR-V capabilities, and formats by asking the device.
 constexpr FeatureUse features[] = {
@@ -36,6 +45,8 @@ constexpr FeatureUse features[] = {
     {"sparseBinding", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_SPARSE_BINDING_BIT},
     {"sparseResidencyBuffer", "VkBufferCreateInfo.flags", has_bits, VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT},
     {"sparseResidencyImage2D", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT},
+    {"sparseResidencyAliased", "VkBufferCreateInfo.flags", has_bits, VK_BUFFER_CREATE_SPARSE_ALIASED_BIT},
+    {"sparseResidencyAliased", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_SPARSE_ALIASED_BIT},
 
     {"multiview", "viewMask"},
     {"multiview", "pViewMasks"},
@@ -50,8 +61,6 @@ constexpr FeatureUse features[] = {
      VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT},
     {"descriptorBindingUpdateUnusedWhilePending", "pBindingFlags", has_bits,
      VK_DESCRIPTOR_BINDING_UPDATE_UNUSED_WHILE_PENDING_BIT},
-    {"descriptorBindingSampledImageUpdateAfterBind", "pBindingFlags", has_bits,
-     VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT},
     {"samplerFilterMinmax", "reductionMode"},
     {"imagelessFramebuffer", "VkFramebufferCreateInfo.flags", has_bits, VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT},
     {"separateDepthStencilLayouts", "VkImageLayout", equals, VK_IMAGE_LAYOUT_DEPTH_ATTACHMENT_OPTIMAL},
@@ -60,6 +69,12 @@ constexpr FeatureUse features[] = {
     {"bufferDeviceAddress", "vkGetBufferDeviceAddress", called},
     {"inlineUniformBlock", "VkDescriptorType", equals, VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK},
     {"subgroupSizeControl", "requiredSubgroupSize"},
+    {"computeFullSubgroups", "VkPipelineShaderStageCreateInfo.flags", has_bits,
+     VK_PIPELINE_SHADER_STAGE_CREATE_REQUIRE_FULL_SUBGROUPS_BIT},
+    {"pushDescriptor", "VkDescriptorSetLayoutCreateInfo.flags", has_bits,
+     VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR},
+    {"dynamicRenderingLocalRead", "vkCmdSetRenderingAttachmentLocationsKHR", called},
+    {"dynamicRenderingLocalRead", "vkCmdSetRenderingInputAttachmentIndicesKHR", called},
     {"synchronization2", "vkCmdPipelineBarrier2", called},
     {"synchronization2", "vkQueueSubmit2", called},
     {"dynamicRendering", "vkCmdBeginRendering", called},
@@ -80,10 +95,7 @@ constexpr FeatureUse features[] = {
     {"stippledBresenhamLines", "stippledLineEnable"},
     {"stippledSmoothLines", "stippledLineEnable"},
     {"vertexAttributeInstanceRateDivisor", "divisor", above, 1},
-    {"vertexInputDynamicState", "vkCmdSetVertexInputEXT", called},
-    {"extendedDynamicState2LogicOp", "vkCmdSetLogicOpEXT", called},
-    {"extendedDynamicState2PatchControlPoints", "vkCmdSetPatchControlPointsEXT", called},
-    {"colorWriteEnable", "vkCmdSetColorWriteEnableEXT", called},
+    {"vertexAttributeInstanceRateZeroDivisor", "divisor", is_zero},
     {"multiDraw", "vkCmdDrawMultiEXT", called},
     {"multiDraw", "vkCmdDrawMultiIndexedEXT", called},
     {"graphicsPipelineLibrary", "VkGraphicsPipelineLibraryCreateInfoEXT.flags"},
@@ -92,34 +104,126 @@ constexpr FeatureUse features[] = {
     {"accelerationStructure", "vkCreateAccelerationStructureKHR", called},
     {"pipelineFragmentShadingRate", "vkCmdSetFragmentShadingRateKHR", called},
     {"hostImageCopy", "vkCopyMemoryToImageEXT", called},
+    {"hostImageCopy", "vkCopyImageToImageEXT", called},
+    {"hostImageCopy", "vkTransitionImageLayoutEXT", called},
     {"shaderObject", "vkCreateShadersEXT", called},
+    {"customBorderColorWithoutFormat", "VkSamplerCustomBorderColorCreateInfoEXT.format", is_zero},
+    {"geometryStreams", "rasterizationStream"},
+    {"attachmentFragmentShadingRate", "VkImageLayout", equals,
+     VK_IMAGE_LAYOUT_FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL_KHR},
+    {"rasterizationOrderColorAttachmentAccess", "VkPipelineColorBlendStateCreateInfo.flags"},
+    {"rasterizationOrderDepthAttachmentAccess", "VkPipelineDepthStencilStateCreateInfo.flags", has_bits,
+     VK_PIPELINE_DEPTH_STENCIL_STATE_CREATE_RASTERIZATION_ORDER_ATTACHMENT_DEPTH_ACCESS_BIT_EXT},
+    {"rasterizationOrderStencilAttachmentAccess", "VkPipelineDepthStencilStateCreateInfo.flags", has_bits,
+     VK_PIPELINE_DEPTH_STENCIL_STATE_CREATE_RASTERIZATION_ORDER_ATTACHMENT_STENCIL_ACCESS_BIT_EXT},
+    {"depthBiasExact", "depthBiasExact"},
+    {"leastRepresentableValueForceUnormRepresentation", "depthBiasRepresentation", equals, 1},
+    {"floatRepresentation", "depthBiasRepresentation", equals, 2},
+    {"formatA4R4G4B4", "VkFormat", equals, VK_FORMAT_A4R4G4B4_UNORM_PACK16},
+    {"formatA4B4G4R4", "VkFormat", equals, VK_FORMAT_A4B4G4R4_UNORM_PACK16},
+
+    DYNAMIC_STATE("vertexInputDynamicState", "vkCmdSetVertexInputEXT", VK_DYNAMIC_STATE_VERTEX_INPUT_EXT),
+    DYNAMIC_STATE("colorWriteEnable", "vkCmdSetColorWriteEnableEXT", VK_DYNAMIC_STATE_COLOR_WRITE_ENABLE_EXT),
+    DYNAMIC_STATE("extendedDynamicState2LogicOp", "vkCmdSetLogicOpEXT", VK_DYNAMIC_STATE_LOGIC_OP_EXT),
+    DYNAMIC_STATE("extendedDynamicState2PatchControlPoints", "vkCmdSetPatchControlPointsEXT",
+                  VK_DYNAMIC_STATE_PATCH_CONTROL_POINTS_EXT),
+    DYNAMIC_STATE_3(TessellationDomainOrigin, TESSELLATION_DOMAIN_ORIGIN, EXT),
+    DYNAMIC_STATE_3(DepthClampEnable, DEPTH_CLAMP_ENABLE, EXT),
+    DYNAMIC_STATE_3(PolygonMode, POLYGON_MODE, EXT),
+    DYNAMIC_STATE_3(RasterizationSamples, RASTERIZATION_SAMPLES, EXT),
+    DYNAMIC_STATE_3(SampleMask, SAMPLE_MASK, EXT),
+    DYNAMIC_STATE_3(AlphaToCoverageEnable, ALPHA_TO_COVERAGE_ENABLE, EXT),
+    DYNAMIC_STATE_3(AlphaToOneEnable, ALPHA_TO_ONE_ENABLE, EXT),
+    DYNAMIC_STATE_3(LogicOpEnable, LOGIC_OP_ENABLE, EXT),
+    DYNAMIC_STATE_3(ColorBlendEnable, COLOR_BLEND_ENABLE, EXT),
+    DYNAMIC_STATE_3(ColorBlendEquation, COLOR_BLEND_EQUATION, EXT),
+    DYNAMIC_STATE_3(ColorWriteMask, COLOR_WRITE_MASK, EXT),
+    DYNAMIC_STATE_3(RasterizationStream, RASTERIZATION_STREAM, EXT),
+    DYNAMIC_STATE_3(ConservativeRasterizationMode, CONSERVATIVE_RASTERIZATION_MODE, EXT),
+    DYNAMIC_STATE_3(ExtraPrimitiveOverestimationSize, EXTRA_PRIMITIVE_OVERESTIMATION_SIZE, EXT),
+    DYNAMIC_STATE_3(DepthClipEnable, DEPTH_CLIP_ENABLE, EXT),
+    DYNAMIC_STATE_3(SampleLocationsEnable, SAMPLE_LOCATIONS_ENABLE, EXT),
+    DYNAMIC_STATE_3(ColorBlendAdvanced, COLOR_BLEND_ADVANCED, EXT),
+    DYNAMIC_STATE_3(ProvokingVertexMode, PROVOKING_VERTEX_MODE, EXT),
+    DYNAMIC_STATE_3(LineRasterizationMode, LINE_RASTERIZATION_MODE, EXT),
+    DYNAMIC_STATE_3(LineStippleEnable, LINE_STIPPLE_ENABLE, EXT),
+    DYNAMIC_STATE_3(DepthClipNegativeOneToOne, DEPTH_CLIP_NEGATIVE_ONE_TO_ONE, EXT),
+    DYNAMIC_STATE_3(ViewportWScalingEnable, VIEWPORT_W_SCALING_ENABLE, NV),
+    DYNAMIC_STATE_3(ViewportSwizzle, VIEWPORT_SWIZZLE, NV),
+    DYNAMIC_STATE_3(CoverageToColorEnable, COVERAGE_TO_COLOR_ENABLE, NV),
+    DYNAMIC_STATE_3(CoverageToColorLocation, COVERAGE_TO_COLOR_LOCATION, NV),
+    DYNAMIC_STATE_3(CoverageModulationMode, COVERAGE_MODULATION_MODE, NV),
+    DYNAMIC_STATE_3(CoverageModulationTableEnable, COVERAGE_MODULATION_TABLE_ENABLE, NV),
+    DYNAMIC_STATE_3(CoverageModulationTable, COVERAGE_MODULATION_TABLE, NV),
+    DYNAMIC_STATE_3(CoverageReductionMode, COVERAGE_REDUCTION_MODE, NV),
+    DYNAMIC_STATE_3(RepresentativeFragmentTestEnable, REPRESENTATIVE_FRAGMENT_TEST_ENABLE, NV),
+    DYNAMIC_STATE_3(ShadingRateImageEnable, SHADING_RATE_IMAGE_ENABLE, NV),
+};
+
+#undef DYNAMIC_STATE_3
+#undef DYNAMIC_STATE
+
+constexpr UnmarkedFeature unmarked[] = {
+    {"robustBufferAccess"},
+    {"robustBufferAccess2"},
+    {"robustImageAccess"},
+    {"robustImageAccess2"},
+    {"vertexAttributeRobustness"},
+    {"drawIndirectFirstInstance"},
+    {"fullDrawIndexUint32"},
+    {"largePoints"},
+    {"scalarBlockLayout"},
+    {"uniformBufferStandardLayout"},
+    {"depthClampZeroOne"},
+    {"primitivesGeneratedQueryWithRasterizerDiscard", VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT},
+    {"transformFeedbackPreservesProvokingVertex", VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT},
 };
 
 constexpr LimitUse limits[] = {
-    {"maxPushConstantsSize", "VkPushConstantRange.size"},
-    {"maxPushConstantsSize", "VkPushConstantRange.offset", LimitUse::below},
     {"maxBoundDescriptorSets", "VkPipelineLayoutCreateInfo.setLayoutCount"},
     {"maxColorAttachments", "colorAttachmentCount"},
     {"maxFramebufferWidth", "VkFramebufferCreateInfo.width"},
     {"maxFramebufferHeight", "VkFramebufferCreateInfo.height"},
     {"maxFramebufferLayers", "VkFramebufferCreateInfo.layers"},
     {"maxViewports", "viewportCount"},
-    {"maxVertexInputBindings", "VkVertexInputBindingDescription.binding", LimitUse::below},
+    {"maxVertexInputBindings", "VkVertexInputBindingDescription.binding", below},
     {"maxVertexInputBindingStride", "VkVertexInputBindingDescription.stride"},
-    {"maxVertexInputAttributes", "VkVertexInputAttributeDescription.location", LimitUse::below},
+    {"maxVertexInputAttributes", "VkVertexInputAttributeDescription.location", below},
     {"maxVertexInputAttributeOffset", "VkVertexInputAttributeDescription.offset"},
     {"maxTessellationPatchSize", "VkPipelineTessellationStateCreateInfo.patchControlPoints"},
     {"maxDrawIndirectCount", "vkCmdDrawIndirect.drawCount"},
     {"maxDrawIndirectCount", "vkCmdDrawIndexedIndirect.drawCount"},
-    {"maxComputeWorkGroupCount", "vkCmdDispatch.groupCountX", LimitUse::at_most, 0},
-    {"maxComputeWorkGroupCount", "vkCmdDispatch.groupCountY", LimitUse::at_most, 1},
-    {"maxComputeWorkGroupCount", "vkCmdDispatch.groupCountZ", LimitUse::at_most, 2},
-    {"minTexelBufferOffsetAlignment", "VkBufferViewCreateInfo.offset", LimitUse::multiple_of},
+    {"maxComputeWorkGroupCount", "vkCmdDispatch.groupCountX", at_most, 0},
+    {"maxComputeWorkGroupCount", "vkCmdDispatch.groupCountY", at_most, 1},
+    {"maxComputeWorkGroupCount", "vkCmdDispatch.groupCountZ", at_most, 2},
+    {"maxVertexInputBindings", "VkVertexInputBindingDescription2EXT.binding", below},
+    {"maxVertexInputBindingStride", "VkVertexInputBindingDescription2EXT.stride"},
+    {"maxVertexInputBindingStride", "vkCmdBindVertexBuffers2.pStrides"},
+    {"maxVertexInputAttributes", "VkVertexInputAttributeDescription2EXT.location", below},
+    {"maxVertexInputAttributeOffset", "VkVertexInputAttributeDescription2EXT.offset"},
+    {"maxVertexAttribDivisor", "divisor"},
+    {"maxViewportDimensions", "VkViewport.width", at_most, 0},
+    {"maxViewportDimensions", "VkViewport.height", at_most, 1},
+    {"maxFramebufferLayers", "VkRenderingInfo.layerCount"},
+    {"maxSamplerLodBias", "mipLodBias"},
+    {"maxSamplerAnisotropy", "maxAnisotropy"},
+    {"maxBufferSize", "VkBufferCreateInfo.size"},
+    {"maxMultiDrawCount", "vkCmdDrawMultiEXT.drawCount"},
+    {"maxMultiDrawCount", "vkCmdDrawMultiIndexedEXT.drawCount"},
+    {"maxTransformFeedbackStreams", "rasterizationStream", below},
+    {"maxTransformFeedbackBuffers", "vkCmdBindTransformFeedbackBuffersEXT.bindingCount"},
+    {"maxSubgroupSize", "requiredSubgroupSize"},
+    {"minSubgroupSize", "requiredSubgroupSize", multiple_of},
+    {"supportedDepthResolveModes", "depthResolveMode", among_bits},
+    {"supportedStencilResolveModes", "stencilResolveMode", among_bits},
+    {"maxMultiviewViewCount", "viewMask", bits_below},
+    {"maxMultiviewViewCount", "pViewMasks", bits_below},
 };
 
 }  // namespace
 
 const std::span<const FeatureUse> feature_uses = features;
+const std::span<const UnmarkedFeature> unmarked_features = unmarked;
 const std::span<const LimitUse> limit_uses = limits;
 
 }  // namespace vkreplay

@@ -4,12 +4,16 @@
 #include <cstdint>
 #include <span>
 
+#include "replayer/planning/need_list.hpp"
+
 namespace vkreplay {
 
 struct FeatureUse {
     enum Test : uint8_t {
-        called,  // `subject` is a command
+        called,      // `subject` is a command
+        sets_state,  // likewise, for one that shader objects allow too
         nonzero,
+        is_zero,
         above,
         equals,
         has_bits,
@@ -25,13 +29,20 @@ struct FeatureUse {
 
 extern const std::span<const FeatureUse> feature_uses;
 
-// A limit of VkPhysicalDeviceLimits that a field must keep to.
-struct LimitUse {
-    enum Test : uint8_t { at_most, below, multiple_of };
+// A feature that changes what shaders or the contents of buffers may do, which no call shows.
+struct UnmarkedFeature {
+    const char* feature;
+    // If it matters only to one type of query.
+    int32_t query_type = -1;
+};
 
+extern const std::span<const UnmarkedFeature> unmarked_features;
+
+// A limit that a field must keep to.
+struct LimitUse {
     const char* limit;
     const char* subject;
-    Test test = at_most;
+    NeedList::Bound bound = NeedList::Bound::at_most;
     // For a limit that is an array.
     uint8_t element = 0;
 };

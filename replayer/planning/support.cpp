@@ -13,10 +13,16 @@ namespace {
 // They ask for speed or for information, and change no result.
 constexpr std::string_view advisory_extensions =
     "VK_AMD_memory_overallocation_behavior,VK_AMD_pipeline_compiler_control,VK_EXT_calibrated_timestamps,"
-    "VK_EXT_device_fault,VK_EXT_global_priority,VK_EXT_image_compression_control,VK_EXT_memory_budget,"
+    "VK_EXT_device_fault,VK_EXT_external_memory_acquire_unmodified,VK_EXT_global_priority,VK_EXT_image_"
+    "compression_control,VK_EXT_memory_budget,"
     "VK_EXT_memory_priority,VK_EXT_pageable_device_local_memory,VK_EXT_pipeline_creation_feedback,"
     "VK_EXT_subpass_merge_feedback,VK_EXT_validation_cache,VK_KHR_global_priority,VK_KHR_image_format_list,"
     "VK_KHR_pipeline_executable_properties,VK_NV_dedicated_allocation,VK_NV_device_diagnostics_config";
+
+// Replay does without them: see execution/external_objects.hpp.
+constexpr std::string_view emulated_extensions =
+    "VK_EXT_external_memory_dma_buf,VK_EXT_image_drm_format_modifier,VK_KHR_external_fence_fd,"
+    "VK_KHR_external_memory_fd,VK_KHR_external_semaphore_fd";
 
 constexpr std::pair<VkPipelineStageFlags2, const char*> stage_features[] = {
     {VK_PIPELINE_STAGE_2_GEOMETRY_SHADER_BIT, "geometryShader"},
@@ -25,18 +31,47 @@ constexpr std::pair<VkPipelineStageFlags2, const char*> stage_features[] = {
      "tessellationShader"},
 };
 
+constexpr PromotedFeature promoted[] = {
+    {"VK_KHR_shader_draw_parameters", "shaderDrawParameters"},
+    {"VK_KHR_draw_indirect_count", "drawIndirectCount"},
+    {"VK_KHR_sampler_mirror_clamp_to_edge", "samplerMirrorClampToEdge"},
+    {"VK_EXT_descriptor_indexing", "descriptorIndexing"},
+    {"VK_EXT_sampler_filter_minmax", "samplerFilterMinmax"},
+    {"VK_EXT_shader_viewport_index_layer", "shaderOutputViewportIndex"},
+    {"VK_EXT_shader_viewport_index_layer", "shaderOutputLayer"},
+    {"VK_KHR_push_descriptor", "pushDescriptor"},
+};
+
+// The query types that need a feature besides their extension.
+constexpr std::pair<VkQueryType, const char*> query_features[] = {
+    {VK_QUERY_TYPE_PIPELINE_STATISTICS, "pipelineStatisticsQuery"},
+    {VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT, "transformFeedback"},
+    {VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT, "primitivesGeneratedQuery"},
+    {VK_QUERY_TYPE_MESH_PRIMITIVES_GENERATED_EXT, "meshShaderQueries"},
+    {VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR, "performanceCounterQueryPools"},
+    {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR, "accelerationStructure"},
+    {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR, "accelerationStructure"},
+    {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR, "rayTracingMaintenance1"},
+    {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR, "rayTracingMaintenance1"},
+    {VK_QUERY_TYPE_MICROMAP_COMPACTED_SIZE_EXT, "micromap"},
+    {VK_QUERY_TYPE_MICROMAP_SERIALIZATION_SIZE_EXT, "micromap"},
+};
+
 bool is_stage_mask(const EnumType& mask) {
     return std::string_view(mask.name).starts_with("VkPipelineStageFlagBits");
 }
 
 }  // namespace
 
+const std::span<const PromotedFeature> promoted_features = promoted;
+
 bool is_unneeded(std::string_view name) {
     const Extension* extension = find_extension(name);
     return extension == nullptr || extension->instance || extension->windowed ||
            name == "VK_EXT_debug_marker" || name == "VK_EXT_tooling_info" ||
            name == "VK_EXT_validation_cache" || name == "VK_EXT_device_memory_report" ||
-           name == "VK_EXT_device_address_binding_report" || name == "VK_KHR_portability_subset";
+           name == "VK_EXT_device_address_binding_report" || name == "VK_KHR_portability_subset" ||
+           any_word(emulated_extensions, [&](std::string_view emulated) { return emulated == name; });
 }
 
 Support::Support(const Survey& survey, const Driver::PhysicalDevice& physical_device)
@@ -50,6 +85,16 @@ Support::Support(const Survey& survey, const Driver::PhysicalDevice& physical_de
         if (!device().features().contains(feature) && survey.recorded->features().contains(feature))
             absent_features_.insert(feature);
     }
+    for (const auto& [extension, feature] : promoted_features) {
+        if (api_.extensions.contains(extension)) {
+            absent_features_.erase(feature);
+        } else if (survey.api.extensions.contains(extension) && !device().features().contains(feature)) {
+            // The core version may be there, but not this optional part of it.
+            absent_features_.emplace(feature);
+        }
+    }
+    drop_hollow_extensions(survey.features);
+    drop_conflicting_features(survey);
     for (const Extension& extension : extensions) {
         // An instance extension's structs, such as those of debug utils, are in calls that replay leaves out.
         if (is_unneeded(extension.name)) api_.extensions.emplace(extension.name);
@@ -59,6 +104,42 @@ Support::Support(const Survey& survey, const Driver::PhysicalDevice& physical_de
                std::min(survey.api.version, recordable_api_version) > (api_.version | patch) ||
                std::any_of(survey.api.extensions.begin(), survey.api.extensions.end(),
                            [&](const std::string& name) { return !api_.extensions.contains(name); });
+}
+
+// An extension none of whose features the device has is as good as absent, so that any use of it is named.
+void Support::drop_hollow_extensions(const FeatureSet& enabled) {
+    for (const void* link = device().note().pFeatures->pNext; link != nullptr; link = next_link(link)) {
+        const Type& type = *find_struct(structure_type_of(link));
+        bool offered = false;
+        bool wanted = false;
+        for_each_feature(type, link, [&](const Field& field, const VkBool32& flag) {
+            offered = offered || flag != VK_FALSE;
+            wanted = wanted || (enabled.contains(field.name) && absent_features_.contains(field.name));
+        });
+        if (offered || !wanted) continue;
+        any_word(type.providers, [&](std::string_view extension) {
+            api_.extensions.erase(std::string(extension));
+            return false;
+        });
+    }
+}
+
+// Some devices cannot keep accesses within a buffer whose descriptor may be updated after it is bound.
+void Support::drop_conflicting_features(const Survey& survey) {
+    const auto* indexing = find_link<VkPhysicalDeviceDescriptorIndexingProperties>(
+        device().note().pProperties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_INDEXING_PROPERTIES);
+    if (same_device_ || indexing == nullptr || indexing->robustBufferAccessUpdateAfterBind != VK_FALSE ||
+        !survey.features.contains("robustBufferAccess"))
+        return;
+    const auto drop = [&](std::initializer_list<const char*> features) {
+        for (const char* feature : features) {
+            if (survey.features.contains(feature)) absent_features_.emplace(feature);
+        }
+    };
+    if (survey.updates_buffers_after_bind) return drop({"robustBufferAccess", "robustBufferAccess2"});
+    drop({"descriptorBindingUniformBufferUpdateAfterBind", "descriptorBindingStorageBufferUpdateAfterBind",
+          "descriptorBindingUniformTexelBufferUpdateAfterBind",
+          "descriptorBindingStorageTexelBufferUpdateAfterBind"});
 }
 
 bool Support::provides(std::string_view providers) const {
@@ -76,6 +157,9 @@ bool Support::has_query_type(const VkQueryPoolCreateInfo& info) const {
     const auto type = load<int32_t>(&info.queryType);
     const EnumValue* known = enum_type("VkQueryType").find(static_cast<uint64_t>(type));
     if (known == nullptr || !provides(known->providers)) return false;
+    for (const auto& [of_type, feature] : query_features) {
+        if (of_type == type && absent_features_.contains(feature)) return false;
+    }
     switch (type) {
         case VK_QUERY_TYPE_PIPELINE_STATISTICS: {
             constexpr uint32_t core_counters =
@@ -88,10 +172,6 @@ bool Support::has_query_type(const VkQueryPoolCreateInfo& info) const {
             return std::any_of(
                 device().families().begin(), device().families().end(),
                 [](const auto& family) { return family.queueFamilyProperties.timestampValidBits != 0; });
-        case VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT:
-            return !absent_features_.contains("primitivesGeneratedQuery");
-        case VK_QUERY_TYPE_MESH_PRIMITIVES_GENERATED_EXT:
-            return !absent_features_.contains("meshShaderQueries");
         case VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT: {
             const auto* limits = find_link<VkPhysicalDeviceTransformFeedbackPropertiesEXT>(
                 device().note().pProperties,

@@ -14,7 +14,7 @@ class Support {
     bool same_device() const { return same_device_; }
     // False when the device has everything that the program enabled, and calls go to it as they are.
     bool lacks_anything() const { return lacking_; }
-    // Enabled by the program and absent here.
+    // Enabled by the program, and absent here or not allowed beside another.
     const FeatureSet& absent_features() const { return absent_features_; }
 
     // Whether any of a list of versions and extensions can be had, or is not needed at replay.
@@ -35,6 +35,8 @@ class Support {
     const Driver::PhysicalDevice& physical;
 
   private:
+    void drop_conflicting_features(const Survey& survey);
+    void drop_hollow_extensions(const FeatureSet& enabled);
     // The bits of a permissive mask that the device does not have.
     uint64_t absent_bits(const EnumType& mask) const;
 
@@ -45,6 +47,13 @@ class Support {
     bool lacking_ = false;
     mutable std::unordered_map<const EnumType*, uint64_t> absent_bits_;
 };
+
+// An extension that became a feature of a core version. Where a device has both, they are enabled together.
+struct PromotedFeature {
+    const char* extension;
+    const char* feature;
+};
+extern const std::span<const PromotedFeature> promoted_features;
 
 // Replay has no display and no debugger, so it enables none of these.
 bool is_unneeded(std::string_view extension);

@@ -3,6 +3,7 @@
 #include "analysis/model/model.hpp"
 #include "analysis/model/working_devices.hpp"
 #include "common/text/text.hpp"
+#include "format/schema/chain.hpp"
 #include "format/schema/errors.hpp"
 
 namespace vkreplay {
@@ -46,6 +47,8 @@ struct Surveyor {
     // Notes about a thread's last call need its index, which only a second, fuller reading can give.
     bool has_outcome_notes = false;
     std::shared_ptr<const DeviceDescription> described;
+    // By instance, and by each of its physical devices.
+    std::unordered_map<ObjectId, Application> applications;
     // It hears of each call after the handlers here.
     ObjectTracker objects{Track::buffers};
     std::unordered_map<ObjectId, std::vector<Placed>> residents;
@@ -77,6 +80,40 @@ void add_memory_handlers(Handlers<Surveyor>& on) {
     });
 }
 
+void add_application_handlers(Handlers<Surveyor>& on) {
+    on.add<args::vkCreateInstance>([](Surveyor& self, auto& call) {
+        const VkApplicationInfo* info = call.pCreateInfo->pApplicationInfo;
+        if (call.result != VK_SUCCESS) return;
+        const auto text = [](const char* name) {
+            return name != nullptr ? std::optional<std::string>(name) : std::nullopt;
+        };
+        self.survey.application = self.applications[id_of(*call.pInstance)] =
+            info != nullptr ? Application{text(info->pApplicationName), info->applicationVersion,
+                                          text(info->pEngineName), info->engineVersion}
+                            : Application();
+    });
+    on.add<args::vkEnumeratePhysicalDevices>([](Surveyor& self, auto& call) {
+        const Application application = self.applications[id_of(call.instance)];
+        for (VkPhysicalDevice device : items(call.pPhysicalDevices, *call.pPhysicalDeviceCount))
+            self.applications[id_of(device)] = application;
+    });
+}
+
+bool updates_buffers_after_bind(const VkDescriptorSetLayoutCreateInfo& info) {
+    const auto* more = find_link<VkDescriptorSetLayoutBindingFlagsCreateInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO);
+    if (more == nullptr) return false;
+    const auto flags = items(more->pBindingFlags, more->bindingCount);
+    const auto bindings = items(info.pBindings, info.bindingCount);
+    for (size_t i = 0; i < std::min(flags.size(), bindings.size()); ++i) {
+        const auto type = load<int32_t>(&bindings[i].descriptorType);
+        if ((flags[i] & VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT) != 0 &&
+            type >= VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER && type <= VK_DESCRIPTOR_TYPE_STORAGE_BUFFER)
+            return true;
+    }
+    return false;
+}
+
 template <VkQueueFlags Ability, class... Args>
 void needs_ability(Handlers<Surveyor>& on) {
     on.add<Args...>([](Surveyor& self, auto&) { self.survey.abilities |= Ability; });
@@ -85,6 +122,10 @@ void needs_ability(Handlers<Surveyor>& on) {
 Handlers<Surveyor> survey_handlers() {
     Handlers<Surveyor> on;
     add_memory_handlers(on);
+    add_application_handlers(on);
+    on.add<args::vkCreateDescriptorSetLayout>([](Surveyor& self, auto& call) {
+        self.survey.updates_buffers_after_bind |= updates_buffers_after_bind(*call.pCreateInfo);
+    });
     on.add<args::DeviceDescription>(
         [](Surveyor& self, auto&) { self.described = std::make_shared<DeviceDescription>(*self.call); });
     on.add<args::vkCreateDevice>([](Surveyor& self, auto& call) {
@@ -196,6 +237,9 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
     }
     recorded = devices.busiest();
     several_kinds_of_device = devices.several_kinds();
+    if (const auto own = surveyor.applications.find(id_of(recorded->note().physicalDevice));
+        own != surveyor.applications.end())
+        application = own->second;
     progress.calls = std::max<CallIndex>(reader.calls(), 1);
     if (!reader.complete()) warnings.insert(reader.warning());
     if (surveyor.has_copies || request.probe != ProbeLevel::none) survey_execution(request, progress, *this);

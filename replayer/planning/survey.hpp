@@ -9,6 +9,7 @@
 #include "common/vulkan/device_description.hpp"
 #include "format/schema/ids.hpp"
 #include "replayer/channel.hpp"
+#include "replayer/driver.hpp"
 #include "replayer/planning/shared_objects.hpp"
 
 namespace vkreplay {
@@ -25,11 +26,15 @@ struct Survey {
     // As WorkingDevices::busiest() and several_kinds().
     std::shared_ptr<const DeviceDescription> recorded = std::make_shared<DeviceDescription>();
     bool several_kinds_of_device = false;
+    // Of the instance of that device.
+    Application application;
     // Of all its devices together.
     FeatureSet features;
     ApiLevel api;
     // Which kinds of queue its commands need.
     VkQueueFlags abilities = 0;
+    // Some descriptor of a buffer may be updated after it is bound.
+    bool updates_buffers_after_bind = false;
 
     SharedObjects shared;
     // By id. These two go by SharedObjects::origin_of().
