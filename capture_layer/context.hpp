@@ -48,6 +48,8 @@ struct Device {
     DeviceAccess access;
     std::vector<VkQueueFlags> family_flags;
     bool is_swiftshader = false;
+    // The layer has enabled bufferDeviceAddressCaptureReplay.
+    bool keeps_addresses = false;
 
     ObjectFacts facts;
     Tap tap{access};

@@ -50,6 +50,7 @@ struct Hooks {
 
 const Hooks& hooks();
 
+void add_opaque_address_hooks(Hooks& hooks);
 void add_device_hooks(Hooks& hooks);
 void add_session_hooks(Hooks& hooks);
 void add_limit_hooks(Hooks& hooks);

@@ -62,6 +62,8 @@ struct Progress {
     // Changes whenever anything happens.
     std::atomic<uint64_t> beat{0};
     std::atomic<CallIndex> calls{0};
+    // Work has been submitted that may follow addresses which the replay looked for among bytes.
+    std::atomic<bool> translated_addresses{false};
     Subject subject;
 
     void advance() { beat.store(beat.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed); }

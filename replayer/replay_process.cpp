@@ -17,8 +17,17 @@ namespace {
 
 enum WorkerFile : uint8_t { request_file, progress_file, events_file, worker_files };
 
+// An address that was not found, or a number that was taken for one, can make any driver crash, fault or
+// spin.
+std::string with_our_share(const Progress* progress, const std::string& message) {
+    if (progress == nullptr || !progress->translated_addresses) return message;
+    return message +
+           "; the replay has translated device addresses, and that may be the cause rather than the driver";
+}
+
 [[noreturn]] void run_in_child(std::span<const File> files) {
     Sender sender(files[events_file]);
+    Progress* progress = nullptr;
     const auto end = [&](Verdict verdict, const std::string& message) {
         std::fflush(nullptr);
         sender.ended(verdict, message);
@@ -31,13 +40,15 @@ enum WorkerFile : uint8_t { request_file, progress_file, events_file, worker_fil
         // Never freed, like the replay: its threads may use them until the process ends.
         const auto* received = new ReceivedRequest(message);
         const auto* shared = new Mapping(files[progress_file], 0, sizeof(Progress));
-        replay_trace(received->request, sender, *reinterpret_cast<Progress*>(shared->data()));
+        progress = reinterpret_cast<Progress*>(shared->data());
+        replay_trace(received->request, sender, *progress);
         end(Verdict::match, "");
     } catch (const BadTrace& error) {
         end(Verdict::bad_trace, error.what());
     } catch (const VulkanError& error) {
         const bool lost = error.code == VK_ERROR_DEVICE_LOST;
-        end(lost ? Verdict::device_lost : Verdict::unsupported, lost ? "the device was lost" : error.what());
+        end(lost ? Verdict::device_lost : Verdict::unsupported,
+            lost ? with_our_share(progress, "the device was lost") : error.what());
     } catch (const Unsupported& error) {
         end(Verdict::unsupported, error.what());
     } catch (const std::exception& error) {
@@ -92,9 +103,10 @@ bool ReplayProcess::step() {
     }
     if (gone) {
         const os::WorkerProcess::Ending ending = child_->stop();
+        const char* culprit = progress().translated_addresses ? "the replay" : "the driver";
         events_.ended(Verdict::crash,
                       !ending.signal.empty()
-                          ? fmt::format("the driver crashed: {}", ending.signal)
+                          ? with_our_share(&progress(), fmt::format("{} crashed: {}", culprit, ending.signal))
                           : fmt::format("the driver ended the replay with status {}", ending.exit_code));
         return true;
     }
@@ -106,7 +118,8 @@ bool ReplayProcess::step() {
     child_->stop();
     std::ostringstream seconds;
     seconds << timeout_.count();
-    events_.ended(Verdict::hang, fmt::format("no progress for {} s", seconds.str()));
+    events_.ended(Verdict::hang,
+                  with_our_share(&progress(), fmt::format("no progress for {} s", seconds.str())));
     return true;
 }
 

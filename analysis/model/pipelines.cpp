@@ -1,22 +1,28 @@
 #include "analysis/model/pipelines.hpp"
 
 #include "analysis/model/objects.hpp"
+#include "common/vulkan/spirv_pointers.hpp"
 #include "format/schema/chain.hpp"
 
 namespace vkreplay {
 
 namespace {
 
-ShaderAccesses accesses_of_code(const void* code, size_t size) {
-    return shader_accesses(items(static_cast<const uint32_t*>(code), size / sizeof(uint32_t)));
+// `code` is null where only the driver knows it.
+ShaderInfo described_code(const void* code, size_t size) {
+    if (code == nullptr)
+        return {.accesses = std::make_shared<const ShaderAccesses>(ShaderAccesses::unknown())};
+    const auto words = items(static_cast<const uint32_t*>(code), size / sizeof(uint32_t));
+    return {.accesses = std::make_shared<const ShaderAccesses>(shader_accesses(words)),
+            .pointers = {std::make_shared<const ShaderPointers>(shader_pointers(words))}};
 }
 
 // The code is in a module, in the chain, or known only to the driver.
-ShaderAccesses accesses_of_stage(const Objects& objects, const VkPipelineShaderStageCreateInfo& stage) {
-    if (const ShaderInfo* module = objects.shaders.find(id_of(stage.module))) return *module->accesses;
+ShaderInfo described_stage(const Objects& objects, const VkPipelineShaderStageCreateInfo& stage) {
+    if (const ShaderInfo* module = objects.shaders.find(id_of(stage.module))) return *module;
     const auto* given =
         find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
-    return given != nullptr ? accesses_of_code(given->pCode, given->codeSize) : ShaderAccesses::unknown();
+    return given != nullptr ? described_code(given->pCode, given->codeSize) : described_code(nullptr, 0);
 }
 
 VkImageAspectFlags tests_of(const VkPipelineDepthStencilStateCreateInfo* state) {
@@ -32,6 +38,10 @@ template <bool ReadCode, class Info>
 ShaderInfo described_pipeline(const Objects& objects, const Info& info) {
     ShaderInfo pipeline;
     ShaderAccesses accesses;
+    const auto add_code = [&](const ShaderInfo& part) {
+        accesses.merge(*part.accesses);
+        pipeline.pointers.insert(pipeline.pointers.end(), part.pointers.begin(), part.pointers.end());
+    };
     std::span<const VkPipelineShaderStageCreateInfo> stages;
     if constexpr (requires { info.pStages; }) {
         stages = items(info.pStages, info.stageCount);
@@ -40,14 +50,14 @@ ShaderInfo described_pipeline(const Objects& objects, const Info& info) {
     }
     for (const VkPipelineShaderStageCreateInfo& stage : stages) {
         pipeline.stages |= load<uint32_t>(&stage.stage);
-        if (ReadCode) accesses.merge(accesses_of_stage(objects, stage));
+        if (ReadCode) add_code(described_stage(objects, stage));
     }
     if constexpr (requires { info.pDepthStencilState; }) pipeline.tests = tests_of(info.pDepthStencilState);
     if (const auto* linked = find_link<VkPipelineLibraryCreateInfoKHR>(
             info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
         for (VkPipeline handle : items(linked->pLibraries, linked->libraryCount)) {
             const ShaderInfo* library = objects.shaders.find(id_of(handle));
-            if (ReadCode) accesses.merge(library != nullptr ? *library->accesses : ShaderAccesses::unknown());
+            if (ReadCode) add_code(library != nullptr ? *library : described_code(nullptr, 0));
             if (library == nullptr) continue;
             pipeline.stages |= library->stages;
             pipeline.tests |= library->tests;
@@ -74,11 +84,10 @@ void follow_creations(Handlers<Objects>& on) {
         for (uint32_t i = 0; i < call.createInfoCount; ++i) {
             if (call.pShaders[i] == VK_NULL_HANDLE) continue;
             const VkShaderCreateInfoEXT& info = call.pCreateInfos[i];
-            ShaderInfo& shader = objects.shaders.add(id_of(call.pShaders[i]), {load<uint32_t>(&info.stage)});
-            if (!ReadCode) continue;
-            shader.accesses = std::make_shared<const ShaderAccesses>(
-                info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? accesses_of_code(info.pCode, info.codeSize)
-                                                               : ShaderAccesses::unknown());
+            const void* code = info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? info.pCode : nullptr;
+            objects.shaders
+                .add(id_of(call.pShaders[i]), ReadCode ? described_code(code, info.codeSize) : ShaderInfo())
+                .stages = load<uint32_t>(&info.stage);
         }
     });
 #endif
@@ -88,8 +97,7 @@ void follow_modules(Handlers<Objects>& on) {
     on.add<args::vkCreateShaderModule>([](Objects& objects, auto& call) {
         if (call.result != VK_SUCCESS) return;
         const VkShaderModuleCreateInfo& info = *call.pCreateInfo;
-        objects.shaders.add(id_of(*call.pShaderModule), {.accesses = std::make_shared<const ShaderAccesses>(
-                                                             accesses_of_code(info.pCode, info.codeSize))});
+        objects.shaders.add(id_of(*call.pShaderModule), described_code(info.pCode, info.codeSize));
     });
     on.add<args::vkDestroyShaderModule>(
         [](Objects& objects, auto& call) { objects.shaders.remove(id_of(call.shaderModule)); });

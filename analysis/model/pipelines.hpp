@@ -4,6 +4,7 @@
 #include <vulkan/vulkan_core.h>
 
 #include <memory>
+#include <vector>
 
 #include "common/vulkan/handlers.hpp"
 #include "common/vulkan/spirv.hpp"
@@ -11,6 +12,7 @@
 namespace vkreplay {
 
 struct Objects;
+struct ShaderPointers;
 
 // A pipeline's includes those of its libraries.
 struct ShaderInfo {
@@ -20,6 +22,8 @@ struct ShaderInfo {
     VkImageAspectFlags tests = 0;
     // Null without Track::shader_code.
     std::shared_ptr<const ShaderAccesses> accesses;
+    // Likewise empty. One for each module whose code is known.
+    std::vector<std::shared_ptr<const ShaderPointers>> pointers;
 };
 
 void follow_pipelines(Handlers<Objects>& on, bool read_code);

@@ -1,57 +1,87 @@
 // Turns the capture's device addresses into the replay's, also where they are only bytes.
+//
+// While every buffer has the address that it had, nothing is done. From the first that does not, each word
+// that the host provides is translated if it lies in a buffer and AddressEvidence does not know it for a
+// number.
+//
+// The trace holds only the bytes of mapped memory that changed. So the words that were translated there are
+// remembered: the host may later change half of one, which is then translated again from its recorded value
+// as a whole; or leave it unchanged although another buffer has taken over the address. A word is left alone
+// once it no longer holds what the replay wrote, since the device has changed it.
 #pragma once
 
 #include <map>
 #include <optional>
+#include <set>
 #include <span>
 
-#include "common/bytes/bytes.hpp"
-#include "common/bytes/interval_set.hpp"
-#include "format/schema/ids.hpp"
+#include "replayer/execution/memory.hpp"
+#include "replayer/planning/address_evidence.hpp"
 
 namespace vkreplay::replay {
 
 class Addresses {
   public:
-    // An acceleration structure has a size of zero: only its own address is known.
-    // Returns true if the recorded range had been another object's before.
-    bool add(ObjectId object, uint64_t recorded, uint64_t size, uint64_t actual);
+    struct Context {
+        // Reads the trace when it is first called.
+        std::function<const AddressEvidence&()> evidence;
+        std::function<void(const std::string&)> warn;
+    };
+
+    Addresses(const MemoryPlan& plan, Memory& memory, Context context)
+        : plan_(plan), memory_(memory), context_(std::move(context)) {}
+
+    // An acceleration structure has a size of zero.
+    void add(ObjectId object, uint64_t recorded, uint64_t size, uint64_t actual);
     void remove(ObjectId object);
+    void forget_memory(ObjectId memory);
 
-    // True until the program asks for its first address.
-    bool unused() const { return bounds_.empty(); }
+    // Some address differs from the recorded one, and shaders or commands take addresses from bytes.
+    bool patches_bytes() const { return evidence_ != nullptr; }
+    // Nothing for an address that lies in no live buffer.
     std::optional<uint64_t> translate(uint64_t recorded) const;
-    // Whether the value lay in a buffer that is gone.
-    bool is_stale(uint64_t recorded) const { return retired_.overlaps(Range::sized(recorded, 1)); }
 
-    // Replaces each value, at a multiple of `step` from `phase`, that lies in a live buffer. Calls
-    // `found(offset, recorded, live)` for those, and for values that lay in a buffer that is gone.
-    template <class Found>
-    void patch(std::span<uint8_t> bytes, size_t phase, size_t step, const Found& found) const {
-        for (size_t offset = phase; !unused() && offset + sizeof(uint64_t) <= bytes.size(); offset += step) {
-            const auto value = load<uint64_t>(&bytes[offset]);
-            if (value < bounds_.begin || value >= bounds_.end) continue;
-            const std::optional<uint64_t> actual = translate(value);
-            if (!actual && !is_stale(value)) continue;
-            found(offset, value, actual.has_value());
-            if (actual) store(&bytes[offset], *actual);
-            offset += sizeof(uint64_t) - step;
-        }
-    }
+    // Applies a HostWrite note, of which this is number `serial` in the trace.
+    void host_write(uint64_t serial, ObjectId memory, uint64_t offset, Bytes bytes);
+    // For bytes of a call that start at this offset of a buffer or of the push constants. Returns the offsets
+    // of the words that it translated.
+    std::vector<uint64_t> patch(CallIndex call, uint64_t offset, std::span<uint8_t> bytes) const;
+    // For specialisation constants and inline uniform blocks, which the evidence does not follow.
+    void patch_by_guess(std::span<uint8_t> bytes) const;
 
   private:
-    struct Target {
-        ObjectId object;
-        uint64_t size;
+    // An allocation and an offset.
+    using Place = std::pair<ObjectId, uint64_t>;
+
+    struct Word {
+        uint64_t recorded;
+        // What the replay wrote there.
         uint64_t actual;
     };
 
-    // By recorded address. Aliased buffers overlap.
-    std::multimap<uint64_t, Target> targets_;
-    std::map<ObjectId, uint64_t> starts_;
-    uint64_t longest_ = 0;
-    Range bounds_;
-    IntervalSet retired_;
+    using Words = std::map<Place, Word>;
+
+    // The first word that ends after this offset.
+    Words::iterator first_word_from(ObjectId memory, uint64_t offset);
+    Words::iterator forget(Words::iterator word);
+    bool overlaps_word(ObjectId memory, uint64_t offset);
+    // Reads the bytes of `window` around `written`, as they were at capture. Returns the range with the words
+    // that it had to translate back.
+    Range read_recorded_edges(ObjectId memory, Range window, Range written, Bytes bytes);
+    void refresh(Range recorded);
+
+    const MemoryPlan& plan_;
+    Memory& memory_;
+    const Context context_;
+    const AddressEvidence* evidence_ = nullptr;
+    bool differs_ = false;
+    // Each gives the other's address.
+    AddressMap by_recorded_, by_actual_;
+    // Addresses that the host may have written before any differed.
+    IntervalSet unwatched_;
+    Words words_;
+    std::set<std::pair<uint64_t, Place>> words_by_value_;
+    std::vector<uint8_t> window_;
 };
 
 }  // namespace vkreplay::replay

@@ -8,6 +8,7 @@
 #include "replayer/execution/hooks.hpp"
 #include "replayer/execution/pictures.hpp"
 #include "replayer/execution/probes.hpp"
+#include "replayer/planning/address_words.hpp"
 
 namespace vkreplay::replay {
 
@@ -20,6 +21,9 @@ struct CommandBuffer {
 
     // The rest starts afresh with each recording.
     Tap::Recording tap;
+    // As recorded; and where the driver was given a translated address in their place.
+    PushedConstants pushed;
+    std::vector<uint64_t> pushed_addresses;
     ProbeRecording probes;
     PictureRecording picture;
 };

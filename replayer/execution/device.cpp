@@ -52,13 +52,15 @@ DeviceHandle::~DeviceHandle() {
 
 Device::Device(const Driver& driver, const Support& support, const Survey& survey,
                const DeviceDescription& described, const VkDeviceCreateInfo& recorded, bool probing,
-               const Memory::Warn& warn)
+               const Addresses::Context& context)
     : description(support.device()),
       families(support.map_families(described)),
-      memory(access, survey, addresses, create(driver, support, described, recorded, probing), warn) {}
+      memory(access, survey.memory, create(driver, support, survey, described, recorded, probing, context)),
+      addresses(survey.memory, memory, context) {}
 
-bool Device::create(const Driver& driver, const Support& support, const DeviceDescription& described,
-                    const VkDeviceCreateInfo& recorded, bool probing) {
+Memory::Options Device::create(const Driver& driver, const Support& support, const Survey& survey,
+                               const DeviceDescription& described, const VkDeviceCreateInfo& recorded,
+                               bool probing, const Addresses::Context& context) {
     ApiLevel wanted{described.api().version};
     wanted.add_extensions(recorded.ppEnabledExtensionNames, recorded.enabledExtensionCount);
     const ApiLevel api = choose_api(description, wanted);
@@ -75,9 +77,11 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
         enabled.insert(std::begin(unconditional_in_1_3), std::end(unconditional_in_1_3));
     for (const std::string& absent : support.absent_features()) enabled.erase(absent);
     if (probing) enabled.insert({"occlusionQueryPrecise", "pipelineStatisticsQuery"});
-    // Replay finds its own addresses.
     for (const char* unused : {"bufferDeviceAddressCaptureReplay", "bufferDeviceAddressMultiDevice"})
         enabled.erase(unused);
+    const bool same_device = identity_of(described).same_device(identity_of(description));
+    if (same_device && enabled.contains("bufferDeviceAddress") && !survey.memory.opaque_addresses.empty())
+        enabled.emplace("bufferDeviceAddressCaptureReplay");
     Arena arena;
     VkPhysicalDeviceFeatures core = description.note().pFeatures->features;
     VkDeviceCreateInfo info{.sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, .pEnabledFeatures = &core};
@@ -134,8 +138,14 @@ bool Device::create(const Driver& driver, const Support& support, const DeviceDe
         for (uint32_t index = 0; index < count; ++index)
             vk(args::vkGetDeviceQueue{handle, family, index, &queues[family].emplace_back()});
     }
-    return features.contains("bufferDeviceAddress") &&
-           !api.extensions.contains("VK_EXT_buffer_device_address");
+    const bool addressable =
+        features.contains("bufferDeviceAddress") && !api.extensions.contains("VK_EXT_buffer_device_address");
+    return {.same_device = same_device,
+            .addressable = addressable,
+            .replays_addresses = addressable && features.contains("bufferDeviceAddressCaptureReplay"),
+            .granularity = std::max<uint64_t>(description.properties().limits.bufferImageGranularity, 1),
+            .recorded_granularity = described.properties().limits.bufferImageGranularity,
+            .warn = context.warn};
 }
 
 uint32_t Device::family_for(uint32_t recorded) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/results/tap.hpp"
+#include "replayer/execution/addresses.hpp"
 #include "replayer/execution/memory.hpp"
 #include "replayer/planning/support.hpp"
 
@@ -30,7 +31,7 @@ struct Device : DeviceHandle {
     // `recorded` has the trace's own values. Throws VulkanError.
     Device(const Driver& driver, const Support& support, const Survey& survey,
            const DeviceDescription& described, const VkDeviceCreateInfo& recorded, bool probing,
-           const Memory::Warn& warn);
+           const Addresses::Context& context);
 
     // Special values, such as VK_QUEUE_FAMILY_IGNORED, stay as they are.
     uint32_t family_for(uint32_t recorded) const;
@@ -47,14 +48,14 @@ struct Device : DeviceHandle {
     std::map<uint32_t, std::vector<VkQueue>> queues;
     DeviceAccess access;
     Tap tap{access};
-    Addresses addresses;
     Memory memory;
+    Addresses addresses;
     std::map<ObjectId, std::vector<Placement>> session_memory;
 
   private:
-    // Returns whether buffers can have addresses.
-    bool create(const Driver& driver, const Support& support, const DeviceDescription& described,
-                const VkDeviceCreateInfo& recorded, bool probing);
+    Memory::Options create(const Driver& driver, const Support& support, const Survey& survey,
+                           const DeviceDescription& described, const VkDeviceCreateInfo& recorded,
+                           bool probing, const Addresses::Context& context);
 };
 
 }  // namespace vkreplay::replay

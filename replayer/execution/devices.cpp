@@ -36,14 +36,21 @@ void Devices::add_hooks(ReplayHooks& hooks) {
         const bool shares = replay.survey.shared.shares_memory(id_of(*recorded.pDevice));
         std::unique_ptr<Device>& device =
             shares ? replay.devices.sharing_ : replay.devices.devices_[id_of(*recorded.pDevice)];
+        const Addresses::Context context{
+            [&replay]() -> const AddressEvidence& {
+                std::optional<AddressEvidence>& evidence = replay.devices.evidence_;
+                return evidence
+                           ? *evidence
+                           : evidence.emplace(replay.request.path, replay.survey.memory, replay.progress);
+            },
+            [&replay](const std::string& text) { replay.warn(text); }};
         if (!shares || !device) {
             // An id that is given twice leaves its first device alive.
             static_cast<void>(device.release());
             device = std::make_unique<Device>(
                 replay.driver, replay.support, replay.survey, described,
                 shares ? everything_enabled(replay.survey, described, *replay.arena) : *recorded.pCreateInfo,
-                replay.request.probe != ProbeLevel::none,
-                [&replay](const std::string& text) { replay.warn(text); });
+                replay.request.probe != ProbeLevel::none, context);
         }
         *call.pDevice = device->handle;
         if (!device->has_precise_occlusion) replay.wake(Cmd::vkCmdBeginQuery);

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <memory>
+#include <optional>
 #include <unordered_map>
 
 #include "replayer/execution/device.hpp"
@@ -18,6 +19,8 @@ class Devices {
     Device::Queue queue(ObjectId id) { return queues_[id]; }
 
   private:
+    // Of all devices, read when the first of them needs it.
+    std::optional<AddressEvidence> evidence_;
     std::map<ObjectId, std::unique_ptr<Device>> devices_;
     std::unique_ptr<Device> sharing_;
     // How many of the devices that it stands for have been destroyed.

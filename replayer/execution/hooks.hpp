@@ -35,7 +35,7 @@ void add_pipeline_hooks(ReplayHooks& hooks);
 void add_ownership_hooks(ReplayHooks& hooks);
 void add_address_hooks(ReplayHooks& hooks);
 
-// Translates the device addresses among bytes of the current call.
+// Translates the device addresses among the current call's specialisation constants or inline uniform data.
 void patch_addresses(Replay& replay, const void* data, size_t size);
 
 }  // namespace vkreplay::replay

@@ -1,101 +1,133 @@
 #include "replayer/execution/memory.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "common/text/text.hpp"
 #include "common/vulkan/resources.hpp"
+#include "format/schema/chain.hpp"
 #include "format/schema/errors.hpp"
-#include "replayer/driver.hpp"
 
 namespace vkreplay::replay {
 
 namespace {
 
-// Devices allow only a few thousand allocations.
-constexpr uint64_t shared_block_size = 4 << 20;
-// Lets a buffer at the end of a mirror be padded more than it was.
-constexpr uint64_t mirror_padding = 4096;
-constexpr VkMemoryPropertyFlags host_access =
-    VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+// Hardly any device asks for more alignment than these.
+constexpr uint64_t usual_buffer_alignment = 256, usual_image_alignment = 64 << 10;
+
+constexpr VkMemoryAllocateFlags address_flag = VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT;
+constexpr VkMemoryAllocateFlags replayed_address_flags =
+    address_flag | VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
+#ifdef VK_EXT_zero_initialize_device_memory
+constexpr VkMemoryAllocateFlags zeroed_flag = VK_MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT;
+#else
+constexpr VkMemoryAllocateFlags zeroed_flag = 0;
+#endif
+
+// Calls `visit(segment)` for those of a map by offset that overlap the range.
+template <class Map, class Visit>
+void for_each_overlapping(Map& segments, Range range, const Visit& visit) {
+    auto next = segments.upper_bound(range.begin);
+    if (next != segments.begin()) --next;
+    for (; next != segments.end() && next->first < range.end; ++next) visit(next->second);
+}
+
+bool shares_bytes_with_images(const AllocationPlan& plan) {
+    bool found = false;
+    for (const auto& [offset, image] : plan.optimal) {
+        const Range range = image.range;
+        for_each_overlapping(plan.linear, range,
+                             [&](const SegmentPlan& it) { found = found || it.range.overlaps(range); });
+    }
+    return found;
+}
 
 }  // namespace
 
-Block::Block(const DeviceAccess& device, uint64_t bytes, uint32_t memory_type, bool addressable,
-             const void* chain)
-    : size(bytes), type(memory_type), device_(device) {
-    const VkMemoryAllocateFlagsInfo flags{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, chain,
-                                          VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
-    const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, addressable ? &flags : chain,
-                                    size, type};
-    device.vk->check(args::vkAllocateMemory{device.handle, &info, nullptr, &handle});
-    if ((device.memory.memoryTypes[type].propertyFlags & host_access) != host_access) return;
-    void* mapped = nullptr;
-    device.vk->check(args::vkMapMemory{device.handle, handle, 0, size, 0, &mapped});
-    data = static_cast<uint8_t*>(mapped);
-    // Pages that are zero already are only read, so that a software driver need not commit them.
-    constexpr size_t page = 4096;
-    static constexpr std::array<uint8_t, page> zeros{};
-    const bool cached =
-        (device.memory.memoryTypes[type].propertyFlags & VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0;
-    for (uint64_t offset = 0; offset < size; offset += page) {
-        const size_t length = std::min<uint64_t>(page, size - offset);
-        if (!cached || std::memcmp(data + offset, zeros.data(), length) != 0)
-            std::memset(data + offset, 0, length);
+std::optional<uint64_t> Memory::opaque_address(ObjectId id) const {
+    const auto found = plan_.opaque_addresses.find(id);
+    if (!options_.replays_addresses || found == plan_.opaque_addresses.end()) return std::nullopt;
+    return found->second;
+}
+
+void Memory::allocate(ObjectId id, const VkMemoryAllocateInfo& recorded) {
+    if (recorded.allocationSize > UINT64_MAX / 2) throw BadTrace("an allocation is larger than any memory");
+    if (plan_.shared.origin_of(id) != id) return;
+    const AllocationPlan& plan = plan_.of(id);
+    const auto* flags =
+        find_link<VkMemoryAllocateFlagsInfo>(recorded.pNext, VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO);
+    const auto* owner = find_link<VkMemoryDedicatedAllocateInfo>(
+        recorded.pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
+    Allocation allocation{
+        .plan = &plan,
+        .size = recorded.allocationSize,
+        .type = recorded.memoryTypeIndex,
+        .users = plan_.shared.users_of(id),
+        .flags = flags != nullptr ? flags->flags & zeroed_flag : 0,
+        .dedicated = owner != nullptr && (owner->buffer != VK_NULL_HANDLE || owner->image != VK_NULL_HANDLE),
+        .whole = options_.same_device || plan.sparse,
+        .opaque_address = opaque_address(id)};
+    const bool images_apart = plan.mapped && !plan.sparse && shares_bytes_with_images(plan);
+    SegmentPlans together = plan.linear;
+    if (!images_apart) {
+        for (const auto& [offset, image] : plan.optimal) add_segment(together, image);
     }
-}
-
-Block::~Block() {
-    (*device_.vk)(args::vkFreeMemory{device_.handle, handle, nullptr});
-}
-
-void Memory::allocate(ObjectId id, uint64_t size) {
-    if (size > UINT64_MAX / 2) throw BadTrace("an allocation is larger than any memory");
-    if (survey_.shared.origin_of(id) != id) return;
-    allocations_[id] = {size, survey_.is_mapped(id), survey_.shared.users_of(id)};
-}
-
-// Resources that outlive it keep their blocks.
-void Memory::free(ObjectId id) {
-    const auto found = find_allocation(id);
-    if (found != allocations_.end() && --found->second.users == 0) allocations_.erase(found);
-}
-
-uint32_t Memory::choose_type(uint32_t allowed, bool host_written) const {
-    const auto type =
-        host_written
-            ? find_memory_type(device_.memory, allowed, host_access, VK_MEMORY_PROPERTY_HOST_CACHED_BIT)
-            : find_memory_type(device_.memory, allowed, 0, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
-    if (!type)
-        throw Unsupported(
-            fmt::format("the device has no {}memory for this resource", host_written ? "host-visible " : ""));
-    return *type;
-}
-
-Block& Memory::mirror(Allocation& allocation, bool opaque, uint32_t allowed) {
-    std::shared_ptr<Block>& block = allocation.mirrors[opaque ? 1 : 0];
-    if (!block) {
-        block = std::make_shared<Block>(device_, align_up(allocation.size + mirror_padding, mirror_padding),
-                                        choose_type(allowed, allocation.mapped && !opaque),
-                                        addressable_ && !opaque);
-    }
-    return *block;
-}
-
-Placement Memory::place_apart(const VkMemoryRequirements& needs, bool opaque, bool host_written) {
-    const uint32_t type = choose_type(needs.memoryTypeBits, host_written);
-    const auto make = [&](uint64_t size) {
-        return std::make_shared<Block>(device_, size, type, addressable_ && !opaque);
+    if (allocation.whole) add_segment(together, {.range = {0, allocation.size}, .resources = 0});
+    const auto fill = [&](Segments& segments, const SegmentPlans& plans) {
+        for (auto [offset, segment] : plans) {
+            segment.range = segment.range & Range{0, allocation.size};
+            if (!segment.range.empty()) segments.emplace(offset, segment);
+        }
     };
-    if (needs.size > shared_block_size / 4) return {make(needs.size)};
-    Placement& shared = shared_blocks_[{type, opaque}];
-    shared.offset = align_up(shared.offset, std::max<uint64_t>(needs.alignment, 1));
-    if (!shared.block || shared.offset + needs.size > shared_block_size) shared = {make(shared_block_size)};
-    return {shared.block, std::exchange(shared.offset, shared.offset + needs.size)};
+    fill(allocation.segments, together);
+    if (images_apart) fill(allocation.optimal_segments, plan.optimal);
+    allocations_[id] = std::make_shared<Allocation>(std::move(allocation));
 }
 
-void Memory::add_buffer(ObjectId id, VkBuffer handle, uint64_t size) {
+bool Memory::free(ObjectId id) {
+    const auto found = allocations_.find(plan_.shared.origin_of(id));
+    if (found == allocations_.end() || --found->second->users != 0) return false;
+    allocations_.erase(found);
+    return true;
+}
+
+void Memory::write(ObjectId id, uint64_t offset, Bytes bytes) {
+    const auto found = allocations_.find(id);
+    if (found == allocations_.end()) return;
+    Allocation& allocation = *found->second;
+    const Range range = Range::sized(offset, bytes.size());
+    if (range.end > allocation.size)
+        throw BadTrace(fmt::format("a host write runs past the end of memory {}", id));
+    // No resource sees the other bytes as the host wrote them, and an image may lie there.
+    for_each_overlapping(allocation.plan->linear, range, [&](const SegmentPlan& seen) {
+        const Range part = seen.range & range;
+        if (part.empty()) return;
+        Segment& segment = std::prev(allocation.segments.upper_bound(part.begin))->second;
+        segment.write(part.begin, bytes.subspan(part.begin - offset, part.size()));
+    });
+}
+
+void Memory::read(ObjectId id, uint64_t offset, std::span<uint8_t> bytes) const {
+    std::fill(bytes.begin(), bytes.end(), 0);
+    const auto found = allocations_.find(id);
+    if (found == allocations_.end()) return;
+    const Range range = Range::sized(offset, bytes.size());
+    for_each_overlapping(found->second->segments, range, [&](const Segment& segment) {
+        const Range part = segment.plan.range & range;
+        if (!part.empty()) segment.read(part.begin, bytes.subspan(part.begin - offset, part.size()));
+    });
+}
+
+void Memory::add_buffer(ObjectId id, VkBuffer handle, const VkBufferCreateInfo& info) {
     remove(id);
-    resources_[id] = {.buffer = handle, .size = size};
+    const bool addressed =
+        options_.addressable && (buffer_usage(info) & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0;
+    const bool replayed = (info.flags & VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT) != 0;
+    resources_[id] = {.buffer = handle,
+                      .size = info.size,
+                      .flags = replayed    ? replayed_address_flags
+                               : addressed ? address_flag
+                                           : 0};
 }
 
 void Memory::add_image(ObjectId id, VkImage handle, const VkImageCreateInfo& info) {
@@ -103,19 +135,20 @@ void Memory::add_image(ObjectId id, VkImage handle, const VkImageCreateInfo& inf
     resources_[id] = {.image = handle, .info = info};
 }
 
-uint64_t Memory::size_of(ObjectId resource) const {
-    const auto found = resources_.find(resource);
+uint64_t Memory::size_of(ObjectId id) const {
+    if (const auto allocation = allocations_.find(id); allocation != allocations_.end())
+        return allocation->second->size;
+    const auto found = resources_.find(id);
     return found != resources_.end() ? found->second.size : 0;
 }
 
 void Memory::describe_image(const args::ImageDescription& note) {
     const auto found = resources_.find(id_of(note.image));
-    if (found == resources_.end() || found->second.image == VK_NULL_HANDLE || !found->second.places.empty())
-        return;
+    if (found == resources_.end() || found->second.image == VK_NULL_HANDLE || found->second.bound) return;
     Resource& image = found->second;
     image.size = note.size;
     bool differs = false;
-    for (const auto& [part, recorded] : items(note.pLayouts, image.opaque() ? 0 : note.layoutCount)) {
+    for (const auto& [part, recorded] : items(note.pLayouts, image.optimal() ? 0 : note.layoutCount)) {
         if (part.mipLevel >= std::min(image.info.mipLevels, 32U) || part.arrayLayer >= image.info.arrayLayers)
             continue;
         VkSubresourceLayout actual{};
@@ -125,13 +158,13 @@ void Memory::describe_image(const args::ImageDescription& note) {
         const RegionShape shape =
             plane_shape(image.info.format, part.aspectMask,
                         {shrunk(whole.width), shrunk(whole.height), shrunk(whole.depth)});
-        image.rows.push_back({recorded, actual,
-                              std::min({shape.row_bytes, recorded.rowPitch, actual.rowPitch}), shape.rows,
-                              shape.slices});
+        image.resident.rows.push_back({recorded, actual,
+                                       std::min({shape.row_bytes, recorded.rowPitch, actual.rowPitch}),
+                                       shape.rows, shape.slices});
         differs = differs || recorded.offset != actual.offset || recorded.rowPitch != actual.rowPitch ||
                   (shape.slices > 1 && recorded.depthPitch != actual.depthPitch);
     }
-    if (!differs) image.rows.clear();
+    if (!differs) image.resident.rows.clear();
 }
 
 Memory::Needs Memory::needs_of(const Resource& resource, VkImageAspectFlags plane) const {
@@ -158,75 +191,143 @@ Memory::Needs Memory::needs_of(const Resource& resource, VkImageAspectFlags plan
     return {answer.memoryRequirements, dedicated.requiresDedicatedAllocation != VK_FALSE};
 }
 
-Placement Memory::displace(ObjectId id, Resource& resource, Allocation* allocation, const Needs& needs) {
-    const bool host_written = allocation != nullptr && allocation->mapped && !resource.opaque();
-    if (needs.dedicated) {
-        const VkMemoryDedicatedAllocateInfo owner{VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO, nullptr,
-                                                  resource.image, resource.buffer};
-        return {std::make_shared<Block>(device_, needs.size, choose_type(needs.memoryTypeBits, host_written),
-                                        addressable_, &owner)};
+// For a segment's home, which the first resource to be bound there decides.
+BlockRequest Memory::request_for(const Allocation& allocation, const Segment& segment, const Resource& first,
+                                 const Needs& needs) const {
+    const SegmentPlan& plan = segment.plan;
+    BlockRequest request{.needs = needs,
+                         .host_access = plan.linear && (allocation.plan->mapped || segment.holds_bytes()),
+                         .optimal = plan.optimal,
+                         .alone = plan.linear && plan.optimal,
+                         .flags = allocation.flags | first.flags |
+                                  (plan.addressed && options_.addressable ? address_flag : 0)};
+    if (allocation.whole && (plan.linear || allocation.optimal_segments.empty())) {
+        request.needs.size = allocation.size;
+        request.alone = true;
+        if (options_.same_device) request.type = allocation.type;
+        if (allocation.opaque_address) request.flags |= replayed_address_flags;
+        request.opaque_address = allocation.opaque_address.value_or(0);
+        if (plan.resources == 1 && (needs.dedicated || allocation.dedicated) && needs.size == allocation.size)
+            request.owner = {request.owner.sType, nullptr, first.image, first.buffer};
+        return request;
     }
-    const auto aliased = survey_.alias_extents.find(id);
-    if (allocation == nullptr || aliased == survey_.alias_extents.end())
-        return place_apart(needs, resource.opaque(), host_written);
+    const uint64_t offset = first.resident.range.begin;
+    const bool one_offset = plan.grain() == 0;
+    // The segment is shifted just enough to align this resource, so the others keep what alignment they can.
+    if (!one_offset)
+        request.needs.alignment =
+            std::max(needs.alignment, std::min(usual_image_alignment, std::bit_floor(plan.range.size())));
+    request.phase = (plan.range.begin - offset % needs.alignment) % request.needs.alignment;
+    if (one_offset) request.phase = 0;
+    const uint64_t padding = std::max(needs.alignment, plan.linear ? usual_buffer_alignment : 1);
+    request.needs.size = plan.resources == 1 && first.optimal()
+                             ? needs.size
+                             : std::max(align_up(plan.range.size(), padding) + (one_offset ? 0 : padding),
+                                        offset - plan.range.begin + needs.size);
+    // A buffer that has to be displaced must be able to take its bytes from here, and to return them.
+    if (plan.linear && !one_offset && plan.grain() < padding) request.host_access = true;
+    return request;
+}
 
-    // Buffers that overlap move together, if the distance between them suits this device's alignment.
-    for (const auto& [offset, other] : allocation->displaced) {
-        if (!other->recorded.overlaps(resource.recorded) || !other->room.contains(resource.recorded))
-            continue;
-        const Placement& place = other->places[0];
-        const uint64_t beside = place.offset + resource.recorded.begin - other->recorded.begin;
-        if (beside % needs.alignment != 0 || (needs.memoryTypeBits >> place.block->type & 1U) == 0 ||
-            beside + needs.size > place.block->size)
-            continue;
-        resource.room = other->room;
-        return {place.block, beside};
+void Memory::try_to_settle(const Allocation& allocation, Segment& segment, const Resource& first,
+                           const Needs& needs) {
+    const BlockRequest request = request_for(allocation, segment, first, needs);
+    const bool owned = request.owner.buffer != VK_NULL_HANDLE || request.owner.image != VK_NULL_HANDLE;
+    const uint64_t offset = first.resident.range.begin - segment.plan.range.begin;
+    const bool unusable =
+        (needs.dedicated && !owned) || !first.resident.rows.empty() ||
+        (request.phase + offset) % needs.alignment != 0 || offset + needs.size > request.needs.size ||
+        (first.image != VK_NULL_HANDLE && needs.size > first.size && segment.plan.grain() != 0) ||
+        (request.host_access &&
+         !find_memory_type(device_.memory, needs.memoryTypeBits, VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, 0));
+    if (unusable) return;
+    try {
+        segment.settle(blocks_.take(request));
+    } catch (const VulkanError& error) {
+        // Its resources may still find room one by one.
+        if (!is_out_of_memory(error)) throw;
     }
-    resource.room = aliased->second & Range{0, allocation->size};
-    const uint64_t before = align_up(
-        resource.recorded.begin - std::min(resource.room.begin, resource.recorded.begin), needs.alignment);
-    Needs all = needs;
-    all.size = before + resource.room.size() + needs.size + mirror_padding;
-    Placement place = place_apart(all, false, host_written);
-    place.offset += before;
-    return place;
+}
+
+bool Memory::fits(const Allocation& allocation, const Segment& segment, const Resource& resource,
+                  const Needs& needs) const {
+    const Placement& home = segment.home();
+    const SegmentPlan& plan = segment.plan;
+    const uint64_t offset = resource.resident.range.begin - plan.range.begin;
+    if (!home || !resource.resident.rows.empty() || (needs.dedicated && plan.resources > 1) ||
+        (needs.memoryTypeBits >> home.block->type & 1U) == 0 || (resource.flags & ~home.block->flags) != 0 ||
+        (home.offset + offset) % needs.alignment != 0 || offset + needs.size > home.size)
+        return false;
+    // A buffer's padding may overlap its neighbour, as nothing writes it. An image may use all of its bytes.
+    if (resource.buffer != VK_NULL_HANDLE || plan.grain() == 0) return true;
+    const uint64_t page = resource.optimal() && plan.linear ? options_.granularity : 1;
+    const bool spaced_as_recorded = options_.recorded_granularity % page == 0 &&
+                                    (allocation.whole || (home.offset - plan.range.begin) % page == 0);
+    return spaced_as_recorded
+               ? needs.size <= resource.size
+               : (home.offset + offset) % page == 0 && align_up(needs.size, page) <= resource.size;
+}
+
+Placement Memory::displace(const Allocation* allocation, const Segment* segment, const Resource& resource,
+                           const Needs& needs) {
+    const bool shares_bytes = segment != nullptr && (allocation->plan->mapped || segment->plan.resources > 1);
+    BlockRequest request{.needs = needs,
+                         .host_access = shares_bytes && !resource.optimal(),
+                         .optimal = resource.optimal(),
+                         .flags = resource.flags | (allocation != nullptr ? allocation->flags : 0)};
+    if (needs.dedicated) request.owner = {request.owner.sType, nullptr, resource.image, resource.buffer};
+    if (request.host_access && segment->home() && segment->home().data() == nullptr &&
+        segment->plan.resources > 1)
+        options_.warn(
+            "a buffer cannot lie at its offset on this device, and does not see what the device wrote there "
+            "through another");
+    return blocks_.take(request);
+}
+
+Placement Memory::find_place(Resource& resource, const std::shared_ptr<Allocation>& allocation,
+                             uint64_t offset) {
+    const Needs needs = needs_of(resource, 0);
+    Resident& resident = resource.resident;
+    Segment* segment = nullptr;
+    if (allocation) {
+        resident.range = Range::sized(offset, resource.size) & Range{0, allocation->size};
+        const bool apart = resource.optimal() && !allocation->optimal_segments.empty();
+        for_each_overlapping(apart ? allocation->optimal_segments : allocation->segments, resident.range,
+                             [&](Segment& it) {
+                                 if (!resident.range.empty() && it.plan.range.contains(resident.range))
+                                     segment = &it;
+                             });
+    }
+    if (segment == nullptr) return resident.displaced = displace(allocation.get(), nullptr, resource, needs);
+    if (!segment->home()) try_to_settle(*allocation, *segment, resource, needs);
+    if (!fits(*allocation, *segment, resource, needs))
+        resident.displaced = displace(allocation.get(), segment, resource, needs);
+    if (!resource.optimal()) {
+        const bool was_split = segment->is_split();
+        segment->add(resident);
+        resource.segment = std::shared_ptr<Segment>(allocation, segment);
+        if (segment->is_split() && !was_split) {
+            split_.push_back(resource.segment);
+            options_.warn(
+                "overlapping buffers cannot overlap at this device's alignment, so what the device writes "
+                "through one shows in the other only from the next submission on");
+        }
+    }
+    const Placement& home = segment->home();
+    return resident.displaced ? resident.displaced
+                              : Placement{home.block, home.offset + offset - segment->plan.range.begin};
 }
 
 void Memory::bind(ObjectId id, ObjectId memory, uint64_t offset, VkImageAspectFlags plane) {
     const auto found = resources_.find(id);
-    if (found == resources_.end() || (plane == 0 && !found->second.places.empty())) return;
+    if (found == resources_.end() || (plane == 0 && found->second.bound)) return;
     Resource& resource = found->second;
-    const auto home = plane == 0 ? find_allocation(memory) : allocations_.end();
-    Allocation* allocation = home != allocations_.end() ? &home->second : nullptr;
-    const Needs needs = needs_of(resource, plane);
-    Placement place;
-    if (allocation != nullptr) {
-        resource.memory = home->first;
-        resource.recorded = Range::sized(offset, resource.size) & Range{0, allocation->size};
-        // A buffer's padding may overlap its neighbour, as nothing writes it. An image may use all of its
-        // bytes.
-        const bool fits = !needs.dedicated && offset % needs.alignment == 0 && resource.rows.empty() &&
-                          offset <= allocation->size &&
-                          (resource.buffer != VK_NULL_HANDLE || needs.size <= resource.size);
-        const Block* block = fits ? &mirror(*allocation, resource.opaque(), needs.memoryTypeBits) : nullptr;
-        if (fits && (needs.memoryTypeBits >> block->type & 1U) != 0 && offset + needs.size <= block->size) {
-            place = {allocation->mirrors[resource.opaque() ? 1 : 0], offset};
-        }
-    }
-    const bool displaced = !place.block;
-    // Equal images at one offset are one image under two handles, wherever the first had to go.
-    if (displaced && allocation != nullptr && resource.image != VK_NULL_HANDLE &&
-        (resource.info.flags & VK_IMAGE_CREATE_ALIAS_BIT) != 0) {
-        Placement& first =
-            allocation->aliased_images[{offset, needs.size, needs.memoryTypeBits, resource.opaque()}];
-        const bool is_second = first.block && !needs.dedicated && first.offset % needs.alignment == 0;
-        if (is_second && !resource.opaque()) resource.has_contents = true;
-        place = is_second ? first : first = displace(id, resource, allocation, needs);
-    }
-    if (!place.block) place = displace(id, resource, allocation, needs);
-    resource.places.push_back(place);
-    if (allocation != nullptr && !resource.opaque()) keep_contents(id, resource, *allocation, displaced);
-
+    resource.bound = true;
+    const auto home = allocations_.find(plan_.shared.origin_of(memory));
+    const std::shared_ptr<Allocation> allocation = home != allocations_.end() ? home->second : nullptr;
+    const Placement place = plane != 0 ? resource.planes.emplace_back(displace(
+                                             allocation.get(), nullptr, resource, needs_of(resource, plane)))
+                                       : find_place(resource, allocation, offset);
     const Dispatch& vk = *device_.vk;
     if (plane != 0) {
         const VkBindImagePlaneMemoryInfo part{VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO, nullptr,
@@ -242,65 +343,34 @@ void Memory::bind(ObjectId id, ObjectId memory, uint64_t offset, VkImageAspectFl
     }
 }
 
-void Memory::keep_contents(ObjectId id, Resource& resource, Allocation& allocation, bool displaced) {
-    const Placement& place = resource.places[0];
-    bool shares_place = false;
-    if (survey_.alias_extents.contains(id)) {
-        for (const auto& [other_id, other] : resources_) {
-            if (other_id == id || other.buffer == VK_NULL_HANDLE || other.memory != resource.memory ||
-                !other.recorded.overlaps(resource.recorded))
-                continue;
-            const bool together =
-                other.places[0].block == place.block &&
-                other.places[0].offset - other.recorded.begin == place.offset - resource.recorded.begin;
-            shares_place = shares_place || together;
-            if (!together)
-                warn_(
-                    "overlapping buffers cannot overlap at this device's alignment, so what the device "
-                    "writes through one does not show in the other");
-        }
-    }
-    if (!displaced) return;
-    allocation.displaced.emplace(resource.recorded.begin, &resource);
-    allocation.longest_displaced = std::max(allocation.longest_displaced, resource.recorded.size());
-    const Block* contents = allocation.mirrors[0].get();
-    if (contents == nullptr || contents->data == nullptr || resource.has_contents) return;
-    // Where another buffer lies already, the device may have written since the host did.
-    IntervalSet taken;
-    for (const auto& [offset, other] :
-         shares_place ? allocation.displaced : decltype(allocation.displaced)()) {
-        if (other != &resource && other->places[0].block == place.block) taken.add(other->recorded);
-    }
-    taken.for_each_gap(resource.recorded, [&](Range range) { copy_to(resource, contents->data, range); });
-}
-
 VkDeviceMemory Memory::sparse_backing(ObjectId resource, ObjectId memory) {
     const auto sparse = resources_.find(resource);
-    const auto allocation = find_allocation(memory);
-    if (sparse == resources_.end() || allocation == allocations_.end()) return VK_NULL_HANDLE;
-    return mirror(allocation->second, sparse->second.opaque(), needs_of(sparse->second, 0).memoryTypeBits)
-        .handle;
+    const auto allocation = allocations_.find(plan_.shared.origin_of(memory));
+    if (sparse == resources_.end() || allocation == allocations_.end() ||
+        allocation->second->segments.empty())
+        return VK_NULL_HANDLE;
+    Segment& segment = allocation->second->segments.begin()->second;
+    if (!segment.home())
+        segment.settle(blocks_.take(
+            request_for(*allocation->second, segment, sparse->second, needs_of(sparse->second, 0))));
+    return segment.home().block->handle;
 }
 
 void Memory::remove(ObjectId id) {
     const auto found = resources_.find(id);
     if (found == resources_.end()) return;
-    const Resource& resource = found->second;
-    if (const auto home = allocations_.find(resource.memory); home != allocations_.end()) {
-        Allocation& allocation = home->second;
-        const auto [first, last] = allocation.displaced.equal_range(resource.recorded.begin);
-        const auto entry = std::find_if(first, last, [&](const auto& it) { return it.second == &resource; });
-        if (entry != last) {
-            allocation.displaced.erase(entry);
-            // What the device wrote outlives the buffer.
-            const Placement& place = resource.places[0];
-            if (allocation.mapped && resource.buffer != VK_NULL_HANDLE && place.block->data != nullptr) {
-                std::memcpy(mirror(allocation, false, UINT32_MAX).data + resource.recorded.begin,
-                            place.block->data + place.offset, resource.recorded.size());
-            }
-        }
-    }
+    if (const std::shared_ptr<Segment> segment = found->second.segment.lock())
+        segment->remove(found->second.resident);
     resources_.erase(found);
+}
+
+void Memory::reconcile() {
+    std::erase_if(split_,
+                  [](const std::weak_ptr<Segment>& it) { return it.expired() || !it.lock()->is_split(); });
+    if (split_.empty()) return;
+    // Every batch that has been submitted can run to its end.
+    device_.vk->check(args::vkDeviceWaitIdle{device_.handle});
+    for (const std::weak_ptr<Segment>& segment : split_) segment.lock()->reconcile();
 }
 
 }  // namespace vkreplay::replay

@@ -1,148 +1,131 @@
-// Places the trace's resources by the replay device's own requirements.
+// Places the trace's resources in the replay device's memory, and takes no more of it than the program did.
 //
-// Each recorded allocation gets up to two mirrors, made when first needed: one for buffers and linear images,
-// which also takes the host's writes, and one for optimal images. A resource goes at its recorded offset in a
-// mirror if it can, which keeps aliased resources aliased. Otherwise it is displaced to memory of its own,
-// and the host's writes are copied to it there.
+// On the capture device, a recorded allocation is made again as it was: one block of the same size and type,
+// at the same opaque address. On another device it is taken apart into its segments (see memory_plan.hpp),
+// each of which is placed by that device's requirements; bytes on which no resource ever lies get no memory.
+// Either way the memory is taken when the first resource is bound, and resources keep their distances, so
+// those that aliased still do. One that does not fit in its place is displaced (see segment.hpp).
+//
+// Only where the host writes bytes that an image with optimal tiling has at another time do such images get
+// segments of their own. The trace holds only the bytes that the host changed, and so relies on the rest.
 #pragma once
 
 #include <functional>
 #include <set>
 #include <unordered_map>
 
-#include "common/results/host_buffer.hpp"
-#include "replayer/execution/addresses.hpp"
-#include "replayer/planning/survey.hpp"
+#include "replayer/execution/segment.hpp"
 
 namespace vkreplay::replay {
 
-// One real allocation. Host-visible ones stay mapped, and start as zeros.
-class Block {
-  public:
-    // Throws VulkanError.
-    Block(const DeviceAccess& device, uint64_t bytes, uint32_t memory_type, bool addressable,
-          const void* chain = nullptr);
-    Block(const Block&) = delete;
-    Block& operator=(const Block&) = delete;
-    ~Block();
-
-    VkDeviceMemory handle = VK_NULL_HANDLE;
-    uint8_t* data = nullptr;
-    const uint64_t size;
-    const uint32_t type;
-
-  private:
-    const DeviceAccess& device_;
-};
-
-struct Placement {
-    std::shared_ptr<Block> block;
-    uint64_t offset = 0;
-};
-
 class Memory {
   public:
-    using Warn = std::function<void(const std::string&)>;
+    struct Options {
+        // The device is the one that the trace was captured on.
+        bool same_device = false;
+        // Buffers can have addresses; and the driver can be asked for the recorded ones.
+        bool addressable = false;
+        bool replays_addresses = false;
+        // The bufferImageGranularity of this device, and of the capture device.
+        uint64_t granularity = 1;
+        uint64_t recorded_granularity = 1;
+        std::function<void(const std::string&)> warn;
+    };
 
-    Memory(const DeviceAccess& device, const Survey& survey, const Addresses& addresses, bool addressable,
-           Warn warn)
-        : device_(device),
-          survey_(survey),
-          addresses_(addresses),
-          addressable_(addressable),
-          warn_(std::move(warn)) {}
+    Memory(const DeviceAccess& device, const MemoryPlan& plan, Options options)
+        : device_(device), plan_(plan), options_(std::move(options)) {}
 
-    void allocate(ObjectId id, uint64_t size);
-    void free(ObjectId id);
+    // The opaque address with which a buffer or an allocation is to be made, if any.
+    std::optional<uint64_t> opaque_address(ObjectId id) const;
+
+    // `recorded` has the trace's own values.
+    void allocate(ObjectId id, const VkMemoryAllocateInfo& recorded);
+    // False while an import keeps its bytes.
+    bool free(ObjectId id);
+    // What the host sees of an allocation that is its own origin. write() throws BadTrace.
     void write(ObjectId id, uint64_t offset, Bytes bytes);
-    // Translates again the addresses that the host wrote earlier: an unchanged value is not in the trace
-    // twice.
-    void refresh_addresses();
+    void read(ObjectId id, uint64_t offset, std::span<uint8_t> bytes) const;
 
-    void add_buffer(ObjectId id, VkBuffer handle, uint64_t size);
+    void add_buffer(ObjectId id, VkBuffer handle, const VkBufferCreateInfo& info);
     void add_image(ObjectId id, VkImage handle, const VkImageCreateInfo& info);
     void describe_image(const args::ImageDescription& note);
-    // Before the resource is destroyed.
+    // Once the device is done with the resource.
     void remove(ObjectId id);
-    uint64_t size_of(ObjectId resource) const;
+    // Of a resource or an allocation, as in the trace.
+    uint64_t size_of(ObjectId id) const;
 
     // `memory` may be null, for a resource that gets memory of its own. `plane` is for a disjoint image.
     // Members that allocate throw VulkanError or Unsupported.
     void bind(ObjectId resource, ObjectId memory, uint64_t offset, VkImageAspectFlags plane = 0);
-    // The mirror that backs a sparse resource.
+    // The block that backs a sparse resource.
     VkDeviceMemory sparse_backing(ObjectId resource, ObjectId memory);
     // Memory that stands for nothing in the trace.
-    Placement place_apart(const VkMemoryRequirements& needs, bool opaque, bool host_written);
+    Placement place_apart(const VkMemoryRequirements& needs) {
+        return blocks_.take({.needs = needs, .optimal = true});
+    }
+
+    // Before each submission. Waits for the device if some buffers are split.
+    void reconcile();
 
   private:
-    // The rows of one subresource of a linear image, in the trace and here.
-    struct Rows {
-        VkSubresourceLayout recorded;
-        VkSubresourceLayout actual;
-        uint64_t row_bytes, rows, slices;
+    using Segments = std::map<uint64_t, Segment>;
+
+    struct Allocation {
+        const AllocationPlan* plan = nullptr;
+        uint64_t size = 0;
+        uint32_t type = 0;
+        // It, and its imports, as far as they have not been freed.
+        uint32_t users = 1;
+        // Those that every block of it needs.
+        VkMemoryAllocateFlags flags = 0;
+        bool dedicated = false;
+        // Its one segment has the size that it had.
+        bool whole = false;
+        std::optional<uint64_t> opaque_address;
+        Segments segments;
+        // For images with optimal tiling, where they have segments of their own.
+        Segments optimal_segments;
     };
 
     struct Resource {
+        bool optimal() const { return image != VK_NULL_HANDLE && info.tiling != VK_IMAGE_TILING_LINEAR; }
+
         VkBuffer buffer = VK_NULL_HANDLE;
         VkImage image = VK_NULL_HANDLE;
         VkImageCreateInfo info{};
         // What it took in the trace.
         uint64_t size = 0;
-        // Empty unless it is a linear image that is laid out otherwise here.
-        std::vector<Rows> rows;
-        ObjectId memory = ObjectId::null;
-        Range recorded;
-        std::vector<Placement> places;
-        // For a displaced buffer: the recorded range for which there is room around it.
-        Range room;
-        // It was placed on an equal image, which the device may have written.
-        bool has_contents = false;
-
-        bool opaque() const { return image != VK_NULL_HANDLE && info.tiling != VK_IMAGE_TILING_LINEAR; }
-    };
-
-    struct Allocation {
-        uint64_t size = 0;
-        bool mapped = false;
-        // It lasts until it and all its imports have been freed.
-        uint32_t users = 1;
-        // For linear and for opaque resources.
-        std::array<std::shared_ptr<Block>, 2> mirrors;
-        // The displaced linear ones, by recorded offset.
-        std::multimap<uint64_t, Resource*> displaced;
-        uint64_t longest_displaced = 0;
-        // Where displaced images that may alias went, by recorded offset, size, memory types and opacity.
-        std::map<std::tuple<uint64_t, uint64_t, uint32_t, bool>, Placement> aliased_images;
-        // Where the host wrote device addresses, and their recorded values.
-        std::map<uint64_t, uint64_t> addresses;
+        // Those that its memory needs.
+        VkMemoryAllocateFlags flags = 0;
+        bool bound = false;
+        Resident resident;
+        // Where `resident` has been added, for as long as that allocation lasts.
+        std::weak_ptr<Segment> segment;
+        std::vector<Placement> planes;
     };
 
     struct Needs : VkMemoryRequirements {
         bool dedicated = false;
     };
 
-    // An import of the program's own export is the exporter's allocation.
-    std::unordered_map<ObjectId, Allocation>::iterator find_allocation(ObjectId id) {
-        return allocations_.find(survey_.shared.origin_of(id));
-    }
     Needs needs_of(const Resource& resource, VkImageAspectFlags plane) const;
-    uint32_t choose_type(uint32_t allowed, bool host_written) const;
-    Block& mirror(Allocation& allocation, bool opaque, uint32_t allowed);
-    Placement displace(ObjectId id, Resource& resource, Allocation* allocation, const Needs& needs);
-    void keep_contents(ObjectId id, Resource& resource, Allocation& allocation, bool displaced);
-    // Copies a range of the linear mirror to the displaced resources there.
-    static void spread(const Allocation& allocation, Range range);
-    static void copy_to(const Resource& resource, const uint8_t* mirror, Range range);
+    BlockRequest request_for(const Allocation& allocation, const Segment& segment, const Resource& first,
+                             const Needs& needs) const;
+    bool fits(const Allocation& allocation, const Segment& segment, const Resource& resource,
+              const Needs& needs) const;
+    void try_to_settle(const Allocation& allocation, Segment& segment, const Resource& first,
+                       const Needs& needs);
+    Placement displace(const Allocation* allocation, const Segment* segment, const Resource& resource,
+                       const Needs& needs);
+    Placement find_place(Resource& resource, const std::shared_ptr<Allocation>& allocation, uint64_t offset);
 
     const DeviceAccess& device_;
-    const Survey& survey_;
-    const Addresses& addresses_;
-    bool addressable_;
-    Warn warn_;
-    std::unordered_map<ObjectId, Allocation> allocations_;
+    const MemoryPlan& plan_;
+    const Options options_;
+    Blocks blocks_{device_};
+    std::unordered_map<ObjectId, std::shared_ptr<Allocation>> allocations_;
     std::unordered_map<ObjectId, Resource> resources_;
-    // By memory type and kind: the block that small displaced resources go to, and how much of it is taken.
-    std::map<std::pair<uint32_t, bool>, Placement> shared_blocks_;
+    std::vector<std::weak_ptr<Segment>> split_;
 };
 
 }  // namespace vkreplay::replay

@@ -64,6 +64,9 @@ class Replay final : public RecordedResults {
     // Holds the current call's arguments. A handler may keep it, and a new one is then made.
     std::shared_ptr<Arena> arena = std::make_shared<Arena>();
 
+    // How many HostWrite notes have come before the current call.
+    uint64_t host_writes = 0;
+
     ObjectTable objects;
     Devices devices;
     CommandBuffers command_buffers;

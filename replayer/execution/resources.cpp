@@ -36,8 +36,7 @@ void bind_video_session(Replay& replay, const args::vkBindVideoSessionMemoryKHR&
     device.vk.check(
         args::vkGetVideoSessionMemoryRequirementsKHR{device.handle, call.videoSession, &count, needs.data()});
     for (const auto& need : needs) {
-        const Placement& place =
-            places.emplace_back(device.memory.place_apart(need.memoryRequirements, true, false));
+        const Placement& place = places.emplace_back(device.memory.place_apart(need.memoryRequirements));
         const VkBindVideoSessionMemoryInfoKHR info{VK_STRUCTURE_TYPE_BIND_VIDEO_SESSION_MEMORY_INFO_KHR,
                                                    nullptr,
                                                    need.memoryBindIndex,
@@ -51,17 +50,21 @@ void bind_video_session(Replay& replay, const args::vkBindVideoSessionMemoryKHR&
 void add_memory_hooks(ReplayHooks& hooks) {
     hooks.instead.add<args::vkAllocateMemory>([](Replay& replay, auto& call) {
         const ObjectId id = id_of(*replay.recorded(call).pMemory);
-        replay.device->memory.allocate(id, call.pAllocateInfo->allocationSize);
+        replay.device->memory.allocate(id, *replay.recorded(call).pAllocateInfo);
         replay.objects.add(id, {0, replay.device, VK_OBJECT_TYPE_DEVICE_MEMORY});
     });
     hooks.instead.add<args::vkFreeMemory>([](Replay& replay, auto& call) {
-        replay.device->memory.free(id_of(replay.recorded(call).memory));
+        const ObjectId id = id_of(replay.recorded(call).memory);
+        if (replay.device->memory.free(id))
+            replay.device->addresses.forget_memory(replay.survey.shared.origin_of(id));
         replay.objects.remove(id_of(replay.recorded(call).memory));
     });
     hooks.instead.add<args::HostWrite>([](Replay& replay, auto& note) {
         const ObjectId id = replay.call->dispatcher();
+        const uint64_t serial = replay.host_writes++;
         if (Device* device = replay.objects.find(id).device)
-            device->memory.write(id, note.offset, bytes_at(note.pData, note.size));
+            device->addresses.host_write(serial, replay.survey.shared.origin_of(id), note.offset,
+                                         bytes_at(note.pData, note.size));
     });
     hooks.instead.add<args::ImageDescription>([](Replay& replay, auto& note) {
         const auto& recorded = replay.recorded(note);
@@ -100,17 +103,14 @@ void add_resource_hooks(ReplayHooks& hooks) {
     hooks.before.add<args::vkCreateBuffer>([](Replay&, auto& call) {
         VkBufferCreateInfo& info = editable(call.pCreateInfo);
         merge_sharing(info);
-        info.flags &= ~VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT;
         remove_links(&info, [](int32_t type) {
-            return type == VK_STRUCTURE_TYPE_BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO ||
-                   type == VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_CREATE_INFO_EXT ||
-                   type == VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO ||
+            return type == VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO ||
                    type == VK_STRUCTURE_TYPE_DEDICATED_ALLOCATION_BUFFER_CREATE_INFO_NV;
         });
     });
     hooks.after.add<args::vkCreateBuffer>([](Replay& replay, auto& call) {
         replay.device->memory.add_buffer(id_of(*replay.recorded(call).pBuffer), *call.pBuffer,
-                                         call.pCreateInfo->size);
+                                         *call.pCreateInfo);
     });
     hooks.before.add<args::vkCreateImage>([](Replay&, auto& call) {
         VkImageCreateInfo& info = editable(call.pCreateInfo);
@@ -126,7 +126,6 @@ void add_resource_hooks(ReplayHooks& hooks) {
                                         *call.pCreateInfo);
     });
     hooks.after.add<args::vkDestroyBuffer>([](Replay& replay, auto& call) {
-        replay.device->addresses.remove(id_of(replay.recorded(call).buffer));
         replay.device->memory.remove(id_of(replay.recorded(call).buffer));
     });
     hooks.after.add<args::vkDestroyImage>(

@@ -123,6 +123,8 @@ void Submissions::submit(const Work& work) {
     if (!kept) return;
     Flight& flight = submitted_[work.id] = std::move(kept.mapped());
     if (work.serial != 0) serials_[{work.serial, work.index}] = work.id;
+    flight.device->memory.reconcile();
+    if (flight.device->addresses.patches_bytes()) replay_.progress.translated_addresses = true;
     flight.fence = flight.device->take_fence();
     VkSubmitInfo empty{VK_STRUCTURE_TYPE_SUBMIT_INFO};
     if (flight.info == nullptr) {

@@ -13,34 +13,6 @@ namespace {
 constexpr size_t max_gaps = 20;
 
 struct Surveyor {
-    struct Placed {
-        ObjectId buffer;
-        Range range;
-    };
-
-    void bind(VkBuffer handle, VkDeviceMemory memory, uint64_t offset) {
-        const BufferInfo* buffer = objects.objects().buffers.find(id_of(handle));
-        if (buffer == nullptr) return;
-        const ObjectId home = survey.shared.origin_of(id_of(memory));
-        const Placed placed{id_of(handle), Range::sized(offset, buffer->size)};
-        std::vector<Placed>& neighbours = residents[home];
-        for (const Placed& other : neighbours) {
-            if (!other.range.overlaps(placed.range)) continue;
-            for (const auto& [one, two] : {std::pair{placed, other}, {other, placed}}) {
-                Range& extent = survey.alias_extents.try_emplace(one.buffer, one.range).first->second;
-                extent = {std::min(extent.begin, two.range.begin), std::max(extent.end, two.range.end)};
-            }
-        }
-        neighbours.push_back(placed);
-    }
-
-    void mark_mapped(VkDeviceMemory memory) {
-        const auto index = static_cast<size_t>(survey.shared.origin_of(id_of(memory)));
-        if (id_of(memory) == ObjectId::unknown) return;
-        if (index >= survey.mapped.size()) survey.mapped.resize(index + 1);
-        survey.mapped[index] = true;
-    }
-
     Survey& survey;
     const Call* call = nullptr;
     bool has_copies = false;
@@ -49,36 +21,7 @@ struct Surveyor {
     std::shared_ptr<const DeviceDescription> described;
     // By instance, and by each of its physical devices.
     std::unordered_map<ObjectId, Application> applications;
-    // It hears of each call after the handlers here.
-    ObjectTracker objects{Track::buffers};
-    std::unordered_map<ObjectId, std::vector<Placed>> residents;
 };
-
-void add_memory_handlers(Handlers<Surveyor>& on) {
-    on.add<args::vkMapMemory, args::HostWrite>(
-        [](Surveyor& self, auto& call) { self.mark_mapped(call.memory); });
-#ifdef VK_KHR_map_memory2
-    on.add<args::vkMapMemory2KHR>(
-        [](Surveyor& self, auto& call) { self.mark_mapped(call.pMemoryMapInfo->memory); });
-#endif
-    on.add<args::vkBindBufferMemory>(
-        [](Surveyor& self, auto& call) { self.bind(call.buffer, call.memory, call.memoryOffset); });
-    on.add<args::vkBindBufferMemory2>([](Surveyor& self, auto& call) {
-        for (const auto& info : items(call.pBindInfos, call.bindInfoCount))
-            self.bind(info.buffer, info.memory, info.memoryOffset);
-    });
-    on.add<args::vkDestroyBuffer>([](Surveyor& self, auto& call) {
-        const BufferInfo* buffer = self.objects.objects().buffers.find(id_of(call.buffer));
-        if (buffer == nullptr) return;
-        const auto home = self.residents.find(self.survey.shared.origin_of(buffer->binding.memory));
-        if (home == self.residents.end()) return;
-        std::erase_if(home->second,
-                      [&](const Surveyor::Placed& placed) { return placed.buffer == id_of(call.buffer); });
-    });
-    on.add<args::vkFreeMemory>([](Surveyor& self, auto& call) {
-        if (self.survey.shared.users_of(id_of(call.memory)) == 1) self.residents.erase(id_of(call.memory));
-    });
-}
 
 void add_application_handlers(Handlers<Surveyor>& on) {
     on.add<args::vkCreateInstance>([](Surveyor& self, auto& call) {
@@ -121,7 +64,6 @@ void needs_ability(Handlers<Surveyor>& on) {
 
 Handlers<Surveyor> survey_handlers() {
     Handlers<Surveyor> on;
-    add_memory_handlers(on);
     add_application_handlers(on);
     on.add<args::vkCreateDescriptorSetLayout>([](Surveyor& self, auto& call) {
         self.survey.updates_buffers_after_bind |= updates_buffers_after_bind(*call.pCreateInfo);
@@ -210,11 +152,12 @@ void survey_outcomes(const ReplayRequest& request, Progress& progress, Survey& s
 Survey::Survey(const ReplayRequest& request, Progress& progress) {
     const Handlers<Surveyor> handlers = survey_handlers();
     Surveyor surveyor{*this};
+    MemoryPlanner planner(memory);
     CommandSet wanted;
     wanted[index_of(Cmd::none)] = true;
     for_each_command([&](Cmd command) {
-        wanted[index_of(command)] = handlers.handles(command) || surveyor.objects.handles(command) ||
-                                    WorkingDevices::handles(command);
+        wanted[index_of(command)] =
+            handlers.handles(command) || planner.handles(command) || WorkingDevices::handles(command);
     });
     TraceReader reader(request.path);
     reader.select(wanted | SharedObjects::commands());
@@ -226,8 +169,8 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
         if (call.command != Cmd::none) {
             devices.apply(call);
             shared.apply(call);
+            planner.apply(call);
             if (handlers.handles(call.command)) handlers.run(call.command, surveyor, call.arguments());
-            surveyor.objects.apply(call);
         } else if (!unknown_command_only_inquires(call.name()) && unknown.size() < max_gaps &&
                    unknown.emplace(call.name()).second) {
             const std::string name(call.name());

@@ -2,14 +2,13 @@
 #pragma once
 
 #include <set>
-#include <unordered_map>
 #include <unordered_set>
 
-#include "common/bytes/interval_set.hpp"
 #include "common/vulkan/device_description.hpp"
 #include "format/schema/ids.hpp"
 #include "replayer/channel.hpp"
 #include "replayer/driver.hpp"
+#include "replayer/planning/memory_plan.hpp"
 #include "replayer/planning/shared_objects.hpp"
 
 namespace vkreplay {
@@ -17,11 +16,6 @@ namespace vkreplay {
 struct Survey {
     // Reads the whole trace, so that a malformed one is refused before anything runs. Throws BadTrace.
     Survey(const ReplayRequest& request, Progress& progress);
-
-    bool is_mapped(ObjectId memory) const {
-        const auto index = static_cast<size_t>(memory);
-        return index < mapped.size() && mapped[index];
-    }
 
     // As WorkingDevices::busiest() and several_kinds().
     std::shared_ptr<const DeviceDescription> recorded = std::make_shared<DeviceDescription>();
@@ -37,10 +31,7 @@ struct Survey {
     bool updates_buffers_after_bind = false;
 
     SharedObjects shared;
-    // By id. These two go by SharedObjects::origin_of().
-    std::vector<bool> mapped;
-    // For a buffer that overlaps others: the part of their memory that they cover together.
-    std::unordered_map<ObjectId, Range> alias_extents;
+    MemoryPlan memory{shared};
     // Calls that are stored before they return, and failed.
     std::unordered_set<CallIndex> failed;
     // Calls that never returned.

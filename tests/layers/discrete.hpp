@@ -26,6 +26,13 @@ enum MemoryType : uint32_t { device_local, host_coherent, host_cached, memory_ty
 // Says on standard error which claim the caller broke, and returns an error.
 VkResult refuse(const char* reason);
 
+// The calls to the driver beneath that device addresses bear on.
+VkResult create_real_device(VkPhysicalDevice physical_device, VkDeviceCreateInfo info,
+                            const VkAllocationCallbacks* allocator, VkDevice* device);
+VkResult allocate_real_memory(VkDevice device, VkMemoryAllocateInfo info,
+                              const VkAllocationCallbacks* allocator, VkDeviceMemory* memory);
+void free_real_memory(VkDevice device, VkDeviceMemory memory, const VkAllocationCallbacks* allocator);
+
 void open_queues(VkDevice device, const VkDeviceCreateInfo& info);
 void close_queues(VkDevice device);
 
@@ -44,7 +51,6 @@ class UncachedMapping {
 
 // Null if the host gets the driver's own mapping.
 std::unique_ptr<UncachedMapping> make_uncached_mapping(VkDeviceSize size);
-bool imports_host_memory();
 void prepare_mappings_for_work();
 
 void open_clock(VkDevice device);

@@ -97,14 +97,9 @@ VkResult create_device(VkPhysicalDevice physical_device, const VkDeviceCreateInf
     const VkDeviceQueueCreateInfo only_queue{
         .sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, .queueCount = 1, .pQueuePriorities = &priority};
     VkDeviceCreateInfo real = *info;
-    std::vector<const char*> extensions(info->ppEnabledExtensionNames,
-                                        info->ppEnabledExtensionNames + info->enabledExtensionCount);
-    if (imports_host_memory()) extensions.push_back(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
-    real.enabledExtensionCount = extensions.size();
-    real.ppEnabledExtensionNames = extensions.data();
     real.queueCreateInfoCount = 1;
     real.pQueueCreateInfos = &only_queue;
-    const VkResult result = layer::create_device(physical_device, &real, allocator, device);
+    const VkResult result = create_real_device(physical_device, real, allocator, device);
     if (result != VK_SUCCESS) return result;
     open_queues(*device, *info);
     open_clock(*device);

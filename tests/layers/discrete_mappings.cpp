@@ -182,10 +182,6 @@ class DrmMapping final : public UncachedMapping {
 
 }  // namespace
 
-bool imports_host_memory() {
-    return chosen_kind() == "audited";
-}
-
 std::unique_ptr<UncachedMapping> make_uncached_mapping(VkDeviceSize size) {
     const std::string_view kind = chosen_kind();
     if (kind.empty() || size < smallest_size) return nullptr;

@@ -1,5 +1,6 @@
 // The posing layer's memory: three types, larger requirements, checked binds and another row pitch.
 #include <algorithm>
+#include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <map>
@@ -67,12 +68,18 @@ char* map_whole(VkDevice device, VkDeviceMemory memory) {
 VkResult allocate(VkDevice device, const VkMemoryAllocateInfo* info, const VkAllocationCallbacks* allocator,
                   VkDeviceMemory* memory) {
     if (info->memoryTypeIndex >= memory_type_count) return refuse("no such memory type");
+    const char* largest = std::getenv("DISCRETE_LARGEST_LOCAL");
+    if (largest && info->memoryTypeIndex == device_local &&
+        info->allocationSize > std::strtoull(largest, nullptr, 0)) {
+        std::fprintf(stderr, "posing layer: the device-local heap is full\n");
+        return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    }
     VkMemoryAllocateInfo real = *info;
     real.memoryTypeIndex = 0;
     auto uncached =
         info->memoryTypeIndex == host_coherent ? make_uncached_mapping(info->allocationSize) : nullptr;
     if (uncached) real.pNext = uncached->import(real.pNext);
-    const VkResult result = NEXT(device, vkAllocateMemory)(device, &real, allocator, memory);
+    const VkResult result = allocate_real_memory(device, real, allocator, memory);
     if (result != VK_SUCCESS) return result;
     const auto* dedicated = layer::find<VkMemoryDedicatedAllocateInfo>(
         info->pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
@@ -97,7 +104,7 @@ void free_memory(VkDevice device, VkDeviceMemory memory, const VkAllocationCallb
     for (auto& [handle, image] : state().images) {
         if (image.bound_memory == memory) image.bound_memory = VK_NULL_HANDLE;
     }
-    NEXT(device, vkFreeMemory)(device, memory, allocator);
+    free_real_memory(device, memory, allocator);
 }
 
 VkResult map(VkDevice /*device*/, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize /*size*/,

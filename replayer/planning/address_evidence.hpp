@@ -1,0 +1,38 @@
+// Tells the device addresses among a trace's bytes from numbers that only look like them.
+//
+// Every word that the host provides, and whose value lies in some buffer, is a suspect. One reading of the
+// trace follows the suspects through memory as the work would move them, without running it (see
+// suspect_memory.hpp). A suspect is an address if a shader makes a pointer from the place where it then lies,
+// or a build reads an instance's acceleration structure from there. The others are numbers, provided that no
+// address was ever taken from a place that cannot be followed, such as bytes that a shader wrote. If one was,
+// any of them may have got there, and they are all taken for addresses on a guess.
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <vector>
+
+#include "replayer/channel.hpp"
+#include "replayer/planning/address_words.hpp"
+
+namespace vkreplay {
+
+struct AddressEvidence {
+    // Throws BadTrace.
+    AddressEvidence(const std::string& path, const MemoryPlan& plan, Progress& progress);
+
+    bool is_number(WordOrigin origin) const {
+        return std::binary_search(numbers.begin(), numbers.end(), origin);
+    }
+
+    // Sorted.
+    std::vector<WordOrigin> numbers;
+    // Why suspects are guessed at, as a clause that names a call. Empty if they are not.
+    std::string doubt;
+    // How many of the guesses are small enough to be numbers.
+    uint64_t risky_guesses = 0;
+    // Some shader or command takes an address from memory or from constants.
+    bool used = false;
+};
+
+}  // namespace vkreplay
