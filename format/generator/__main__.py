@@ -12,6 +12,7 @@ from .model import Model
 from .names import WRITTEN_FOR, unknown_names
 from .pins import Pins
 from .registry import Registry, read_spirv_capabilities
+from .video import add_codec_types
 
 _FORMAT = Path(__file__).resolve().parent.parent
 _OUTPUTS = {
@@ -34,6 +35,7 @@ def main() -> None:
     options = parser.parse_args()
 
     registry = Registry(options.vk_xml, _FORMAT / "trace.xml")
+    add_codec_types(registry, options.vk_xml.with_name("video.xml"))
     if unknown := unknown_names(registry):
         message = f"the tables of format/generator name what {options.vk_xml} lacks: {', '.join(unknown)}"
         # A later registry may drop a name, which must not stop a user's build.

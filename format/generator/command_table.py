@@ -26,6 +26,7 @@ TASKS = {
     "wait_events": "vkCmdWaitEvents*",
     "execute_secondaries": "vkCmdExecuteCommands",
 
+    "create": "vkRegister*EventEXT",
     "retrieve": "vkEnumeratePhysicalDevices vkEnumeratePhysicalDeviceGroups vkGetDeviceQueue* vkGetSwapchainImagesKHR",
     "poll": "vkGetFenceStatus vkGetEventStatus vkGetQueryPoolResults vkGetSemaphoreCounterValue",
     "wait": "vkWaitForFences vkWaitSemaphores vkWaitForPresent* vkQueueWaitIdle vkDeviceWaitIdle",
@@ -46,6 +47,8 @@ TASKS = {
                  "vkSetLocalDimmingAMD vkDebugReportMessageEXT vkSubmitDebugUtilsMessageEXT vk*ProfilingLockKHR "
                  "vkReleaseDisplayEXT vkAcquireDrmDisplayEXT vkReleaseSwapchainImagesEXT vkDeferredOperationJoinKHR "
                  "vk*PerformanceApiINTEL vk*PerformanceConfigurationINTEL vkQueueSetPerfHintQCOM "
+                 "vkAntiLagUpdateAMD vkSetLatency*NV vkLatencySleep*NV vkQueueNotifyOutOfBand*NV "
+                 "vkShutdownLatencyDeviceLegacyNV vkSetSwapchainPresentTimingQueueSizeEXT vkDisplayPowerControlEXT "
                  "vkUpdateVideoSessionParametersKHR vkWriteAccelerationStructuresPropertiesKHR "
                  "vkUpdateIndirectExecutionSet*EXT",
 }
@@ -90,7 +93,7 @@ FLAGS = {
     "bookkeeping": "vkGet* vkEnumerate* vkWait* vk*WaitIdle vkAcquire* vkRelease* vkDestroy* vkFree* vkAllocate* "
                    "vk*CommandPool vk*CommandBuffer vk*DescriptorPool vk*Fence* vkCreateSemaphore vkMapMemory* "
                    "vkUnmapMemory* vk*MappedMemoryRanges vkBind* vkSetDeviceMemoryPriorityEXT vk*Cache* "
-                   "vk*PrivateData* vk*Deferred*",
+                   "vk*PrivateData* vk*Deferred* vkAntiLag* vk*Latency* vkRegister*EventEXT",
     "dispensable": "vk*PrivateData* vk*PipelineCache* vk*Fence* vk*WaitIdle vkSetDeviceMemoryPriorityEXT vkMapMemory* "
                    "vkUnmapMemory* vk*MappedMemoryRanges vk*Checkpoint* vkWaitSemaphores vk*DeferredOperation* "
                    "vkTrimCommandPool",

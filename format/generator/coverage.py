@@ -39,7 +39,7 @@ class Coverage:
             if extension.platform not in ("", *exceptions.WINDOW_PLATFORMS):
                 self.hidden[name] = ("is provisional" if extension.platform == "provisional"
                                      else f"belongs to the {extension.platform} platform")
-            elif name not in self.hidden and name not in exceptions.PARTLY_RECORDED:
+            elif name not in self.hidden:
                 reason = self._obstacle(extension.items)
                 if reason:
                     self.hidden[name] = reason

@@ -6,7 +6,6 @@ import re
 from typing import Iterable, Iterator
 from xml.etree.ElementTree import Element
 
-from . import exceptions
 from .api import Api
 
 
@@ -40,7 +39,7 @@ def _enums(api: Api) -> Iterator[str]:
 
 def _extensions(api: Api) -> Iterator[str]:
     for name, extension in sorted(api.registry.extensions.items()):
-        flags = (extension.instance, name in api.coverage.windowed, name in exceptions.PARTLY_RECORDED)
+        flags = (extension.instance, name in api.coverage.windowed)
         successor = extension.promoted_to if _version(extension.promoted_to) == "0" else ""
         yield (f'{{"{name}", "{api.coverage.hidden.get(name, "")}", {", ".join(str(f).lower() for f in flags)}, '
                f'{_version(extension.promoted_to)}, "{successor}"}}')

@@ -105,6 +105,7 @@ def _command(api: Api, spelling: Spelling) -> str:
 def emit(api: Api) -> Iterator[str]:
     yield '#include "format/schema/reflection.hpp"'
     yield '#include "generated/args.hpp"'
+    yield "#include <vulkan/vulkan_beta.h>"
     yield "namespace vkreplay {"
     yield "namespace enums {"
     yield from (f"extern const EnumType {name};" for name in api.registry.enums)

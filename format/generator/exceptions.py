@@ -3,6 +3,14 @@
 # Structs and commands with a normalize() overload in format/codec/normalize/, and the members that it
 # makes safe to read. A risky member that is neither here nor in ALWAYS_VALID hides its extension.
 NORMALIZED = {
+    "StdVideoAV1SequenceHeader": "",
+    "StdVideoEncodeAV1PictureInfo": "",
+    "StdVideoH264PictureParameterSet": "",
+    "StdVideoH264SequenceParameterSet": "",
+    "StdVideoH264SequenceParameterSetVui": "",
+    "StdVideoH265PictureParameterSet": "",
+    "StdVideoH265SequenceParameterSet": "",
+    "StdVideoH265VideoParameterSet": "",
     "VkAccelerationStructureBuildGeometryInfoKHR": "srcAccelerationStructure dstAccelerationStructure",
     "VkAttachmentSampleCountInfoAMD": "pColorAttachmentSamples",
     "VkBufferCreateInfo": "pQueueFamilyIndices",
@@ -90,6 +98,8 @@ NOT_STORED = """
     VkMemoryMapPlacedInfoEXT.pPlacedAddress
     VkOpaqueCaptureDescriptorDataCreateInfoEXT.opaqueCaptureDescriptorData
     VkRayTracingShaderGroupCreateInfoKHR.pShaderGroupCaptureReplayHandle
+    VkDeviceFaultInfoEXT.pVendorBinaryData VkQueryLowLatencySupportNV.pQueriedLowLatencyData
+    vkGetLatencyTimingsLegacyNV.pTimings
 """.split()
 
 # Pointers that normalize() redirects to a struct of trace.xml: the struct, and the member that counts them.
@@ -103,6 +113,19 @@ RETYPED = {
 
 # Lengths that some registries leave out.
 LENGTHS = {
+    "StdVideoAV1TileInfo.pHeightInSbsMinus1": "TileRows",
+    "StdVideoAV1TileInfo.pMiColStarts": "TileCols",
+    "StdVideoAV1TileInfo.pMiRowStarts": "TileRows",
+    "StdVideoAV1TileInfo.pWidthInSbsMinus1": "TileCols",
+    "StdVideoEncodeH264ReferenceListsInfo.pRefList0ModOperations": "refList0ModOpCount",
+    "StdVideoEncodeH264ReferenceListsInfo.pRefList1ModOperations": "refList1ModOpCount",
+    "StdVideoEncodeH264ReferenceListsInfo.pRefPicMarkingOperations": "refPicMarkingOpCount",
+    "StdVideoH264SequenceParameterSet.pOffsetForRefFrame": "num_ref_frames_in_pic_order_cnt_cycle",
+    "StdVideoH265SequenceParameterSet.pShortTermRefPicSet": "num_short_term_ref_pic_sets",
+    # Another struct has the lengths of these three, so normalize() pads them to the longest.
+    "StdVideoEncodeAV1PictureInfo.pBufferRemovalTimes": "32",
+    "StdVideoH265HrdParameters.pSubLayerHrdParametersNal": "7",
+    "StdVideoH265HrdParameters.pSubLayerHrdParametersVcl": "7",
     "VkPhysicalDeviceGroupProperties.physicalDevices": "physicalDeviceCount",
     "VkPhysicalDeviceMemoryProperties.memoryHeaps": "memoryHeapCount",
     "VkPhysicalDeviceMemoryProperties.memoryTypes": "memoryTypeCount",
@@ -135,13 +158,12 @@ BEHIND_HIDDEN_FEATURES = """
     vkGetSamplerOpaqueCaptureDescriptorDataEXT
 """.split()
 
-# Offered although their codec parameters are not stored; a trace that passes some has a gap.
-PARTLY_RECORDED = ["VK_KHR_video_decode_h264", "VK_KHR_video_decode_h265"]
+# Provisional in name only: they have not changed in years, and their devices cannot be used without them.
+SETTLED_PROVISIONAL = ["VK_KHR_portability_subset"]
 
 _SHARING = "shares memory or synchronisation with code that the layer cannot see"
 _OPAQUE = "puts driver-specific data where a replay cannot translate it"
 _ADDRESSED = "writes memory in ways that the layer cannot tell from host writes"
-_PACING = "depends on the timing of a real display"
 
 HIDDEN = {
     _SHARING: """
@@ -155,10 +177,7 @@ HIDDEN = {
     _ADDRESSED: """
         VK_AMD_gpa_interface VK_ARM_performance_counters_by_region VK_ARM_tensors VK_EXT_map_memory_placed
         VK_EXT_memory_decompression VK_KHR_copy_memory_indirect VK_KHR_device_address_commands
-        VK_KHR_video_encode_queue VK_NV_cooperative_vector VK_NV_copy_memory_indirect VK_NV_memory_decompression
+        VK_NV_cooperative_vector VK_NV_copy_memory_indirect VK_NV_memory_decompression
         VK_QCOM_tile_memory_heap""",
-    _PACING: """
-        VK_AMD_anti_lag VK_EXT_display_control VK_EXT_present_timing VK_KHR_shared_presentable_image
-        VK_NV_low_latency VK_NV_low_latency2""",
     "lets threads submit to one queue in an order that the layer cannot see": "VK_KHR_internally_synchronized_queues",
 }

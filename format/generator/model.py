@@ -139,7 +139,8 @@ class Model:
 
     def _describe_struct(self, name: str) -> Record:
         struct = self.registry.structs[name]
-        if name in ("VkBaseInStructure", "VkBaseOutStructure") or not (struct.ours or self.declared(name)):
+        known = struct.ours or struct.codec or self.declared(name)
+        if name in ("VkBaseInStructure", "VkBaseOutStructure") or not known:
             raise Unrecordable(f"{name} has no fixed layout here")
         members = struct.members
         if name in exceptions.RAW_UNIONS:
@@ -173,7 +174,7 @@ class Model:
             raise Unrecordable(f"{name} needs a feature that the layer hides")
         result = Field("result", "skipped")
         if command.returns != "void":
-            result = self._element(name, Member("result", command.returns, False, 0, [], False, {}))
+            result = self._element(name, Member("result", command.returns, False, 0, [], 0, {}))
             result.output = True
         fields = [result]
         for param in command.params:
@@ -192,7 +193,7 @@ class Model:
         if special:
             return special
         where = f"{owner}.{member.name}"
-        if member.bitfield or member.pointers > 1:
+        if member.bits or member.pointers > 1:
             raise Unrecordable(f"{where} is a bit field or a nested array")
 
         item = self._element(owner, member)
@@ -269,8 +270,6 @@ class Model:
         if kind in registry.structs:
             self._struct(kind)
             return Field(name, "struct", target=kind)
-        if kind.startswith("StdVideo") and not member.pointers:
-            return Field(name, "scalar", scalar="i32")
         raise Unrecordable(f"{owner}.{name} has the foreign type {kind}")
 
     def _selection(self, where: str, member: Member) -> str:

@@ -42,6 +42,6 @@ def unknown_names(registry: Registry) -> list[str]:
             unknown.append(entry)
     commands = [spelling for name in registry.commands for spelling in registry.spellings(name)]
     absent += [pattern for pattern in _command_patterns() if not matches(pattern, commands)]
-    extensions = [*exceptions.PARTLY_RECORDED, *" ".join(exceptions.HIDDEN.values()).split()]
+    extensions = [*exceptions.SETTLED_PROVISIONAL, *" ".join(exceptions.HIDDEN.values()).split()]
     absent += [name for name in extensions if name not in registry.extensions]
     return unknown + (absent if registry.header_version >= WRITTEN_FOR else [])

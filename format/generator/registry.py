@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Iterator
 from xml.etree.ElementTree import Element, parse
 
+from . import exceptions
+
 
 @dataclass
 class Member:
@@ -19,7 +21,8 @@ class Member:
     const: bool
     pointers: int
     extents: list[str]
-    bitfield: bool
+    # The width of a bit field, or zero.
+    bits: int
     attributes: dict[str, str]
 
 
@@ -31,6 +34,8 @@ class Struct:
     extends: list[str]
     comment: str
     ours: bool
+    # From video.xml. It matters only if a struct of vk.xml leads to it.
+    codec: bool = False
 
 
 @dataclass
@@ -75,7 +80,7 @@ def _children(parent: Element, path: str) -> Iterator[Element]:
     return (child for child in parent.findall(path) if _for_vulkan(child))
 
 
-def _member(element: Element) -> Member:
+def read_member(element: Element) -> Member:
     text = element.text or ""
     for child in element:
         if child.tag != "comment":
@@ -87,7 +92,7 @@ def _member(element: Element) -> Member:
         const=text.strip().startswith("const"),
         pointers=text.count("*"),
         extents=re.findall(r"\[(\w+)\]", text),
-        bitfield=":" in text,
+        bits=int(text.partition(":")[2] or 0),
         attributes=dict(element.attrib),
     )
 
@@ -196,7 +201,7 @@ class Registry:
             if "alias" in element.attrib:
                 self.aliases[name] = element.attrib["alias"]
             elif category in ("struct", "union"):
-                members = [_member(m) for m in _children(element, "member")]
+                members = [read_member(m) for m in _children(element, "member")]
                 extends = [e for e in element.get("structextends", "").split(",") if e]
                 comment = element.get("comment", "")
                 self.structs[name] = Struct(name, members, category == "union", extends, comment, ours)
@@ -216,7 +221,7 @@ class Registry:
                 self.aliases[element.attrib["name"]] = element.attrib["alias"]
                 continue
             name = element.findtext("proto/name", "")
-            params = [_member(p) for p in _children(element, "param")]
+            params = [read_member(p) for p in _children(element, "param")]
             returns = element.findtext("proto/type", "")
             self.commands[name] = Command(name, returns, params, dict(element.attrib), ours)
 
@@ -245,7 +250,7 @@ class Registry:
             self.extensions[name] = Extension(
                 name=name,
                 instance=element.get("type") == "instance",
-                platform=element.get("platform", ""),
+                platform="" if name in exceptions.SETTLED_PROVISIONAL else element.get("platform", ""),
                 depends=element.get("depends") or element.get("requires", "").replace(",", "+"),
                 promoted_to=element.get("promotedto", ""),
                 items=self._read_requirements(element, name, element.attrib["number"]),

@@ -31,7 +31,6 @@ struct Extension {
     const char* hidden_because;  // empty if it is recorded
     bool instance;
     bool windowed;  // cannot be enabled without VK_KHR_surface
-    bool partly_recorded;
     uint32_t core_since;  // zero if never promoted to core
     const char* successor;
 };

@@ -12,15 +12,12 @@ namespace vkreplay {
 namespace {
 
 const char* coverage_status(const Extension& extension) {
-    return *extension.hidden_because != '\0' ? "hidden"
-           : extension.partly_recorded       ? "partly_recorded"
-                                             : "recorded";
+    return *extension.hidden_because != '\0' ? "hidden" : "recorded";
 }
 
 std::string coverage_heading(const Extension& extension) {
     if (*extension.hidden_because != '\0') return fmt::format("Hidden: {}", extension.hidden_because);
-    return extension.partly_recorded ? "Partly recorded: codec parameters leave a gap in the trace"
-                                     : "Recorded";
+    return "Recorded";
 }
 
 // The headers and the core version of this build.

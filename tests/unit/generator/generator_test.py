@@ -12,10 +12,12 @@ from generator.coverage import Coverage
 from generator.model import Model
 from generator.pins import Pins
 from generator.registry import Registry
+from generator.video import add_codec_types
 
 FORMAT = Path(generator.__file__).parent.parent
 VK_XML = Path(os.environ["VULKAN_REGISTRY"])
 REGISTRY = Registry(VK_XML, FORMAT / "trace.xml")
+add_codec_types(REGISTRY, VK_XML.with_name("video.xml"))
 MODEL = Model(REGISTRY)
 
 
@@ -57,6 +59,18 @@ class Traits(unittest.TestCase):
 
     def test_a_new_draw_needs_no_entry(self):
         self.assertIsNone(hidden_reason("vkCmdDrawMadeUpEXT", "action"))
+
+
+class Codecs(unittest.TestCase):
+    def test_no_video_extension_is_hidden(self):
+        hidden = Coverage(MODEL, Pins(FORMAT / "pinned_ids.txt")).hidden
+        self.assertEqual([name for name in hidden if "_video_" in name and not REGISTRY.extensions[name].platform
+                          and hidden[name] != "depends on a hidden extension"], [])
+
+    def test_bit_fields_become_the_bits_of_a_mask(self):
+        flags = REGISTRY.enums["StdVideoH265HrdFlags"].values
+        self.assertEqual(flags["vcl_hrd_parameters_present_flag"], 2)
+        self.assertNotIn("low_delay_hrd_flag", flags)
 
 
 class Names(unittest.TestCase):
