@@ -39,9 +39,19 @@ Driver::Driver(const Application& program) {
                                         program.engine ? program.engine->c_str() : nullptr,
                                         program.engine_version,
                                         api.version};
-    const VkInstanceCreateInfo info{VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO, nullptr, 0, &application};
-    const VkResult result = reinterpret_cast<PFN_vkCreateInstance>(address(nullptr, "vkCreateInstance"))(
-        &info, nullptr, &instance);
+    // Without this a loader leaves out the drivers that offer only a subset of Vulkan. An old one lacks it.
+    const char* every_driver = VK_KHR_PORTABILITY_ENUMERATION_EXTENSION_NAME;
+    VkInstanceCreateInfo info{.sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
+                              .flags = VK_INSTANCE_CREATE_ENUMERATE_PORTABILITY_BIT_KHR,
+                              .pApplicationInfo = &application,
+                              .enabledExtensionCount = 1,
+                              .ppEnabledExtensionNames = &every_driver};
+    const auto create = reinterpret_cast<PFN_vkCreateInstance>(address(nullptr, "vkCreateInstance"));
+    VkResult result = create(&info, nullptr, &instance);
+    if (result == VK_ERROR_EXTENSION_NOT_PRESENT) {
+        info.flags = info.enabledExtensionCount = 0;
+        result = create(&info, nullptr, &instance);
+    }
     if (result != VK_SUCCESS) {
         throw Unsupported(
             fmt::format("no Vulkan driver could be loaded ({}); {}", result_name(result), install_a_driver));

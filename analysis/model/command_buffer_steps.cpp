@@ -117,6 +117,22 @@ void RecordingHandlers::queries(Handlers<CommandBufferTracker>& on) {
                                       call.firstQuery,
                                       call.accelerationStructureCount});
     });
+#ifdef VK_KHR_video_maintenance1
+    static constexpr auto add_inline = [](CommandBufferTracker& self, VkCommandBuffer buffer,
+                                          const void* chain) {
+        const auto* it =
+            find_link<VkVideoInlineQueryInfoKHR>(chain, VK_STRUCTURE_TYPE_VIDEO_INLINE_QUERY_INFO_KHR);
+        if (it != nullptr && it->queryPool != VK_NULL_HANDLE)
+            self.add(buffer,
+                     {Kind::write_queries, {}, {}, id_of(it->queryPool), it->firstQuery, it->queryCount});
+    };
+    on.add<args::vkCmdDecodeVideoKHR>([](CommandBufferTracker& self, auto& call) {
+        add_inline(self, call.commandBuffer, call.pDecodeInfo);
+    });
+    on.add<args::vkCmdEncodeVideoKHR>([](CommandBufferTracker& self, auto& call) {
+        add_inline(self, call.commandBuffer, call.pEncodeInfo);
+    });
+#endif
 }
 
 void RecordingHandlers::events(Handlers<CommandBufferTracker>& on) {

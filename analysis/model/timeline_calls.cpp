@@ -87,6 +87,10 @@ struct SyncHandlers {
             if (call.result == VK_SUCCESS && (call.pCreateInfo->flags & VK_FENCE_CREATE_SIGNALED_BIT) != 0)
                 give_fence(self, *call.pFence, nullptr);
         });
+        on.add<args::vkRegisterDeviceEventEXT, args::vkRegisterDisplayEventEXT>(
+            [](Timeline& self, auto& call) {
+                if (call.result == VK_SUCCESS) give_fence(self, *call.pFence, nullptr);
+            });
         on.add<args::vkResetFences>([](Timeline& self, auto& call) {
             for (VkFence handle : items(call.pFences, call.fenceCount)) {
                 self.external_.restore(handle);
@@ -133,6 +137,13 @@ struct SyncHandlers {
         if (const VectorClock* clock = self.signal_of(semaphore, value)) self.finish(*clock);
     }
 
+    static void signal_from_host(Timeline& self, VkSemaphore handle, uint64_t value) {
+        VkSemaphore semaphore = self.external_.payload_of(handle);
+        self.add_signal(semaphore, value, self.finished_);
+        self.scheduler_.signal(semaphore, value);
+        self.run();
+    }
+
     static void semaphores(Handlers<Timeline>& on) {
         on.add<args::vkCreateSemaphore>([](Timeline& self, auto& call) {
             if (call.result != VK_SUCCESS) return;
@@ -145,11 +156,17 @@ struct SyncHandlers {
             self.semaphores_.erase(id_of(call.semaphore));
         });
         on.add<args::vkSignalSemaphore>([](Timeline& self, auto& call) {
-            VkSemaphore semaphore = self.external_.payload_of(call.pSignalInfo->semaphore);
-            self.add_signal(semaphore, call.pSignalInfo->value, self.finished_);
-            self.scheduler_.signal(semaphore, call.pSignalInfo->value);
-            self.run();
+            signal_from_host(self, call.pSignalInfo->semaphore, call.pSignalInfo->value);
         });
+#ifdef VK_NV_low_latency2
+        on.add<args::vkLatencySleepNV>([](Timeline& self, auto& call) {
+            signal_from_host(self, call.pSleepInfo->signalSemaphore, call.pSleepInfo->value);
+        });
+#endif
+#if defined(VK_NV_low_latency) && VK_NV_LOW_LATENCY_SPEC_VERSION >= 2
+        on.add<args::vkLatencySleepLegacyNV>(
+            [](Timeline& self, auto& call) { signal_from_host(self, call.signalSemaphore, call.value); });
+#endif
         on.add<args::vkGetSemaphoreCounterValue>([](Timeline& self, auto& call) {
             if (call.result == VK_SUCCESS) finish_value(self, call.semaphore, *call.pValue);
         });

@@ -30,7 +30,7 @@ struct Extension {
     const char* name;
     const char* hidden_because;  // empty if it is recorded
     bool instance;
-    bool windowed;  // cannot be enabled without VK_KHR_surface
+    bool windowed;        // cannot be enabled without VK_KHR_surface
     uint32_t core_since;  // zero if never promoted to core
     const char* successor;
 };

@@ -40,6 +40,8 @@ class Addresses {
     bool patches_bytes() const { return evidence_ != nullptr; }
     // Nothing for an address that lies in no live buffer.
     std::optional<uint64_t> translate(uint64_t recorded) const;
+    // Of an address of this device.
+    std::optional<AddressMap::Hit> owner_of(uint64_t actual) const { return by_actual_.find(actual); }
 
     // Applies a HostWrite note, of which this is number `serial` in the trace.
     void host_write(uint64_t serial, ObjectId memory, uint64_t offset, Bytes bytes);

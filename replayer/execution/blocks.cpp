@@ -19,7 +19,7 @@ constexpr VkMemoryPropertyFlags coherent_flags =
     VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
 
 // As a fresh mapping is under capture.
-Placement zeroed(Placement place) {
+Placement zeroed(Placement place, const std::vector<Range>& parts) {
     uint8_t* data = place.data();
     if (data == nullptr) return place;
     // Pages that are zero already are only read, so that a software driver need not commit them.
@@ -27,10 +27,13 @@ Placement zeroed(Placement place) {
     static constexpr std::array<uint8_t, page> zeros{};
     const bool cached = (place.block->device.memory.memoryTypes[place.block->type].propertyFlags &
                          VK_MEMORY_PROPERTY_HOST_CACHED_BIT) != 0;
-    for (uint64_t offset = 0; offset < place.size; offset += page) {
-        const size_t length = std::min<uint64_t>(page, place.size - offset);
-        if (!cached || std::memcmp(data + offset, zeros.data(), length) != 0)
-            std::memset(data + offset, 0, length);
+    for (const Range part : parts) {
+        const uint64_t end = std::min(part.end, place.size);
+        for (uint64_t offset = part.begin; offset < end; offset += page) {
+            const size_t length = std::min<uint64_t>(page, end - offset);
+            if (!cached || std::memcmp(data + offset, zeros.data(), length) != 0)
+                std::memset(data + offset, 0, length);
+        }
     }
     return place;
 }
@@ -140,7 +143,7 @@ Placement Blocks::take(const BlockRequest& request) {
                        request.owner.buffer != VK_NULL_HANDLE || request.owner.image != VK_NULL_HANDLE;
     for (const uint32_t type : types) {
         try {
-            return zeroed(alone ? take_alone(request, type) : take_shared(request, type));
+            return zeroed(alone ? take_alone(request, type) : take_shared(request, type), request.used);
         } catch (const VulkanError& error) {
             if (type == types.back() || !is_out_of_memory(error)) throw;
         }

@@ -23,6 +23,8 @@ struct BlockRequest {
     bool alone = false;
     // Of these, VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT alone does not.
     VkMemoryAllocateFlags flags = 0;
+    // The parts of the piece that must start as zeros. The rest is not touched, so it may never be committed.
+    std::vector<Range> used{{0, UINT64_MAX}};
     // Tried first.
     std::optional<uint32_t> type;
     uint64_t opaque_address = 0;
@@ -48,8 +50,7 @@ struct Block {
     IntervalSet unused;
 };
 
-// A piece of a block, which is free again once the last copy of this is gone. It starts as zeros if it is
-// mapped.
+// A piece of a block, which is free again once the last copy of this is gone.
 struct Placement {
     explicit operator bool() const { return block != nullptr; }
     // Null unless it is mapped.

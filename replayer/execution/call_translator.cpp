@@ -64,8 +64,11 @@ void CallTranslator::returned(ObjectId id, VkObjectType type, void* place) {
 uint64_t CallTranslator::value(Role role, uint64_t recorded) {
     if (replay_.device == nullptr) return recorded;
     if (role == Role::queue_family) return replay_.device->family_for(static_cast<uint32_t>(recorded));
-    if (role == Role::image_layout)
-        return recorded == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR ? uint64_t{VK_IMAGE_LAYOUT_GENERAL} : recorded;
+    if (role == Role::image_layout) {
+        const bool presents =
+            recorded == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR || recorded == VK_IMAGE_LAYOUT_SHARED_PRESENT_KHR;
+        return presents ? uint64_t{VK_IMAGE_LAYOUT_GENERAL} : recorded;
+    }
     if (recorded == 0) return 0;
     if (const std::optional<uint64_t> actual = replay_.device->addresses.translate(recorded)) return *actual;
     // An ignored member may hold anything, so this is no reason to stop.

@@ -30,6 +30,12 @@ ApiLevel choose_api(const DeviceDescription& device, const ApiLevel& recorded) {
             api.extensions.emplace(extension.name);
         }
     }
+    // A device with the first must have it enabled. The others tell why a device was lost.
+    for (const char* name : {portability_subset, "VK_EXT_device_fault", "VK_KHR_device_fault"}) {
+        if (device.api().extensions.contains(name) && find_extension(name) != nullptr)
+            api.extensions.emplace(name);
+    }
+    if (api.extensions.contains("VK_EXT_device_fault")) api.extensions.erase("VK_KHR_device_fault");
     return api;
 }
 
@@ -76,6 +82,8 @@ Memory::Options Device::create(const Driver& driver, const Support& support, con
     if (wanted.version >= VK_API_VERSION_1_3 && api.version < VK_API_VERSION_1_3)
         enabled.insert(std::begin(unconditional_in_1_3), std::end(unconditional_in_1_3));
     for (const std::string& absent : support.absent_features()) enabled.erase(absent);
+    enabled.emplace("deviceFault");
+    enabled.merge(subset_features());
     if (probing) enabled.insert({"occlusionQueryPrecise", "pipelineStatisticsQuery"});
     for (const char* unused : {"bufferDeviceAddressCaptureReplay", "bufferDeviceAddressMultiDevice"})
         enabled.erase(unused);
@@ -118,6 +126,10 @@ Memory::Options Device::create(const Driver& driver, const Support& support, con
     }
     if (counts.empty()) counts[0] = 1;
     families_merged = counts.size() < recorded_families.size();
+    const bool binds = (survey.abilities & VK_QUEUE_SPARSE_BINDING_BIT) != 0;
+    while (binds && sparse_queue.family + 1 < description.families().size() && !binds_sparsely(sparse_queue))
+        ++sparse_queue.family;
+    if (binds) counts.emplace(sparse_queue.family, 1);
     std::vector<VkDeviceQueueCreateInfo> queue_infos;
     for (const auto& [family, count] : counts) {
         auto* priorities = arena.make<float>(count);
@@ -138,14 +150,17 @@ Memory::Options Device::create(const Driver& driver, const Support& support, con
         for (uint32_t index = 0; index < count; ++index)
             vk(args::vkGetDeviceQueue{handle, family, index, &queues[family].emplace_back()});
     }
+    if (binds) sparse_queue.handle = queues[sparse_queue.family][0];
     const bool addressable =
         features.contains("bufferDeviceAddress") && !api.extensions.contains("VK_EXT_buffer_device_address");
-    return {.same_device = same_device,
-            .addressable = addressable,
-            .replays_addresses = addressable && features.contains("bufferDeviceAddressCaptureReplay"),
-            .granularity = std::max<uint64_t>(description.properties().limits.bufferImageGranularity, 1),
-            .recorded_granularity = described.properties().limits.bufferImageGranularity,
-            .warn = context.warn};
+    return {
+        .same_device = same_device,
+        .addressable = addressable,
+        .replays_addresses = addressable && features.contains("bufferDeviceAddressCaptureReplay"),
+        .granularity = std::max<uint64_t>(description.properties().limits.bufferImageGranularity, 1),
+        .recorded_granularity = described.properties().limits.bufferImageGranularity,
+        .recorded_aligned_mips = described.properties().sparseProperties.residencyAlignedMipSize != VK_FALSE,
+        .warn = context.warn};
 }
 
 uint32_t Device::family_for(uint32_t recorded) const {
@@ -158,6 +173,10 @@ Device::Queue Device::queue_for(uint32_t recorded_family, uint32_t index) const 
     auto family = queues.find(family_for(recorded_family));
     if (family == queues.end()) family = queues.begin();
     return {family->second[index % family->second.size()], family->first};
+}
+
+bool Device::binds_sparsely(Queue queue) const {
+    return (description.family(queue.family).queueFlags & VK_QUEUE_SPARSE_BINDING_BIT) != 0;
 }
 
 void Device::wait(VkFence fence) {

@@ -36,6 +36,7 @@ struct Device : DeviceHandle {
     // Special values, such as VK_QUEUE_FAMILY_IGNORED, stay as they are.
     uint32_t family_for(uint32_t recorded) const;
     Queue queue_for(uint32_t recorded_family, uint32_t index) const;
+    bool binds_sparsely(Queue queue) const;
     VkFence take_fence();
     // Waits for a fence from take_fence(), and takes it back.
     void wait(VkFence fence);
@@ -46,6 +47,8 @@ struct Device : DeviceHandle {
     bool families_merged = false;
     // By family.
     std::map<uint32_t, std::vector<VkQueue>> queues;
+    // For the sparse binds of a queue that cannot make them here.
+    Queue sparse_queue;
     DeviceAccess access;
     Tap tap{access};
     Memory memory;

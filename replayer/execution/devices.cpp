@@ -1,6 +1,7 @@
 #include "replayer/execution/devices.hpp"
 
 #include "format/schema/chain.hpp"
+#include "replayer/execution/fault_report.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -28,6 +29,15 @@ VkDeviceCreateInfo everything_enabled(const Survey& survey, const DeviceDescript
 }
 
 }  // namespace
+
+void Devices::report_faults(Sender& sender) const {
+    const auto report = [&](const std::unique_ptr<Device>& device) {
+        if (!device) return;
+        for (const std::string& line : fault_report(*device)) sender.warning("the driver reports: " + line);
+    };
+    report(sharing_);
+    for (const auto& [id, device] : devices_) report(device);
+}
 
 void Devices::add_hooks(ReplayHooks& hooks) {
     hooks.instead.add<args::vkCreateDevice>([](Replay& replay, auto& call) {

@@ -17,6 +17,8 @@ class Devices {
     static void add_hooks(ReplayHooks& hooks);
 
     Device::Queue queue(ObjectId id) { return queues_[id]; }
+    // After a device has been lost.
+    void report_faults(Sender& sender) const;
 
   private:
     // Of all devices, read when the first of them needs it.

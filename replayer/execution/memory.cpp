@@ -202,8 +202,13 @@ BlockRequest Memory::request_for(const Allocation& allocation, const Segment& se
                          .flags = allocation.flags | first.flags |
                                   (plan.addressed && options_.addressable ? address_flag : 0)};
     if (allocation.whole && (plan.linear || allocation.optimal_segments.empty())) {
-        request.needs.size = allocation.size;
+        // A sparse buffer's last block may be larger here.
+        request.needs.size = align_up(allocation.size, options_.same_device ? 1 : standard_sparse_block);
         request.alone = true;
+        request.used.clear();
+        for (const SegmentPlans* plans : {&allocation.plan->linear, &allocation.plan->optimal}) {
+            for (const auto& [offset, used] : *plans) request.used.push_back(used.range);
+        }
         if (options_.same_device) request.type = allocation.type;
         if (allocation.opaque_address) request.flags |= replayed_address_flags;
         request.opaque_address = allocation.opaque_address.value_or(0);
@@ -341,19 +346,6 @@ void Memory::bind(ObjectId id, ObjectId memory, uint64_t offset, VkImageAspectFl
         vk.check(
             args::vkBindBufferMemory{device_.handle, resource.buffer, place.block->handle, place.offset});
     }
-}
-
-VkDeviceMemory Memory::sparse_backing(ObjectId resource, ObjectId memory) {
-    const auto sparse = resources_.find(resource);
-    const auto allocation = allocations_.find(plan_.shared.origin_of(memory));
-    if (sparse == resources_.end() || allocation == allocations_.end() ||
-        allocation->second->segments.empty())
-        return VK_NULL_HANDLE;
-    Segment& segment = allocation->second->segments.begin()->second;
-    if (!segment.home())
-        segment.settle(blocks_.take(
-            request_for(*allocation->second, segment, sparse->second, needs_of(sparse->second, 0))));
-    return segment.home().block->handle;
 }
 
 void Memory::remove(ObjectId id) {

@@ -14,6 +14,7 @@
 #include <set>
 #include <unordered_map>
 
+#include "common/bytes/arena.hpp"
 #include "replayer/execution/segment.hpp"
 
 namespace vkreplay::replay {
@@ -29,6 +30,8 @@ class Memory {
         // The bufferImageGranularity of this device, and of the capture device.
         uint64_t granularity = 1;
         uint64_t recorded_granularity = 1;
+        // The capture device's residencyAlignedMipSize.
+        bool recorded_aligned_mips = false;
         std::function<void(const std::string&)> warn;
     };
 
@@ -57,8 +60,8 @@ class Memory {
     // `memory` may be null, for a resource that gets memory of its own. `plane` is for a disjoint image.
     // Members that allocate throw VulkanError or Unsupported.
     void bind(ObjectId resource, ObjectId memory, uint64_t offset, VkImageAspectFlags plane = 0);
-    // The block that backs a sparse resource.
-    VkDeviceMemory sparse_backing(ObjectId resource, ObjectId memory);
+    // Replaces the binds of `info` with those that do here what the recorded ones did.
+    void bind_sparsely(const VkBindSparseInfo& recorded, VkBindSparseInfo& info, Arena& arena);
     // Memory that stands for nothing in the trace.
     Placement place_apart(const VkMemoryRequirements& needs) {
         return blocks_.take({.needs = needs, .optimal = true});
@@ -101,6 +104,7 @@ class Memory {
         Resident resident;
         // Where `resident` has been added, for as long as that allocation lasts.
         std::weak_ptr<Segment> segment;
+        // Memory of its own for each plane, or for parts of a sparse image.
         std::vector<Placement> planes;
     };
 
@@ -118,6 +122,14 @@ class Memory {
     Placement displace(const Allocation* allocation, const Segment* segment, const Resource& resource,
                        const Needs& needs);
     Placement find_place(Resource& resource, const std::shared_ptr<Allocation>& allocation, uint64_t offset);
+
+    struct SparseBinds;
+    VkDeviceMemory sparse_backing(const Resource& resource, const Needs& needs, VkDeviceMemory recorded);
+    bool is_laid_out_as_recorded(const Resource& image, const Needs& needs) const;
+    void bind_buffer_blocks(const VkSparseBufferMemoryBindInfo& recorded, SparseBinds& out);
+    void bind_image_blocks(const VkSparseImageMemoryBindInfo& recorded, SparseBinds& out);
+    void bind_image_bytes(const VkSparseImageOpaqueMemoryBindInfo& recorded, SparseBinds& out);
+    void bind_own_memory(ObjectId id, Resource& image, const Needs& needs, SparseBinds& out);
 
     const DeviceAccess& device_;
     const MemoryPlan& plan_;

@@ -32,7 +32,13 @@ void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progre
                                 "newer Vulkan headers");
     }
     for (const std::string& warning : needs.warnings) sender.warning(warning);
-    (new replay::Replay(request, driver, survey, support, sender, progress))->run();
+    auto& running = *new replay::Replay(request, driver, survey, support, sender, progress);
+    try {
+        running.run();
+    } catch (const VulkanError& error) {
+        if (error.code == VK_ERROR_DEVICE_LOST) running.devices.report_faults(sender);
+        throw;
+    }
 }
 
 namespace replay {
@@ -63,7 +69,7 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
     for (const auto add :
          {Devices::add_hooks, add_resource_hooks, add_address_hooks, CommandBuffers::add_hooks,
           add_ownership_hooks, QueryReads::add_hooks, Submissions::add_hooks, Descriptors::add_hooks,
-          add_pipeline_hooks, ImageViews::add_hooks, Swapchains::add_hooks}) {
+          add_pipeline_hooks, add_pacing_hooks, ImageViews::add_hooks, Swapchains::add_hooks}) {
         add(hooks);
     }
     if (request.probe != ProbeLevel::none) Probes::add_hooks(hooks);

@@ -22,18 +22,6 @@ void keep_batches(Replay& replay, const Call& call, const Info* infos, uint32_t 
     }
 }
 
-template <class Binding, class Resource>
-void back_sparse(Replay& replay, const Binding* recorded, const Binding* translated, uint32_t count,
-                 Resource Binding::* resource) {
-    for (uint32_t i = 0; recorded != nullptr && i < count; ++i) {
-        for (uint32_t k = 0; recorded[i].pBinds != nullptr && k < recorded[i].bindCount; ++k) {
-            const_cast<VkDeviceMemory&>(translated[i].pBinds[k].memory) =
-                replay.device->memory.sparse_backing(id_of(recorded[i].*resource),
-                                                     id_of(recorded[i].pBinds[k].memory));
-        }
-    }
-}
-
 // The program saw the batch finish although the trace holds no signal for some of its waits.
 template <class Info>
 void drop_waits(Info& info) {
@@ -125,6 +113,13 @@ void Submissions::submit(const Work& work) {
     if (work.serial != 0) serials_[{work.serial, work.index}] = work.id;
     flight.device->memory.reconcile();
     if (flight.device->addresses.patches_bytes()) replay_.progress.translated_addresses = true;
+    // The host then keeps the order that the program had from using one queue.
+    const bool detour =
+        flight.command == Cmd::vkQueueBindSparse && !flight.device->binds_sparsely(flight.queue);
+    if (detour) {
+        await_all();
+        flight.queue = flight.device->sparse_queue;
+    }
     flight.fence = flight.device->take_fence();
     VkSubmitInfo empty{VK_STRUCTURE_TYPE_SUBMIT_INFO};
     if (flight.info == nullptr) {
@@ -138,6 +133,7 @@ void Submissions::submit(const Work& work) {
         submit_batch<args::vkQueueSubmit>(replay_, flight, work, *static_cast<VkSubmitInfo*>(flight.info));
     }
     flight.arena.reset();
+    if (detour) await(flight);
     if (replay_.request.probe != ProbeLevel::none) replay_.probes.collect(flight);
     replay_.pictures.collect(flight);
 }
@@ -182,14 +178,8 @@ void Submissions::add_hooks(ReplayHooks& hooks) {
         [](Replay& replay, auto& call) { keep_batches(replay, call, call.pSubmits, call.submitCount); });
     hooks.before.add<args::vkQueueBindSparse>([](Replay& replay, auto& call) {
         for (uint32_t i = 0; call.pBindInfo != nullptr && i < call.bindInfoCount; ++i) {
-            const VkBindSparseInfo& recorded = replay.recorded(call).pBindInfo[i];
-            const VkBindSparseInfo& info = call.pBindInfo[i];
-            back_sparse(replay, recorded.pBufferBinds, info.pBufferBinds, info.bufferBindCount,
-                        &VkSparseBufferMemoryBindInfo::buffer);
-            back_sparse(replay, recorded.pImageBinds, info.pImageBinds, info.imageBindCount,
-                        &VkSparseImageMemoryBindInfo::image);
-            back_sparse(replay, recorded.pImageOpaqueBinds, info.pImageOpaqueBinds, info.imageOpaqueBindCount,
-                        &VkSparseImageOpaqueMemoryBindInfo::image);
+            replay.device->memory.bind_sparsely(replay.recorded(call).pBindInfo[i],
+                                                editable(call.pBindInfo + i), *replay.arena);
         }
         keep_batches(replay, call, call.pBindInfo, call.bindInfoCount);
     });

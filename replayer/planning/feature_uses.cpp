@@ -44,7 +44,6 @@ constexpr FeatureUse features[] = {
     {"sparseBinding", "VkBufferCreateInfo.flags", has_bits, VK_BUFFER_CREATE_SPARSE_BINDING_BIT},
     {"sparseBinding", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_SPARSE_BINDING_BIT},
     {"sparseResidencyBuffer", "VkBufferCreateInfo.flags", has_bits, VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT},
-    {"sparseResidencyImage2D", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT},
     {"sparseResidencyAliased", "VkBufferCreateInfo.flags", has_bits, VK_BUFFER_CREATE_SPARSE_ALIASED_BIT},
     {"sparseResidencyAliased", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_SPARSE_ALIASED_BIT},
 
@@ -122,6 +121,17 @@ constexpr FeatureUse features[] = {
     {"formatA4R4G4B4", "VkFormat", equals, VK_FORMAT_A4R4G4B4_UNORM_PACK16},
     {"formatA4B4G4R4", "VkFormat", equals, VK_FORMAT_A4B4G4R4_UNORM_PACK16},
 
+    // Of VK_KHR_portability_subset.
+    {"events", "vkCreateEvent", called},
+    {"triangleFans", "VkPrimitiveTopology", equals, VK_PRIMITIVE_TOPOLOGY_TRIANGLE_FAN},
+    {"pointPolygons", "polygonMode", equals, VK_POLYGON_MODE_POINT},
+    {"samplerMipLodBias", "mipLodBias"},
+    {"imageViewFormatSwizzle", "VkComponentSwizzle", equals, VK_COMPONENT_SWIZZLE_ZERO},
+    {"imageViewFormatSwizzle", "VkComponentSwizzle", equals, VK_COMPONENT_SWIZZLE_ONE},
+    {"imageView2DOn3DImage", "VkImageCreateInfo.flags", has_bits, VK_IMAGE_CREATE_2D_ARRAY_COMPATIBLE_BIT},
+    {"constantAlphaColorBlendFactors", "VkBlendFactor", equals, VK_BLEND_FACTOR_CONSTANT_ALPHA},
+    {"constantAlphaColorBlendFactors", "VkBlendFactor", equals, VK_BLEND_FACTOR_ONE_MINUS_CONSTANT_ALPHA},
+
     DYNAMIC_STATE("vertexInputDynamicState", "vkCmdSetVertexInputEXT", VK_DYNAMIC_STATE_VERTEX_INPUT_EXT),
     DYNAMIC_STATE("colorWriteEnable", "vkCmdSetColorWriteEnableEXT", VK_DYNAMIC_STATE_COLOR_WRITE_ENABLE_EXT),
     DYNAMIC_STATE("extendedDynamicState2LogicOp", "vkCmdSetLogicOpEXT", VK_DYNAMIC_STATE_LOGIC_OP_EXT),
@@ -175,6 +185,10 @@ constexpr UnmarkedFeature unmarked[] = {
     {"scalarBlockLayout"},
     {"uniformBufferStandardLayout"},
     {"depthClampZeroOne"},
+    {"imageViewFormatReinterpretation"},
+    {"mutableComparisonSamplers"},
+    {"separateStencilMaskRef"},
+    {"vertexAttributeAccessBeyondStride"},
     {"primitivesGeneratedQueryWithRasterizerDiscard", VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT},
     {"transformFeedbackPreservesProvokingVertex", VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT},
 };

@@ -25,6 +25,12 @@ const AllocationPlan& MemoryPlan::of(ObjectId memory) const {
     return found != allocations_.end() ? found->second : unused;
 }
 
+const SparseImagePlan& MemoryPlan::of_sparse_image(ObjectId image) const {
+    static const SparseImagePlan unbound;
+    const auto found = sparse_images_.find(image);
+    return found != sparse_images_.end() ? found->second : unbound;
+}
+
 void MemoryPlanner::add_addresses(Range range) {
     Range& bounds = plan_.address_bounds;
     bounds =
@@ -55,6 +61,15 @@ void MemoryPlanner::bind_sparsely(std::span<const Binds> resources) {
     constexpr bool linear = std::is_same_v<Binds, VkSparseBufferMemoryBindInfo>;
     for (const Binds& resource : resources) {
         for (const auto& bind : items(resource.pBinds, resource.bindCount)) {
+            if (bind.memory == VK_NULL_HANDLE) continue;
+            if constexpr (std::is_same_v<Binds, VkSparseImageMemoryBindInfo>) {
+                uint32_t& levels = plan_.sparse_images_[id_of(resource.image)].tiled_levels;
+                levels = std::max(levels, bind.subresource.mipLevel + 1);
+            } else if constexpr (!linear) {
+                if ((bind.flags & VK_SPARSE_MEMORY_BIND_METADATA_BIT) == 0)
+                    plan_.sparse_images_[id_of(resource.image)].opaque.add(
+                        Range::sized(bind.resourceOffset, bind.size));
+            }
             AllocationPlan& allocation = plan_of(id_of(bind.memory));
             allocation.sparse = true;
             add_segment(

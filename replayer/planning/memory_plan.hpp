@@ -7,6 +7,7 @@
 #include "analysis/model/objects.hpp"
 #include "common/bytes/interval_set.hpp"
 #include "replayer/planning/shared_objects.hpp"
+#include "replayer/planning/sparse_plan.hpp"
 
 namespace vkreplay {
 
@@ -45,6 +46,7 @@ class MemoryPlan {
     explicit MemoryPlan(const SharedObjects& objects) : shared(objects) {}
 
     const AllocationPlan& of(ObjectId memory) const;
+    const SparseImagePlan& of_sparse_image(ObjectId image) const;
 
     // An import of the program's own export is one allocation with its origin.
     const SharedObjects& shared;
@@ -60,6 +62,7 @@ class MemoryPlan {
     friend class MemoryPlanner;
 
     std::unordered_map<ObjectId, AllocationPlan> allocations_;
+    std::unordered_map<ObjectId, SparseImagePlan> sparse_images_;
 };
 
 // Fills a plan from the calls of a trace.

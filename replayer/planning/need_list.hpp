@@ -39,6 +39,10 @@ class NeedList {
     const Objects& objects;
     const Call* call = nullptr;
     Needs needs;
+    // Of this device; zero until it has been asked.
+    uint64_t sparse_buffer_block = 0;
+    // By video session, and by the command buffer that has it bound.
+    std::map<ObjectId, VkVideoCapabilitiesKHR> video_capabilities;
 
   private:
     struct Limits {
@@ -54,6 +58,8 @@ class NeedList {
 void examine_formats(NeedList& list, const Type& type, const void* object);
 void examine_descriptors(NeedList& list, const Type& type, const void* object);
 void examine_shaders(NeedList& list, const Type& type, const void* object);
+void examine_sparse(NeedList& list, const Type& type, const void* object);
+void examine_video(NeedList& list, const Type& type, const void* object);
 
 template <class Struct>
 const Struct& struct_at(const void* object) {

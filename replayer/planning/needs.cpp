@@ -78,6 +78,8 @@ class NeedFinder {
         examine_formats(list_, type, object);
         examine_descriptors(list_, type, object);
         examine_shaders(list_, type, object);
+        examine_sparse(list_, type, object);
+        examine_video(list_, type, object);
         if (type.structure_type == VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO)
             examine_family(struct_at<VkCommandPoolCreateInfo>(object).queueFamilyIndex);
     }

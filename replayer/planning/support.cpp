@@ -65,12 +65,21 @@ bool is_stage_mask(const EnumType& mask) {
 
 const std::span<const PromotedFeature> promoted_features = promoted;
 
+FeatureSet subset_features() {
+    FeatureSet features;
+    for (const Field& field : find_struct("VkPhysicalDevicePortabilitySubsetFeaturesKHR")->fields) {
+        if (field.role == Role::boolean) features.emplace(field.name);
+    }
+    return features;
+}
+
 bool is_unneeded(std::string_view name) {
     const Extension* extension = find_extension(name);
     return extension == nullptr || extension->instance || extension->windowed ||
            name == "VK_EXT_debug_marker" || name == "VK_EXT_tooling_info" ||
            name == "VK_EXT_validation_cache" || name == "VK_EXT_device_memory_report" ||
-           name == "VK_EXT_device_address_binding_report" || name == "VK_KHR_portability_subset" ||
+           name == "VK_EXT_device_address_binding_report" || name == portability_subset ||
+           name == "VK_AMD_anti_lag" || name == "VK_NV_low_latency" ||
            any_word(emulated_extensions, [&](std::string_view emulated) { return emulated == name; });
 }
 
@@ -92,6 +101,13 @@ Support::Support(const Survey& survey, const Driver::PhysicalDevice& physical_de
             // The core version may be there, but not this optional part of it.
             absent_features_.emplace(feature);
         }
+    }
+    for (const std::string& feature : subset_features()) {
+        const auto has = [&](const DeviceDescription& it) {
+            return !it.api().extensions.contains(portability_subset) || it.features().contains(feature);
+        };
+        absent_features_.erase(feature);
+        if (has(*survey.recorded) && !has(device())) absent_features_.insert(feature);
     }
     drop_hollow_extensions(survey.features);
     drop_conflicting_features(survey);
@@ -247,7 +263,9 @@ std::vector<uint32_t> Support::map_families(const DeviceDescription& recorded) c
     std::vector<uint32_t> mapping;
     for (uint32_t index = 0; index < recorded.families().size(); ++index) {
         const VkQueueFamilyProperties wanted = recorded.family(index);
-        const VkQueueFlags needed = wanted.queueFlags & abilities_;
+        // Sparse binds can go to a queue of their own.
+        const VkQueueFlags needed =
+            wanted.queueFlags & abilities_ & ~(same_device_ ? 0 : VkQueueFlags{VK_QUEUE_SPARSE_BINDING_BIT});
         // On another device, the most general family: it has the finest copy granularity, and its timestamps.
         const auto rank = [&](uint32_t candidate) {
             const VkQueueFamilyProperties offered = device().family(candidate);

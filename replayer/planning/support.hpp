@@ -55,7 +55,11 @@ struct PromotedFeature {
 };
 extern const std::span<const PromotedFeature> promoted_features;
 
-// Replay has no display and no debugger, so it enables none of these.
+inline constexpr const char* portability_subset = "VK_KHR_portability_subset";
+// Those of that extension. A device without it has them all.
+FeatureSet subset_features();
+
+// Replay has no display and no debugger, and is not paced, so it needs none of these.
 bool is_unneeded(std::string_view extension);
 
 }  // namespace vkreplay

@@ -90,7 +90,11 @@ Handlers<Surveyor> survey_handlers() {
                   args::vkCmdBlitImage2, args::vkCreateQueryPool>(on);
     needs_ability<VK_QUEUE_COMPUTE_BIT, args::vkCreateComputePipelines, args::vkCreateEvent>(on);
     needs_ability<VK_QUEUE_SPARSE_BINDING_BIT, args::vkQueueBindSparse>(on);
-    needs_ability<VK_QUEUE_VIDEO_DECODE_BIT_KHR, args::vkCreateVideoSessionKHR>(on);
+    on.add<args::vkCreateVideoSessionKHR>([](Surveyor& self, auto& call) {
+        constexpr VkQueueFlags encode_queue = 0x40;
+        const bool decodes = load<uint32_t>(&call.pCreateInfo->pVideoProfile->videoCodecOperation) < 0x10000;
+        self.survey.abilities |= decodes ? VkQueueFlags{VK_QUEUE_VIDEO_DECODE_BIT_KHR} : encode_queue;
+    });
     return on;
 }
 

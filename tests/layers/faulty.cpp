@@ -11,7 +11,7 @@
 //                               vkCreateGraphicsPipelines or vkCreateComputePipelines; or with vertices:N,
 //                               in the first submit after such a draw has been recorded
 //
-// faulty_queries.cpp and faulty_reads.cpp have more.
+// faulty_devices.cpp, faulty_queries.cpp and faulty_reads.cpp have more.
 #include "tests/layers/faulty.hpp"
 
 #include <unistd.h>

@@ -8,6 +8,7 @@
 //   partial_is_zero         gives zero for a finished query if a partial result is allowed
 //   clears_padding          writes the word after each result, where the stride leaves room for one
 //   does_not_wait           delivers nothing to a read with WAIT whose work may still be running
+//   never_waits             takes WAIT from each read, which a driver that executes nothing needs
 //   never_ready             returns VK_NOT_READY with the right values
 //
 // A read with a stride of 256 is spared, so that a program can see what its queries truly hold.
@@ -65,6 +66,7 @@ WrongRead::WrongRead(const Read& asked, bool pending)
     if (fault == "always_32_bits") read.flags &= ~VK_QUERY_RESULT_64_BIT;
     if (fault == "always_64_bits") read.flags |= VK_QUERY_RESULT_64_BIT;
     if (fault == "needs_availability" && !has_availability) read.count = 0;
+    if (fault == "never_waits") read.flags &= ~VK_QUERY_RESULT_WAIT_BIT;
     if (fault == "omits_availability") read.flags &= ~availability;
     if (fault == "adds_availability") read.flags |= availability;
     if (fault == "always_available" && has_availability) write_each(values_size, 1);

@@ -48,15 +48,19 @@ void expect_round_trip(const std::vector<Written>& calls) {
     EXPECT_TRUE(reader.complete()) << reader.warning();
 }
 
-void expect_all_filled(const Type& type, const RandomCalls& random, std::set<const Type*>& seen) {
-    if (!seen.insert(&type).second) return;
+// A line for each field within the type that no call has had yet.
+std::string never_tried(const Type& type, const RandomCalls& random, std::set<const Type*>& seen) {
+    std::string lines;
+    if (!seen.insert(&type).second) return lines;
     for (const Field& field : type.fields) {
         if (field.base == Base::skipped || field.base == Base::chain) continue;
+        const bool filled = random.filled().contains(&field);
         // Some members of a union belong to selectors that this registry does not have.
-        if (type.is_union && !random.filled().contains(&field)) continue;
-        EXPECT_TRUE(random.filled().contains(&field)) << type.name << '.' << field.name << " was never tried";
-        if (field.base == Base::structure) expect_all_filled(*field.type, random, seen);
+        if (type.is_union && !filled) continue;
+        if (!filled) lines += std::string(type.name) + '.' + field.name + '\n';
+        if (field.base == Base::structure) lines += never_tried(*field.type, random, seen);
     }
+    return lines;
 }
 
 TEST(RoundTrip, KeepsEveryFieldOfEveryCommandAndLink) {
@@ -74,15 +78,20 @@ TEST(RoundTrip, KeepsEveryFieldOfEveryCommandAndLink) {
         }
         for (const Type* type : struct_types) {
             if (type->link < 0) continue;
-            const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO, random.make(*type)};
-            const args::vkCreateFence call{nullptr, arena.copy(&info), nullptr, arena.make<VkFence>()};
-            calls.push_back({Cmd::vkCreateFence, round, arena.copy(&call)});
+            // What lies deep in a union may take many more tries.
+            for (int tries = round + 1 == rounds ? 1000 : 1; tries != 0; --tries) {
+                const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO, random.make(*type)};
+                const args::vkCreateFence call{nullptr, arena.copy(&info), nullptr, arena.make<VkFence>()};
+                calls.push_back({Cmd::vkCreateFence, round, arena.copy(&call)});
+                std::set<const Type*> within;
+                if (tries != 1 && never_tried(*type, random, within).empty()) break;
+            }
             types.push_back(type);
         }
     }
     expect_round_trip(calls);
     std::set<const Type*> seen;
-    for (const Type* type : types) expect_all_filled(*type, random, seen);
+    for (const Type* type : types) EXPECT_EQ(never_tried(*type, random, seen), "");
     EXPECT_GT(seen.size(), 1000U);
 }
 
