@@ -75,14 +75,24 @@ std::vector<Delivery> Flights::deliver(bool unfinished_too, bool coherent_only) 
 void Flights::report_doubts(Thread& thread, std::span<const Delivery> deliveries, Occasion occasion) {
     for (const Delivery& it : deliveries) {
         Allocation& allocation = *it.write->allocation;
+        if (!it.changed || allocation.doubted) continue;
         const bool certain = allocation.has_proxy() || (it.write->exact && occasion != Occasion::release);
-        if (certain || !it.changed || std::exchange(allocation.doubted, true)) continue;
+        const char* doubt = nullptr;
+        if (device_.memory.shares_pages(allocation, it.write->range)) {
+            doubt =
+                "shares host pages with other memory, in which what the device wrote there is missing, or "
+                "is replayed as the host's";
+        } else if (!certain) {
+            doubt =
+                "is mapped without a proxy while the device writes it, so what the host wrote to the same "
+                "buffer or image meanwhile may be missing";
+        } else {
+            continue;
+        }
+        allocation.doubted = true;
         const ObjectId id = device_.session.ids.find(
             {VK_OBJECT_TYPE_DEVICE_MEMORY, bits_of(allocation.handle()), device_.number});
-        thread.gap(
-            fmt::format("memory {} is mapped without a proxy while the device writes it, so what the host "
-                        "wrote to the same buffer or image meanwhile may be missing",
-                        id));
+        thread.gap(fmt::format("memory {} {}", id, doubt));
     }
 }
 

@@ -27,17 +27,32 @@ Allocation::Allocation(MemoryContext& context, VkDeviceMemory handle, uint64_t s
                        VkMemoryPropertyFlags flags, bool external)
     : context_(context), handle_(handle), size_(size), flags_(flags), external_(external) {}
 
-void Allocation::prepare_map(bool placed) {
+Range Allocation::addresses_of(Range range) const {
+    return range.overlaps(mapped_) ? addresses(program_base(), range & mapped_) : Range();
+}
+
+void Allocation::prepare_map(Range range, void* place) {
     using Method = os::WatchedMemory::Method;
     unmap();
     if (!shadow_) shadow_.emplace(size_);
-    if (external_ || placed || context_.tracking == WriteTracking::direct) return proxy_.reset();
-    if (proxy_) return;
+    if (external_ || context_.tracking == WriteTracking::direct || (proxy_ && place == nullptr)) return;
     const Method best =
         context_.tracking == WriteTracking::compare ? Method::touched : Method::write_protection;
-    proxy_.emplace(context_.watcher, size_, size_ < smallest_watched ? Method::none : best);
+    placed_ = place != nullptr;
+    proxied_ = placed_ ? range : whole();
+    proxy_.emplace(context_.watcher, proxied_.size(),
+                   proxied_.size() < smallest_watched ? Method::none : best, place);
     hot_pages_ = {};
-    shadow_->copy_into(proxy_->quiet_data());
+    shadow_->copy_into(quiet_base(), proxied_);
+}
+
+// Whole pages are imported, which may hold anything else of the program's. Only what gets bound is recorded.
+void Allocation::import_pages(void* pointer) {
+    shadow_.emplace(size_);
+    host_import_ = true;
+    mapped_ = whole();
+    driver_base_ = static_cast<uint8_t*>(pointer);
+    ignore(whole());
 }
 
 void* Allocation::map(Range range, uint8_t* base) {
@@ -45,7 +60,7 @@ void* Allocation::map(Range range, uint8_t* base) {
     driver_base_ = base;
     catch_up(range);
     if (!proxy_) watch_directly();
-    return (proxy_ ? proxy_->data() : base) + range.begin;
+    return program_base() + range.begin;
 }
 
 // Write protection sees only the writes that come through this mapping, which rules out external memory.
@@ -61,9 +76,13 @@ void Allocation::watch_directly() {
     hot_pages_ = {};
 }
 
-void Allocation::unmap() {
+void Allocation::unmap(bool reserve) {
     if (!watched_.empty()) context_.watcher.unprotect(addresses(driver_base_, watched_));
+    if (proxy_ && reserve)
+        proxy_->keep_reserved(os::pages_around(addresses(program_base(), placed_ ? proxied_ : mapped_)));
+    if (reserve || placed_) proxy_.reset();
     mapped_ = watched_ = {};
+    placed_ = false;
 }
 
 void Allocation::free() {
@@ -95,7 +114,7 @@ void Allocation::for_each_grain(Range range, Grain widest, const Visit& visit) c
 }
 
 void Allocation::gather_suspects(Range range) {
-    const uint8_t* base = proxy_ ? proxy_->data() : driver_base_;
+    const uint8_t* base = program_base();
     const Range watched = proxy_ ? os::pages_around(range) : watched_;
     if (range.size() < smallest_watched || watched.empty()) return suspect_.add(range);
     suspect_.add({range.begin, watched.begin});
@@ -119,7 +138,7 @@ void Allocation::take_host_writes(Range range, const IntervalSet& busy, std::vec
     if (range.empty()) return;
     gather_suspects(range);
     const size_t first = runs.size();
-    const MemorySource source = proxy_ ? MemorySource{proxy_->quiet_data(), true} : driver_bytes();
+    const MemorySource source = proxy_ ? MemorySource{quiet_base(), true} : driver_bytes();
     const auto compare = [&](Range part, Grain grain) { shadow_->update(source, part, grain, runs); };
     // Equal bytes between two runs are stored with them, unless they may be the device's.
     const auto look_at = [&](Range idle) {
@@ -141,7 +160,7 @@ void Allocation::take_leftovers(std::vector<Range>& runs) {
     const size_t first = runs.size();
     std::vector<Range> changed;
     leftovers_.for_each_in(mapped_, [&](Range part) {
-        shadow_->update({proxy_->quiet_data(), true}, part, Grain::coarse, changed);
+        shadow_->update({quiet_base(), true}, part, Grain::coarse, changed);
         runs.push_back(part);
     });
     leftovers_.remove(mapped_);
@@ -178,7 +197,7 @@ void Allocation::fetch(Range range, bool bridge, std::vector<Range>& runs) {
     sync_cache<args::vkInvalidateMappedMemoryRanges>(range);
     if (proxy_) {
         for_each_grain(range, bridge ? Grain::coarse : Grain::words, [&](Range part, Grain grain) {
-            shadow_->update_beneath(proxy_->quiet_data(), driver_bytes(), part, grain, runs);
+            shadow_->update_beneath(quiet_base(), driver_bytes(), part, grain, runs);
         });
     } else {
         shadow_->update(driver_bytes(), range, Grain::coarse, runs);
@@ -189,7 +208,7 @@ void Allocation::fetch(Range range, bool bridge, std::vector<Range>& runs) {
 
 void Allocation::show(Range run) {
     if (proxy_ && !run.empty())
-        std::memcpy(proxy_->quiet_data() + run.begin, shadow_->data() + run.begin, run.size());
+        std::memcpy(quiet_base() + run.begin, shadow_->data() + run.begin, run.size());
 }
 
 void Allocation::catch_up(Range range) {

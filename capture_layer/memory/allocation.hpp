@@ -8,8 +8,10 @@
 // host's bytes go to the driver and into the trace; the device's go to the proxy. The driver's mapping is
 // read only where the device may have written, so it may be uncached.
 //
-// Memory that others can reach too (imported, exported or placed) is mapped directly, and only has the
+// The proxy of a placed mapping lies at the address that the program chose, and the driver's mapping
+// anywhere. Memory that others can reach too (imported or exported) is mapped directly, and only has the
 // shadow. Ranges that running work writes are then left alone, and taken for the device's when it ends.
+// Imported host memory counts as mapped for as long as it lives, since the program uses its own pointer.
 #pragma once
 
 #include <vulkan/vulkan_core.h>
@@ -49,12 +51,20 @@ class Allocation {
     bool has_proxy() const { return proxy_.has_value(); }
     const uint8_t* shadow() const { return shadow_->data(); }
 
-    // Before the driver maps it: decides on a proxy, and gets the memory. Throws std::system_error.
-    void prepare_map(bool placed);
+    bool is_host_import() const { return host_import_; }
+    // The addresses at which the program sees the mapped part of a range.
+    Range addresses_of(Range range) const;
+
+    // Before the driver maps it: decides on a proxy, and gets the memory. `place` is the address that the
+    // program has chosen for the range, or null. Throws std::system_error.
+    void prepare_map(Range range, void* place);
+    // In place of a mapping, for memory that is made of the program's own pages.
+    void import_pages(void* pointer);
     // `base` is where offset 0 is in the driver's mapping, which beneath a proxy covers the whole allocation.
     // Returns the program's pointer to the range.
     void* map(Range range, uint8_t* base);
-    void unmap();
+    // With `reserve`, the addresses that the program had are left to it.
+    void unmap(bool reserve = false);
     // Buffers that were bound to it may keep the object alive.
     void free();
 
@@ -91,6 +101,9 @@ class Allocation {
     bool doubted = false;
 
   private:
+    // The addresses of offset 0, as the program sees it and as the layer sees the proxy.
+    uint8_t* program_base() const { return proxy_ ? proxy_->data() - proxied_.begin : driver_base_; }
+    uint8_t* quiet_base() const { return proxy_->quiet_data() - proxied_.begin; }
     MemorySource driver_bytes() const;
     void watch_directly();
     void gather_suspects(Range range);
@@ -105,12 +118,16 @@ class Allocation {
     uint64_t size_;
     VkMemoryPropertyFlags flags_;
     bool external_;
+    bool host_import_ = false;
 
     Range mapped_;
     uint8_t* driver_base_ = nullptr;
-    // Both last until the memory is freed, so that mapping it again costs nothing.
+    // Both last until the memory is freed, so that mapping it again costs nothing. But a proxy ends with its
+    // mapping if the addresses are the program's, and one that is placed covers only the mapped range.
     std::optional<os::WatchedMemory> proxy_;
     std::optional<Shadow> shadow_;
+    Range proxied_;
+    bool placed_ = false;
     // Of a direct mapping: its kind, and the pages whose writes the kernel reports.
     std::optional<os::MappingKind> kind_;
     Range watched_;

@@ -1,5 +1,6 @@
 #include "capture_layer/memory/mapped_memory.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <cstring>
 
@@ -77,6 +78,21 @@ void MappedMemory::add(VkDeviceMemory handle, uint32_t type, uint64_t size, bool
         context_, handle, size, context_.device.memory.memoryTypes[type].propertyFlags, external);
 }
 
+void MappedMemory::import_pages(VkDeviceMemory handle, uint32_t type, uint64_t size,
+                                const VkImportMemoryHostPointerInfoEXT& import) {
+    VkMemoryPropertyFlags flags = context_.device.memory.memoryTypes[type].propertyFlags;
+    // What cannot be mapped cannot be flushed either.
+    if ((flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0) flags |= VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+    if (import.handleType == VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT)
+        flags |= VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+    remove(handle);
+    const auto allocation = std::make_shared<Allocation>(context_, handle, size, flags, true);
+    allocation->import_pages(import.pHostPointer);
+    allocations_[handle] = allocation;
+    mapped_.push_back(allocation.get());
+    has_host_imports_ = true;
+}
+
 void MappedMemory::remove(VkDeviceMemory handle) {
     const auto found = allocations_.extract(handle);
     if (!found) return;
@@ -94,9 +110,16 @@ void* MappedMemory::map(Allocation& allocation, Range range, uint8_t* base) {
     return allocation.map(range, base);
 }
 
-void MappedMemory::unmap(Allocation& allocation) {
+void MappedMemory::unmap(Allocation& allocation, bool reserve) {
     if (!allocation.mapped().empty()) std::erase(mapped_, &allocation);
-    allocation.unmap();
+    allocation.unmap(reserve);
+}
+
+bool MappedMemory::shares_pages(const Allocation& allocation, Range range) const {
+    const Range addresses = allocation.addresses_of(range);
+    return has_host_imports_ && std::any_of(mapped_.begin(), mapped_.end(), [&](const Allocation* other) {
+               return other != &allocation && other->addresses_of(other->whole()).overlaps(addresses);
+           });
 }
 
 void MappedMemory::take(Allocation& allocation, Range range, const std::vector<MemoryWrite>& busy,

@@ -49,13 +49,18 @@ class MappedMemory {
     // zeros. This makes it zeros too, without reading it.
     void clear(VkDeviceMemory handle, uint32_t type, uint64_t size);
     void add(VkDeviceMemory handle, uint32_t type, uint64_t size, bool external);
+    // Of any memory type.
+    void import_pages(VkDeviceMemory handle, uint32_t type, uint64_t size,
+                      const VkImportMemoryHostPointerInfoEXT& import);
     void remove(VkDeviceMemory handle);
-    // Null unless it is host-visible.
+    // Null unless the host can see it.
     std::shared_ptr<Allocation> find(VkDeviceMemory handle) const;
 
     // As Allocation::map().
     void* map(Allocation& allocation, Range range, uint8_t* base);
-    void unmap(Allocation& allocation);
+    void unmap(Allocation& allocation, bool reserve = false);
+    // Whether the program sees bytes of the range in another allocation too, as imports of host memory allow.
+    bool shares_pages(const Allocation& allocation, Range range) const;
 
     // Hands the host's writes to coherent memory to the driver, and stores them. `busy` is what running work
     // writes in direct mappings.
@@ -85,6 +90,7 @@ class MappedMemory {
     std::unordered_map<VkDeviceMemory, std::shared_ptr<Allocation>> allocations_;
     // In the order of mapping, so that two runs give one trace.
     std::vector<Allocation*> mapped_;
+    bool has_host_imports_ = false;
 };
 
 }  // namespace vkreplay::layer

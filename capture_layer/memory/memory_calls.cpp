@@ -1,5 +1,6 @@
 // The calls that allocate, map and bind memory, and that make buffers and images.
 #include "capture_layer/hooks.hpp"
+#include "common/vulkan/external_handles.hpp"
 #include "common/vulkan/resources.hpp"
 #include "format/schema/chain.hpp"
 
@@ -7,59 +8,113 @@ namespace vkreplay::layer {
 
 namespace {
 
-bool is_imported(const VkMemoryAllocateInfo& info) {
-    const auto* file =
-        find_link<VkImportMemoryFdInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
-    const auto* pointer = find_link<VkImportMemoryHostPointerInfoEXT>(
-        info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
-    return (file != nullptr && file->handleType != 0) || (pointer != nullptr && pointer->handleType != 0);
-}
-
 void allocated(Invocation& call, const args::vkAllocateMemory& arguments) {
     Device& device = *call.device;
     const VkMemoryAllocateInfo& info = *arguments.pAllocateInfo;
     const uint32_t type = info.memoryTypeIndex;
-    if (type >= device.access.memory.memoryTypeCount ||
-        (device.access.memory.memoryTypes[type].propertyFlags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0)
+    if (type >= device.access.memory.memoryTypeCount) return;
+    const auto* pages = find_link<VkImportMemoryHostPointerInfoEXT>(
+        info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+    if (pages != nullptr && pages->handleType != 0) {
+        const std::lock_guard lock(device.mutex);
+        return device.memory.import_pages(*arguments.pMemory, type, info.allocationSize, *pages);
+    }
+    if ((device.access.memory.memoryTypes[type].propertyFlags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0)
         return;
+    const bool imported = find_memory_import(info) != nullptr;
     const auto* exported =
         find_link<VkExportMemoryAllocateInfo>(info.pNext, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
     const auto* dedicated = find_link<VkMemoryDedicatedAllocateInfo>(
         info.pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
     const std::lock_guard lock(device.mutex);
-    if (!is_imported(info) && (dedicated == nullptr || !device.writes.is_opaque(dedicated->image)))
+    if (!imported && (dedicated == nullptr || !device.writes.is_opaque(dedicated->image)))
         device.memory.clear(*arguments.pMemory, type, info.allocationSize);
     device.memory.add(*arguments.pMemory, type, info.allocationSize,
-                      is_imported(info) || (exported != nullptr && exported->handleTypes != 0));
+                      imported || (exported != nullptr && exported->handleTypes != 0));
 }
 
-// `forward(offset, size)` asks the driver for a range, and returns its result. Beneath a proxy that is the
-// whole allocation, so that any atom of it can be flushed.
-template <class Forward>
-void map_memory(Invocation& call, VkDeviceMemory memory, uint64_t offset, uint64_t size, bool placed,
-                void** pointer, const Forward& forward) {
+void forward_whole_map(Invocation& call, args::vkMapMemory& arguments, uint64_t size) {
+    args::vkMapMemory changed = arguments;
+    changed.offset = 0;
+    changed.size = size;
+    call.forward(&changed);
+    arguments.result = changed.result;
+}
+
+#ifdef VK_KHR_map_memory2
+// The only flag, and the only link, place the mapping.
+void forward_whole_map(Invocation& call, args::vkMapMemory2KHR& arguments, uint64_t size) {
+    const VkMemoryMapInfoKHR info{.sType = VK_STRUCTURE_TYPE_MEMORY_MAP_INFO_KHR,
+                                  .memory = arguments.pMemoryMapInfo->memory,
+                                  .size = size};
+    args::vkMapMemory2KHR changed = arguments;
+    changed.pMemoryMapInfo = &info;
+    call.forward(&changed);
+    arguments.result = changed.result;
+}
+#endif
+
+// `place` is the address that the program has chosen, or null. Beneath a proxy the driver maps the whole
+// allocation, so that any atom of it can be flushed.
+template <class Args>
+void map_memory(Invocation& call, Args& arguments, VkDeviceMemory memory, Range range, void* place) {
     Device& device = *call.device;
     const std::lock_guard lock(device.mutex);
     const auto allocation = device.memory.find(memory);
-    const Range range = allocation ? Range::sized(offset, size) & allocation->whole() : Range();
+    if (!allocation || allocation->is_host_import()) return;
+    range = range & allocation->whole();
     if (range.empty()) return;
     device.memory.unmap(*allocation);
     device.flights.settle_finished(*call.thread);
-    allocation->prepare_map(placed);
+    allocation->prepare_map(range, place);
     const bool whole = allocation->has_proxy();
-    if (forward(whole ? 0 : offset, whole ? allocation->whole().end : size) != VK_SUCCESS) return;
-    *pointer = device.memory.map(*allocation, range, static_cast<uint8_t*>(*pointer) - (whole ? 0 : offset));
+    whole ? forward_whole_map(call, arguments, allocation->whole().end) : call.forward();
+    if (arguments.result != VK_SUCCESS) return allocation->unmap(place != nullptr);
+    *arguments.ppData = device.memory.map(
+        *allocation, range, static_cast<uint8_t*>(*arguments.ppData) - (whole ? 0 : range.begin));
     device.flights.show_unfinished(*call.thread, allocation.get(), range);
     device.flights.watch_markers();
 }
 
-void unmapping(Invocation& call, VkDeviceMemory memory) {
+void unmapping(Invocation& call, VkDeviceMemory memory, bool reserve) {
     const std::lock_guard lock(call.device->mutex);
     const auto allocation = call.device->memory.find(memory);
     if (!allocation) return;
     call.device->flights.publish(*call.thread, *allocation, allocation->whole());
-    call.device->memory.unmap(*allocation);
+    if (allocation->has_proxy()) call.kept = allocation;
+    if (!allocation->is_host_import()) call.device->memory.unmap(*allocation, reserve);
 }
+
+#ifdef VK_KHR_map_memory2
+void* chosen_place([[maybe_unused]] const VkMemoryMapInfoKHR& info) {
+#ifdef VK_EXT_map_memory_placed
+    const auto* placed =
+        find_link<VkMemoryMapPlacedInfoEXT>(info.pNext, VK_STRUCTURE_TYPE_MEMORY_MAP_PLACED_INFO_EXT);
+    if (placed != nullptr && (info.flags & VK_MEMORY_MAP_PLACED_BIT_EXT) != 0) return placed->pPlacedAddress;
+#endif
+    return nullptr;
+}
+
+void add_map2_hooks(Hooks& hooks) {
+    hooks.forward.add<args::vkMapMemory2KHR>([](Invocation& call, auto& arguments) {
+        const VkMemoryMapInfoKHR& info = *arguments.pMemoryMapInfo;
+        map_memory(call, arguments, info.memory, Range::sized(info.offset, info.size), chosen_place(info));
+    });
+    // The only flag keeps the addresses reserved. The driver's own mapping beneath a proxy must not be.
+    hooks.before.add<args::vkUnmapMemory2KHR>([](Invocation& call, auto& arguments) {
+        unmapping(call, arguments.pMemoryUnmapInfo->memory, arguments.pMemoryUnmapInfo->flags != 0);
+    });
+    hooks.forward.add<args::vkUnmapMemory2KHR>([](Invocation& call, auto& arguments) {
+        if (!call.kept) return;
+        VkMemoryUnmapInfoKHR info = *arguments.pMemoryUnmapInfo;
+        info.flags = 0;
+        args::vkUnmapMemory2KHR changed = arguments;
+        changed.pMemoryUnmapInfo = &info;
+        call.forward(&changed);
+        arguments.result = changed.result;
+    });
+}
+#endif
 
 void bound(Invocation& call, bool is_image, uint64_t handle, VkDeviceMemory memory, uint64_t offset) {
     const std::lock_guard lock(call.device->mutex);
@@ -148,32 +203,13 @@ void add_memory_hooks(Hooks& hooks) {
         call.device->memory.remove(arguments.memory);
     });
     hooks.forward.add<args::vkMapMemory>([](Invocation& call, auto& arguments) {
-        map_memory(call, arguments.memory, arguments.offset, arguments.size, false, arguments.ppData,
-                   [&](uint64_t offset, uint64_t size) {
-                       args::vkMapMemory changed = arguments;
-                       changed.offset = offset;
-                       changed.size = size;
-                       call.forward(&changed);
-                       return arguments.result = changed.result;
-                   });
+        map_memory(call, arguments, arguments.memory, Range::sized(arguments.offset, arguments.size),
+                   nullptr);
     });
     hooks.before.add<args::vkUnmapMemory>(
-        [](Invocation& call, auto& arguments) { unmapping(call, arguments.memory); });
+        [](Invocation& call, auto& arguments) { unmapping(call, arguments.memory, false); });
 #ifdef VK_KHR_map_memory2
-    hooks.forward.add<args::vkMapMemory2KHR>([](Invocation& call, auto& arguments) {
-        auto info = *arguments.pMemoryMapInfo;
-        // The only flag asks for an address of the program's choice.
-        map_memory(call, info.memory, info.offset, info.size, info.flags != 0, arguments.ppData,
-                   [&](uint64_t offset, uint64_t size) {
-                       info.offset = offset;
-                       info.size = size;
-                       args::vkMapMemory2KHR changed{arguments.device, &info, arguments.ppData};
-                       call.forward(&changed);
-                       return arguments.result = changed.result;
-                   });
-    });
-    hooks.before.add<args::vkUnmapMemory2KHR>(
-        [](Invocation& call, auto& arguments) { unmapping(call, arguments.pMemoryUnmapInfo->memory); });
+    add_map2_hooks(hooks);
 #endif
     hooks.before.add<args::vkFlushMappedMemoryRanges>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);

@@ -146,10 +146,10 @@ void Shadow::update_beneath(const uint8_t* proxy, MemorySource source, Range ran
     });
 }
 
-void Shadow::copy_into(uint8_t* zeros) const {
-    for_each_aligned({0, bytes_.size()}, block_size, [&](Range block) {
+void Shadow::copy_into(uint8_t* base, Range range) const {
+    for_each_aligned(range, block_size, [&](Range block) {
         if (written_[block.begin / block_size])
-            std::memcpy(zeros + block.begin, data() + block.begin, block.size());
+            std::memcpy(base + block.begin, data() + block.begin, block.size());
     });
 }
 

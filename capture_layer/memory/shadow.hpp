@@ -39,8 +39,8 @@ class Shadow {
     // only have written them later.
     void update_beneath(const uint8_t* proxy, MemorySource source, Range range, Grain grain,
                         std::vector<Range>& changed);
-    // `zeros` is as large as the shadow.
-    void copy_into(uint8_t* zeros) const;
+    // `base` is the address of offset 0, and holds zeros in the range.
+    void copy_into(uint8_t* base, Range range) const;
 
   private:
     template <class Visit>

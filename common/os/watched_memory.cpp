@@ -7,46 +7,51 @@
 
 namespace vkreplay::os {
 
-namespace {
-
-// In small pages, since a huge one would be reported, and take memory, as a whole.
-uint8_t* map_small_pages(size_t size, int sharing) {
-    void* bytes =
-        ::mmap(nullptr, size, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (bytes == MAP_FAILED) throw_errno("cannot map memory");
-    ::madvise(bytes, size, MADV_NOHUGEPAGE);
-    return static_cast<uint8_t*>(bytes);
-}
-
-}  // namespace
-
-WatchedMemory::WatchedMemory(PageWatcher& watcher, size_t size, Method best)
-    : watcher_(watcher), size_(align_up(size, page_size())), method_(best) {
-    if (best != Method::unmapping) data_ = quiet_data_ = map_small_pages(size_, MAP_PRIVATE);
+WatchedMemory::WatchedMemory(PageWatcher& watcher, size_t size, Method best, void* place)
+    : watcher_(watcher),
+      size_(align_up(size, page_size())),
+      method_(best),
+      data_(static_cast<uint8_t*>(place)),
+      quiet_data_(data_) {
+    if (best != Method::unmapping) map_small_pages(MAP_PRIVATE);
     if (best == Method::touched || best == Method::none) return;
     if (best == Method::write_protection &&
         watcher.protect(Range::sized(reinterpret_cast<uint64_t>(data_), size_)))
         return;
-    release();
     method_ = Method::unmapping;
     if (!may_swap() && map_twice()) return;
-    release();
     method_ = Method::touched;
-    data_ = quiet_data_ = map_small_pages(size_, MAP_PRIVATE);
+    map_small_pages(MAP_PRIVATE);
 }
 
 WatchedMemory::~WatchedMemory() {
-    release();
+    if (quiet_data_ != data_) ::munmap(quiet_data_, size_);
+    if (reserved_.empty()) {
+        ::munmap(data_, size_);
+        return;
+    }
+    const size_t before = reserved_.begin - reinterpret_cast<uint64_t>(data_);
+    const size_t end = before + reserved_.size();
+    // If this fails the pages stay as they are, and so are still reserved.
+    (void)::mmap(data_ + before, reserved_.size(), PROT_NONE,
+                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1, 0);
+    if (before != 0) ::munmap(data_, before);
+    if (end != size_) ::munmap(data_ + end, size_ - end);
 }
 
-void WatchedMemory::release() {
+// Over the last attempt, so that no other thread can take the address in between. A huge page would be
+// reported, and take memory, as a whole.
+void WatchedMemory::map_small_pages(int sharing) {
     if (quiet_data_ != data_) ::munmap(quiet_data_, size_);
-    if (data_ != nullptr) ::munmap(data_, size_);
-    data_ = quiet_data_ = nullptr;
+    void* bytes = ::mmap(data_, size_, PROT_READ | PROT_WRITE,
+                         sharing | MAP_ANONYMOUS | MAP_NORESERVE | (data_ != nullptr ? MAP_FIXED : 0), -1, 0);
+    if (bytes == MAP_FAILED) throw_errno("cannot map memory");
+    ::madvise(bytes, size_, MADV_NOHUGEPAGE);
+    data_ = quiet_data_ = static_cast<uint8_t*>(bytes);
 }
 
 bool WatchedMemory::map_twice() {
-    data_ = quiet_data_ = map_small_pages(size_, MAP_SHARED);
+    map_small_pages(MAP_SHARED);
     // With no old size, this makes a second mapping of the same pages.
     void* second = ::mremap(data_, 0, size_, MREMAP_MAYMOVE);
     if (second == MAP_FAILED) return false;

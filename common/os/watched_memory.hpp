@@ -26,8 +26,9 @@ class WatchedMemory {
         none,
     };
 
-    // Takes `best`, or the next method that the system allows. Throws std::system_error.
-    WatchedMemory(PageWatcher& watcher, size_t size, Method best);
+    // Takes `best`, or the next method that the system allows. Unless `place` is null, data() is there, in
+    // place of whatever was mapped. Throws std::system_error.
+    WatchedMemory(PageWatcher& watcher, size_t size, Method best, void* place = nullptr);
     WatchedMemory(const WatchedMemory&) = delete;
     WatchedMemory& operator=(const WatchedMemory&) = delete;
     ~WatchedMemory();
@@ -40,16 +41,19 @@ class WatchedMemory {
     // `pages` and what is appended are addresses in data(). A write that runs meanwhile is either in the
     // bytes when this returns, or reported by the next call.
     void take_written(Range pages, std::vector<Range>& written);
+    // When the memory is destroyed, these addresses of data() stay reserved, with nothing behind them.
+    void keep_reserved(Range pages) { reserved_ = pages; }
 
   private:
+    void map_small_pages(int sharing);
     bool map_twice();
-    void release();
 
     PageWatcher& watcher_;
     size_t size_;
     Method method_;
     uint8_t* data_ = nullptr;
     uint8_t* quiet_data_ = nullptr;
+    Range reserved_;
 };
 
 }  // namespace vkreplay::os

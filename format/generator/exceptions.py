@@ -166,8 +166,7 @@ _OPAQUE = "puts driver-specific data where a replay cannot translate it"
 _ADDRESSED = "writes memory in ways that the layer cannot tell from host writes"
 
 HIDDEN = {
-    _SHARING: """
-        VK_EXT_external_memory_host VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma""",
+    _SHARING: "VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma",
     _OPAQUE: """
         VK_EXT_descriptor_buffer VK_EXT_descriptor_heap VK_EXT_device_generated_commands VK_EXT_opacity_micromap
         VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary VK_KHR_ray_tracing_pipeline
@@ -175,7 +174,7 @@ HIDDEN = {
         VK_NV_device_generated_commands VK_NV_partitioned_acceleration_structure VK_NV_ray_tracing
         VK_VALVE_descriptor_set_host_mapping""",
     _ADDRESSED: """
-        VK_AMD_gpa_interface VK_ARM_performance_counters_by_region VK_ARM_tensors VK_EXT_map_memory_placed
+        VK_AMD_gpa_interface VK_ARM_performance_counters_by_region VK_ARM_tensors
         VK_EXT_memory_decompression VK_KHR_copy_memory_indirect VK_KHR_device_address_commands
         VK_NV_cooperative_vector VK_NV_copy_memory_indirect VK_NV_memory_decompression
         VK_QCOM_tile_memory_heap""",

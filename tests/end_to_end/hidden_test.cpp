@@ -3,6 +3,7 @@
 
 #include "tests/end_to_end/support/build.hpp"
 #include "tests/end_to_end/support/pipeline.hpp"
+#include "tests/end_to_end/support/test_layers.hpp"
 
 namespace {
 
@@ -10,7 +11,11 @@ using namespace support;
 
 class Hidden : public PipelineTest {
   protected:
-    static constexpr const char* host_memory = "VK_EXT_external_memory_host";
+    static constexpr const char* rdma = "VK_NV_external_memory_rdma";
+
+    static Environment with_rdma(Driver driver, unsigned layers = 0) {
+        return with_test_layer(on(driver, layers), "sharing");
+    }
 
     // Null if it is not listed.
     static Json listed(const Json& report, const std::string& name) {
@@ -31,38 +36,39 @@ class Hidden : public PipelineTest {
 };
 
 TEST_F(Hidden, IsLeftUnsaidForAProgramThatSucceedsButIsInItsTrace) {
-    const Outcome outcome = capture(trace, {example_path}, on(lavapipe));
+    const Outcome outcome = capture(trace, {example_path}, with_rdma(lavapipe));
     ASSERT_EQ(outcome.status, 0) << outcome;
     EXPECT_FALSE(contains(outcome.err, "hid")) << outcome;
     for (const char* subcommand : {"info", "coverage"}) {
         const Outcome text = vkreplay({subcommand, trace});
-        EXPECT_TRUE(contains(text.out, host_memory) && contains(text.out, "shares memory")) << text;
+        EXPECT_TRUE(contains(text.out, rdma) && contains(text.out, "shares memory")) << text;
         const Json report = Json::parse(vkreplay({subcommand, "--json", trace}).out);
-        EXPECT_EQ(listed(report, host_memory).at("requested"), false) << report;
+        EXPECT_EQ(listed(report, rdma).at("requested"), false) << report;
         EXPECT_TRUE(listed(report, "VK_KHR_external_memory_fd").is_null()) << report;
     }
-    const Json of_device = Json::parse(vkreplay({"coverage", "--json", "--device", "0"}, on(lavapipe)).out);
+    const Json of_device =
+        Json::parse(vkreplay({"coverage", "--json", "--device", "0"}, with_rdma(lavapipe)).out);
     EXPECT_EQ(of_device.at("hidden"), info(trace).at("hidden"));
 }
 
 TEST_F(Hidden, IsSaidBrieflyWhenTheProgramFails) {
     const Outcome outcome =
-        capture(trace, {scenes_path, "insists_on_hidden_extension"}, on(scenes::current_lavapipe));
+        capture(trace, {scenes_path, "insists_on_hidden_extension"}, with_rdma(scenes::current_lavapipe));
     EXPECT_EQ(outcome.status, 1) << outcome;
     EXPECT_TRUE(contains(outcome.err, "failed, perhaps because capture hid")) << outcome;
-    EXPECT_TRUE(contains(outcome.err, host_memory + std::string(", which the program asked for: it shares")))
+    EXPECT_TRUE(contains(outcome.err, rdma + std::string(", which the program asked for: it shares")))
         << outcome;
     EXPECT_TRUE(contains(outcome.err, "VK_EXT_descriptor_buffer")) << outcome;
     EXPECT_LE(std::count(outcome.err.begin(), outcome.err.end(), '\n'), 15) << outcome;
 }
 
 TEST_F(Hidden, IsSaidWhenTheProgramAsksAndFallsBack) {
-    const Outcome outcome =
-        capture(trace, {scenes_path, "falls_back_from_hidden_extension"}, on(lavapipe, validation_layer));
+    const Outcome outcome = capture(trace, {scenes_path, "falls_back_from_hidden_extension"},
+                                    with_rdma(lavapipe, validation_layer));
     EXPECT_EQ(outcome.status, 0) << outcome;
     EXPECT_FALSE(has_validation_error(outcome)) << outcome;
-    EXPECT_TRUE(contains(outcome.err, std::string("asks for the extension ") + host_memory)) << outcome;
-    EXPECT_EQ(listed(info(trace), host_memory).at("requested"), true);
+    EXPECT_TRUE(contains(outcome.err, std::string("asks for the extension ") + rdma)) << outcome;
+    EXPECT_EQ(listed(info(trace), rdma).at("requested"), true);
 }
 
 TEST_F(Hidden, NamesTheChosenProfile) {
@@ -102,7 +108,8 @@ TEST_F(Hidden, TheProfileOfRadvIsTaken) {
 
 TEST_F(Hidden, ShowsInATraceFromBeforeTheNotes) {
     const Json report = info(std::string(source_folder) + "/tests/golden/example.vkcap");
-    EXPECT_TRUE(contains(listed(report, host_memory).at("reason").get<std::string>(), "shares memory"))
+    EXPECT_TRUE(contains(listed(report, "VK_EXT_external_memory_host").at("reason").get<std::string>(),
+                         "not recorded by, the vkcapture that made the trace"))
         << report;
     EXPECT_FALSE(listed(report, "VK_KHR_external_memory_fd").is_null()) << report;
     EXPECT_TRUE(listed(report, "VK_EXT_transform_feedback").is_null()) << report;

@@ -132,8 +132,8 @@ TEST_F(Inspecting, CoverageGivesAReasonForEachHiddenExtension) {
         EXPECT_EQ(extension.at("status") == "hidden", !extension.value("reason", "").empty()) << extension;
     }
     EXPECT_EQ(statuses["VK_EXT_transform_feedback"], "recorded");
-    EXPECT_EQ(statuses["VK_EXT_external_memory_host"], "hidden");
-    const Outcome text = vkreplay({"coverage", "memory_host"});
+    EXPECT_EQ(statuses["VK_NV_external_memory_rdma"], "hidden");
+    const Outcome text = vkreplay({"coverage", "memory_rdma"});
     EXPECT_TRUE(contains(text.out, "Hidden: shares memory") && !contains(text.out, "transform_feedback"))
         << text;
 }

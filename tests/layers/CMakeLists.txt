@@ -19,6 +19,7 @@ endfunction()
 
 add_test_layer(faulty "Plays a faulty driver" faulty.cpp faulty_devices.cpp faulty_queries.cpp faulty_reads.cpp)
 add_test_layer(sharing "Shares memory and signals as a real GPU does" sharing_memory.cpp sharing_sync.cpp)
+add_test_layer(placing "Offers placed mappings" placing.cpp)
 add_test_layer(discrete "Poses as a discrete GPU" discrete_addresses.cpp
   discrete_device.cpp discrete_mappings.cpp discrete_memory.cpp discrete_queues.cpp discrete_timestamps.cpp)
 # Each of its files has a State and hooks of its own, under the same names.

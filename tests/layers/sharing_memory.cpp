@@ -38,7 +38,8 @@ VkResult list_extensions(VkPhysicalDevice device, const char* layer_name, uint32
     std::erase_if(all, [](const auto& extension) { return is_added(extension.extensionName); });
     for (const std::string_view name : added_extensions)
         name.copy(all.emplace_back(VkExtensionProperties{{}, 1}).extensionName, name.size());
-    // So that there is always one that a build cannot know.
+    // So that there is always one that capture hides, and one that a build cannot know.
+    all.push_back({VK_NV_EXTERNAL_MEMORY_RDMA_EXTENSION_NAME, 1});
     all.push_back({"VK_TEST_from_the_future", 1});
     *count = extensions ? std::min<uint32_t>(*count, all.size()) : all.size();
     if (extensions) std::copy_n(all.begin(), *count, extensions);

@@ -15,4 +15,4 @@ target_link_libraries(scenes PRIVATE scene_catalogue)
 
 add_executable(frames frames.cpp)
 target_link_libraries(frames PRIVATE scene_catalogue)
-add_dependencies(scenes sharing_layer)
+add_dependencies(scenes placing_layer without_userfaultfd sharing_layer)

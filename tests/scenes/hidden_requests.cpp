@@ -7,7 +7,7 @@ namespace scenes {
 namespace {
 
 void insists_on_hidden_extension() {
-    const Stage stage({.extensions = {"VK_EXT_external_memory_host"}});
+    const Stage stage({.extensions = {"VK_NV_external_memory_rdma"}});
 }
 
 void falls_back_from_hidden_extension() try {
