@@ -43,8 +43,9 @@ class Builder final : ModelObserver {
   public:
     explicit Builder(Graph& graph) : graph_(graph), model_(*this, tracked_for_slicing) {}
 
-    void apply(const Call& call) {
+    void apply(const Call& call, GraphWatcher* watcher) {
         context_.call = &call;
+        if (watcher != nullptr) watcher->before(context_, contents_);
         context_.node = graph_.add(usual_kind(call));
         graph_.spend(1);
         graph_.entries.push_back(context_.node);
@@ -100,11 +101,11 @@ class Builder final : ModelObserver {
 
 }  // namespace
 
-Graph build_graph(const std::string& path) {
+Graph build_graph(const std::string& path, GraphWatcher* watcher) {
     Graph graph;
     TraceReader reader(path);
     const auto builder = std::make_unique<Builder>(graph);
-    while (const Call* call = reader.next()) builder->apply(*call);
+    while (const Call* call = reader.next()) builder->apply(*call, watcher);
     builder->finish();
     graph.warning = reader.warning();
     return graph;

@@ -164,17 +164,61 @@ void Contents::collect_values(const ResourceAccess& access, Dependencies& depend
         addressable_copies_.clear();
         return addressed_.collect_contents(dependencies);
     }
-    for_each_place(access, [&](const Place& place) {
-        Store& store = collect_from(place);
-        store.contents.collect(context_.graph, place.range, dependencies);
-        if (!store.copies.empty()) {
-            store.copies.for_each(place.range, [&](Range, Node copy) { feeding_copies_.insert(copy); });
-            store.copies.replace(place.range, no_node);
-        }
-        if (!addressed_.reaches(place.store)) return;
-        addressed_.collect_stores(place.store, place.range, dependencies);
-        collected_addressed_.insert(place.store);
+    for_each_place(access, [&](const Place& place) { collect_values(place, dependencies); });
+}
+
+void Contents::collect_values(const Place& place, Dependencies& dependencies) {
+    Store& store = collect_from(place);
+    store.contents.collect(context_.graph, place.range, dependencies);
+    if (!store.copies.empty()) {
+        store.copies.for_each(place.range, [&](Range, Node copy) { feeding_copies_.insert(copy); });
+        store.copies.replace(place.range, no_node);
+    }
+    if (!addressed_.reaches(place.store)) return;
+    addressed_.collect_stores(place.store, place.range, dependencies);
+    collected_addressed_.insert(place.store);
+}
+
+// The host is no work that a copy of query results could feed, so this leaves those alone.
+CallIndex Contents::read_memory(Node reader, ObjectId memory, Range range) {
+    Graph& graph = context_.graph;
+    scratch_.clear();
+    if (addressed_.reaches(memory)) addressed_.collect_stores(memory, range, scratch_);
+    for_each_writer(memory, range, [&](Range, Node writer) { scratch_.push_back({Edge::value, writer}); });
+    graph.link(reader, scratch_);
+    CallIndex latest = no_call;
+    for (const Dependency& dependency : scratch_) {
+        const CallIndex submit = graph.submit_of(dependency.node);
+        if (submit != no_call && (latest == no_call || submit > latest)) latest = submit;
+    }
+    return latest;
+}
+
+void Contents::for_each_writer(ObjectId store, Range range,
+                               const std::function<void(Range, Node)>& visit) const {
+    if (const auto found = stores_.find(store); found != stores_.end())
+        found->second.contents.for_each(range, visit);
+}
+
+std::vector<std::pair<Range, VkImageLayout>> Contents::layouts_of(ObjectId id, VkImageAspectFlags aspect,
+                                                                  uint32_t level) const {
+    std::vector<std::pair<Range, VkImageLayout>> runs;
+    const ImageInfo* image = context_.objects().images.find(id);
+    const auto store = stores_.find(id);
+    if (image == nullptr || store == stores_.end()) return runs;
+    for_each_subresource_range(*image, {aspect, level, 1, 0, VK_REMAINING_ARRAY_LAYERS}, [&](Range all) {
+        store->second.layout_values.for_each(all, [&](Range part, Node value) {
+            const Range layers{part.begin - all.begin, part.end - all.begin};
+            const auto layout = static_cast<VkImageLayout>(value);
+            if (layout == VK_IMAGE_LAYOUT_UNDEFINED) return;
+            if (!runs.empty() && runs.back().first.end == layers.begin && runs.back().second == layout) {
+                runs.back().first.end = layers.end;
+            } else {
+                runs.emplace_back(layers, layout);
+            }
+        });
     });
+    return runs;
 }
 
 void Contents::read(Node reader, const ResourceAccess& access) {
@@ -249,14 +293,16 @@ void Contents::transition(Node node, Node writer, const Transition& transition, 
     for_each_place(access, [&](const Place& place) {
         if (place.is_image) write(writer, place, discards && !only_slices);
     });
-    if (transition.old_layout != transition.new_layout || transition.changes_owner) set_layout(node, access);
+    if (transition.old_layout != transition.new_layout || transition.changes_owner)
+        set_layout(node, access, transition.new_layout);
 }
 
-void Contents::set_layout(Node node, const ResourceAccess& access) {
+void Contents::set_layout(Node node, const ResourceAccess& access, VkImageLayout layout) {
     for_each_place(access, [&](const Place& place) {
         if (!place.is_image) return;
         Store& store = stores_[place.store];
         store.layouts.replace(place.range, node);
+        store.layout_values.replace(place.range, load<Node>(&layout));
         touch(store);
     });
 }

@@ -51,7 +51,15 @@ class Contents {
     // The new layout needs `node`, and the contents `writer`. With `discards`, what they were no longer
     // matters.
     void transition(Node node, Node writer, const Transition& transition, bool discards);
-    void set_layout(Node node, const ResourceAccess& access);
+    void set_layout(Node node, const ResourceAccess& access, VkImageLayout layout);
+
+    // Links `reader` to what a range of memory holds. Returns the latest submit that wrote there, or no_call.
+    CallIndex read_memory(Node reader, ObjectId memory, Range range);
+    // Calls `visit(part, writer)` for the bytes of an allocation, or the subresources of an image.
+    void for_each_writer(ObjectId store, Range range, const std::function<void(Range, Node)>& visit) const;
+    // The runs of layers that have a layout.
+    std::vector<std::pair<Range, VkImageLayout>> layouts_of(ObjectId image, VkImageAspectFlags aspect,
+                                                            uint32_t level) const;
 
     // Grows whenever something that has been collected since it was last written is written again. While it
     // stays, whatever has been collected is still right.
@@ -70,6 +78,8 @@ class Contents {
     struct Store {
         History contents{Edge::value};
         History layouts{Edge::validity};
+        // Holds a VkImageLayout in place of each node of `layouts`.
+        History layout_values{Edge::validity};
         // The copies of query results that nothing has read yet.
         History copies{Edge::value};
         bool collected = false;
@@ -88,6 +98,7 @@ class Contents {
     template <class Visit>
     void for_each_place(const ResourceAccess& access, const Visit& visit) const;
     Store& collect_from(const Place& place);
+    void collect_values(const Place& place, Dependencies& dependencies);
     void write(Node writer, const Place& place, bool overwrites);
     void touch(Store& store);
     void store_through_pointer(Node writer);

@@ -181,7 +181,7 @@ void Executions::begin_pass(const PassInstance& pass, Node instance) {
 // The automatic layout transitions, and the load operation.
 void Executions::load(const PassInstance& pass, const PassAttachment& attachment, Node instance) {
     for_each_layer_run(pass, attachment.view, pass.view_mask, [&](const ResourceAccess& access) {
-        if (attachment.changes_layout) contents_.set_layout(instance, access);
+        if (attachment.changes_layout) contents_.set_layout(instance, access, attachment.final_layout);
         if (attachment.starts_undefined) contents_.write(instance, with(access, overwriting));
     });
     if (attachment.starts_undefined || attachment.cleared == 0) return;

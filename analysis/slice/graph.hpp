@@ -127,6 +127,12 @@ class Graph {
         Node node;
         ObjectId resource;
     };
+    // A PresentedFrame or a DeviceWrite note, and the present or the latest submit that it shows the work of.
+    struct StoredContent {
+        Node note;
+        CallIndex call;
+        uint64_t checksum;
+    };
     struct Untraceable {
         CallIndex call;
         std::string command;
@@ -179,6 +185,8 @@ class Graph {
     // All buffers and images, also those that have been destroyed.
     std::unordered_map<ObjectId, Resource> resources;
     std::deque<Write> writes;
+    std::vector<StoredContent> stored_contents;
+    ObjectId last_id = ObjectId::null;
     // By barrier and image: the transitions that led to the layout it starts from.
     std::multimap<std::pair<Node, ObjectId>, Node> earlier_transitions;
     // The first call whose effects cannot be followed. All work after it depends on all that came before.
@@ -201,7 +209,17 @@ class Graph {
     uint64_t spent_ = 0;
 };
 
+struct Context;
+class Contents;
+
+// Sees what is known before each call and note.
+class GraphWatcher {
+  public:
+    virtual ~GraphWatcher() = default;
+    virtual void before(const Context& context, const Contents& contents) = 0;
+};
+
 // Throws BadTrace.
-Graph build_graph(const std::string& path);
+Graph build_graph(const std::string& path, GraphWatcher* watcher = nullptr);
 
 }  // namespace vkreplay::slice

@@ -25,6 +25,14 @@ HostMemory::HostMemory(const Context& context, Lifetimes& lifetimes, Contents& c
             }
         });
     on.add<args::HostWrite>([](HostMemory& self, auto& note) { self.write(note); });
+    on.add<args::DeviceWrite>([](HostMemory& self, auto& note) {
+        const Context& now = self.context_;
+        now.link(Edge::validity, self.mapping_of(note.memory));
+        now.follow_stalled_work();
+        const Range bytes = Range::sized(note.offset, note.length);
+        now.graph.stored_contents.push_back(
+            {now.node, self.contents_.read_memory(now.node, id_of(note.memory), bytes), note.checksum});
+    });
 #ifdef VK_EXT_host_image_copy
     on.add<args::vkCopyMemoryToImageEXT, args::vkCopyImageToMemoryEXT, args::vkCopyImageToImageEXT>(
         [](HostMemory& self, auto&) { self.copy_images(); });

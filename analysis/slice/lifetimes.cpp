@@ -1,5 +1,7 @@
 #include "analysis/slice/lifetimes.hpp"
 
+#include <algorithm>
+
 #include "analysis/slice/names.hpp"
 #include "format/schema/walk.hpp"
 
@@ -114,6 +116,7 @@ void Lifetimes::link_call() {
         Nodes& nodes = nodes_of(id);
         if (field.output && nodes.created == no_node) {
             nodes = {node, node};
+            context_.graph.last_id = std::max(context_.graph.last_id, id);
             const VkObjectType type = field.object_in(parent);
             if (is_resource(type)) context_.graph.resources[id] = {node, type == VK_OBJECT_TYPE_IMAGE};
             return;

@@ -119,16 +119,20 @@ void Queues::present(const args::vkQueuePresentKHR& call) {
     const VkPresentInfoKHR& info = *call.pPresentInfo;
     context_.set_kind(Kind::host_action);
     graph_.presents.push_back(context_.call->index);
+    Present& latest = presents_[context_.call->thread] = {context_.call->index};
     for (uint32_t i = 0;
          info.pSwapchains != nullptr && info.pImageIndices != nullptr && i < info.swapchainCount; ++i) {
         const uint32_t index = info.pImageIndices[i];
+        const Node shown = latest.shown.emplace_back(graph_.add(Kind::support));
         if (const auto acquire = acquires_.extract({id_of(info.pSwapchains[i]), index})) {
             context_.link(Edge::validity, acquire.mapped());
             graph_.link(acquire.mapped(), Edge::must_follow, context_.node);
         }
         const SwapchainInfo* swapchain = context_.objects().swapchains.find(id_of(info.pSwapchains[i]));
         if (swapchain == nullptr || index >= swapchain->images.size()) continue;
-        // No result depends on what the image shows, so it needs only its layout.
+        contents_.read(
+            shown, access_to(ResourceAccess::Target::image, swapchain->images[index], ResourceAccess::reads));
+        // Only a stored frame depends on what the image shows. The present needs just its layout.
         context_.link(Edge::validity, lifetimes_.ready(swapchain->images[index]));
         contents_.read(context_.node, access_to(ResourceAccess::Target::image, swapchain->images[index], 0));
     }
@@ -148,6 +152,13 @@ void Queues::add_swapchain_handlers() {
         self.acquire(info.swapchain, *call.pImageIndex, info.semaphore, info.fence);
     });
     handlers_.add<args::vkQueuePresentKHR>([](Queues& self, auto& call) { self.present(call); });
+    handlers_.add<args::PresentedFrame>([](Queues& self, auto& note) {
+        const Present& latest = self.presents_[self.context_.call->thread];
+        if (note.swapchainIndex >= latest.shown.size()) return;
+        self.context_.link(Edge::validity, self.context_.node_of(latest.call));
+        self.context_.link(Edge::value, latest.shown[note.swapchainIndex]);
+        self.graph_.stored_contents.push_back({self.context_.node, latest.call, note.checksum});
+    });
 }
 
 void Queues::add_wait_handlers() {

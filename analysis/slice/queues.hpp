@@ -54,6 +54,11 @@ class Queues {
         Node node = no_node;
         ObjectId object = ObjectId::null;
     };
+    struct Present {
+        CallIndex call = no_call;
+        // By swapchain: depends on what its image holds.
+        std::vector<Node> shown;
+    };
     using BatchKey = std::pair<CallIndex, uint32_t>;
 
     void add_submit_handlers();
@@ -95,6 +100,8 @@ class Queues {
     std::unordered_map<int, Export> exports_;
     // For a semaphore that has imported another's payload: that one.
     std::unordered_map<ObjectId, ObjectId> shared_;
+    // The latest of each thread.
+    std::unordered_map<ThreadId, Present> presents_;
     // By swapchain and image.
     std::map<std::pair<ObjectId, uint32_t>, Node> acquires_;
 };

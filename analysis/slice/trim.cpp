@@ -68,7 +68,7 @@ void keep_reads(Graph& graph, Range calls, std::vector<Node>& seeds, Edits& edit
     }
 }
 
-std::vector<Node> seeds_in(const Graph& graph, Range calls) {
+std::vector<Node> seeds_in(const Graph& graph, Range calls, bool earlier_results) {
     std::vector<Node> seeds;
     NodeSet seeded(graph.size());
     for (const Graph::Execution& execution : graph.executions) {
@@ -79,9 +79,12 @@ std::vector<Node> seeds_in(const Graph& graph, Range calls) {
         seed_execution(graph, execution, seeds);
     }
     for (CallIndex call = calls.begin; call < calls.end; ++call) {
-        const auto batches = graph.batches.find(call);
-        if (batches != graph.batches.end() || graph.kinds[graph.calls[call]] == Kind::host_action)
+        const bool acts = graph.kinds[graph.calls[call]] == Kind::host_action;
+        if (acts ? earlier_results || !graph.host_reads.contains(call) : graph.batches.contains(call))
             seeds.push_back(graph.calls[call]);
+    }
+    for (const Graph::StoredContent& content : graph.stored_contents) {
+        if (holds(calls, content.call)) seeds.push_back(content.note);
     }
     // The wait for the range's last work, so that the trace does not end with work in flight.
     for (const auto& [wait, submit] : graph.retirements) {
@@ -101,8 +104,8 @@ Trimmed trim(const std::string& source, const std::string& output, const TrimOpt
         trimmed.written = write_whole(source, edits, draft.file());
     } else {
         Graph graph = build_graph(source);
-        const Range calls = calls_in(graph, options);
-        std::vector<Node> seeds = seeds_in(graph, calls);
+        const Range calls = trimmed.calls = calls_in(graph, options);
+        std::vector<Node> seeds = seeds_in(graph, calls, options.earlier_results);
         keep_reads(graph, calls, seeds, edits);
         const NodeSet kept = select(graph, seeds).kept;
         trimmed.other_work = explain(graph, kept, calls);

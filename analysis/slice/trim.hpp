@@ -15,11 +15,15 @@ struct TrimOptions {
     uint64_t first = 1;
     uint64_t last = UINT64_MAX;
     bool strip_names = false;
+    // Keeps the reads in the range that get only results of earlier work, and so that work too.
+    bool earlier_results = true;
 };
 
 struct Trimmed {
     Written written;
     OtherWork other_work;
+    // The range, as calls of the source.
+    Range calls;
 };
 
 // An older file at `output` stays unless the new one is whole. Throws BadTrace and std::runtime_error.

@@ -26,6 +26,9 @@ class SliceWriter {
           edits_(edits),
           editor_(graph, kept, edits),
           writer_(target, uint64_t{0}) {
+        for (const Graph::StoredContent& content : graph.stored_contents) {
+            if (kept[content.note]) unwritten_.try_emplace(content.checksum);
+        }
         // A barrier in work that is left out may have ordered the work before it against the work after it.
         bool any_kept = false;
         bool barriers_lost = false;
@@ -101,6 +104,8 @@ class SliceWriter {
                 return;
             case Cmd::CopyResults: return add_copy_results(note.as<args::CopyResults>());
             case Cmd::HostWrite: return add_host_write(note.as<args::HostWrite>());
+            case Cmd::PresentedFrame: return add_content(note.as<args::PresentedFrame>());
+            case Cmd::DeviceWrite: return add_content(note.as<args::DeviceWrite>());
             case Cmd::BatchFinished:
                 if (!serials_.contains(note.as<args::BatchFinished>().serial)) return;
                 break;
@@ -132,6 +137,21 @@ class SliceWriter {
             write(&part);
             at += size;
         }
+    }
+
+    // Only the first note with a checksum has the data, so that moves on to the first which is kept.
+    template <class Note>
+    void add_content(Note note) {
+        const auto unwritten = unwritten_.find(note.checksum);
+        if (unwritten == unwritten_.end()) return is_kept() ? write(&note) : void();
+        std::vector<uint8_t>& data = unwritten->second;
+        const Bytes own = bytes_at(note.pData, note.size);
+        if (data.empty()) data.assign(own.begin(), own.end());
+        if (!is_kept()) return;
+        note.size = data.size();
+        note.pData = data.empty() ? nullptr : data.data();
+        write(&note);
+        if (!data.empty()) unwritten_.erase(unwritten);
     }
 
     void add_copy_results(args::CopyResults note) {
@@ -204,6 +224,8 @@ class SliceWriter {
     std::set<uint64_t> serials_;
     std::set<Node> fenced_;
     std::map<std::pair<uint64_t, uint32_t>, std::vector<uint32_t>> ordinals_;
+    // By checksum: stored contents that a kept note is still to be written with.
+    std::unordered_map<uint64_t, std::vector<uint8_t>> unwritten_;
     bool unfinished_ = false;
 };
 

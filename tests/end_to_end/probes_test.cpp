@@ -49,6 +49,12 @@ TEST_F(Probing, ShowsLabelsOfTheQueueOfEarlierSubmitsAndOfPrimaries) {
     EXPECT_EQ(lost_probe("labels_of_every_kind", 2).at("labels"), Json::array({"frame"}));
 }
 
+TEST_F(Probing, ShowsDebugMarkersAndTheirNames) {
+    const Json probe = lost_probe("debug_markers", 1, lavapipe, validation_layer);
+    EXPECT_EQ(probe.at("labels"), Json::array({"marked"}));
+    EXPECT_EQ(probe.at("pipeline_name"), "plain");
+}
+
 #ifdef VK_EXT_shader_object
 TEST_F(Probing, NamesTheShaderObjectThatTookThePlaceOfAPipeline) {
     EXPECT_EQ(lost_probe("named_shader_objects", 1, scenes::current_lavapipe).at("pipeline_name"), "corners");

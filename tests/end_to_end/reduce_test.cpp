@@ -233,34 +233,4 @@ TEST_F(Trimming, RefusesARangeThatIsNotThere) {
     EXPECT_EQ(vkreplay({"trim", trace, "-o", trace, "--strip-names"}).status, 2);
 }
 
-class TrimmedScene : public Slicing, public testing::WithParamInterface<std::string> {};
-
-std::vector<std::string> scenes_to_trim() {
-    std::vector<std::string> names;
-    for (const Scene& scene : catalogue()) {
-        const bool plain =
-            scene.traces == 1 && scene.unvalidated == nullptr && !scene.needs_display && !scene.has_gap;
-        const bool submits = std::string_view(scene.name) != "query_never_issued";
-        if (plain && submits && (scene.drivers & (lavapipe_driver | posing_on_lavapipe)) != 0 &&
-            scene.compared.least != 0)
-            names.emplace_back(scene.name);
-    }
-    return names;
-}
-
-// The scenes reach their values by every route that the slicer has to follow.
-TEST_P(TrimmedScene, StillMatchesWithItsLastSubmissionAlone) {
-    const Driver driver =
-        (find_scene(GetParam()).drivers & lavapipe_driver) != 0 ? lavapipe_driver : posing_on_lavapipe;
-    ASSERT_EQ(capture(trace, {scenes_path, GetParam()}, on(driver)).status, 0);
-    const std::string calls = vkreplay({"dump", trace}).out;
-    size_t submissions = 0;
-    for (size_t at = 0; (at = calls.find(" vkQueueSubmit", at + 1)) != std::string::npos;) ++submissions;
-    succeed("trim", no_driver(), {"--submissions", std::to_string(submissions)});
-    expect_healthy(driver);
-}
-
-INSTANTIATE_TEST_SUITE_P(, TrimmedScene, testing::ValuesIn(scenes_to_trim()),
-                         [](const auto& test) { return test.param; });
-
 }  // namespace

@@ -73,6 +73,19 @@ class FactGatherer final : ModelObserver {
     void value(const Field& /*field*/, const void* /*element*/, const void* /*parent*/) {}
 
   private:
+    static bool holds_code_or_texels(const Command& command) {
+        const auto gives_shaders = [](const Field& field) {
+#ifdef VK_EXT_shader_object
+            if (field.output && field.object == VK_OBJECT_TYPE_SHADER_EXT) return true;
+#endif
+            return field.output &&
+                   (field.object == VK_OBJECT_TYPE_SHADER_MODULE || field.object == VK_OBJECT_TYPE_PIPELINE);
+        };
+        return command.traits.task == Task::host_transfer ||
+               (command.traits.task == Task::create &&
+                std::ranges::any_of(command.type->fields, gives_shaders));
+    }
+
     template <class T>
     static T* listed(std::map<std::string, T>& list, const std::string& key) {
         return list.size() < max_listed_facts || list.contains(key) ? &list[key] : nullptr;
@@ -102,14 +115,11 @@ class FactGatherer final : ModelObserver {
         on.add<args::HostWrite>([](Self& self, auto& note) { self.facts_.memory_bytes += note.size; });
         on.add<args::vkCmdUpdateBuffer>(
             [](Self& self, auto& call) { self.facts_.memory_bytes += call.dataSize; });
-        for (const char* name :
-             {"vkCreateShaderModule", "vkCreateGraphicsPipelines", "vkCreateComputePipelines",
-              "vkCreateShadersEXT", "vkCopyMemoryToImageEXT"}) {
-            const Cmd command = find_command(name);
-            if (command == Cmd::none) continue;
-            on.add_for(describe(command).canonical,
-                       [](Self& self, void* call) { walk(*self.call_->info().type, call, self); });
-        }
+        for_each_command([&](Cmd command) {
+            if (holds_code_or_texels(describe(command)))
+                on.add_for(command,
+                           [](Self& self, void* call) { walk(*self.call_->info().type, call, self); });
+        });
         return on;
     }
 

@@ -97,6 +97,7 @@ std::string validation_folder() {
         "validation.json",
         R"({"file_format_version": "1.2.0", "layer": {"name": "VK_LAYER_KHRONOS_validation", "type": "GLOBAL",
             "api_version": "1.4.0", "implementation_version": "1", "description": "Validation",
+            "device_extensions": [{"name": "VK_EXT_debug_marker", "spec_version": "4"}],
             "library_path": ")" +
             locate("VKREPLAY_TEST_VALIDATION", "/usr/lib*/chromium*/libVkLayer_khronos_validation.so",
                    "chromium-common") +

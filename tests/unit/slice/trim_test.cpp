@@ -4,6 +4,7 @@
 
 #include <gtest/gtest.h>
 
+#include "format/container/trace_reader.hpp"
 #include "tests/unit/scratch_file.hpp"
 #include "tests/unit/support/made_up_objects.hpp"
 
@@ -262,6 +263,32 @@ size_t edges_for(uint32_t count) {
     }
     trace.submit(trace.end(commands));
     return build_graph(trace.finish()).edge_count();
+}
+
+TEST_F(Slices, KeepAReadbackWithItsWritersAndTheDataOfAnEarlierNote) {
+    const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, 64};
+    const VkMemoryAllocateInfo allocation{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, 64};
+    auto mapped = trace.fresh<VkBuffer>();
+    auto memory = trace.fresh<VkDeviceMemory>();
+    trace(args::vkCreateBuffer{trace.device, &info, nullptr, &mapped});
+    trace(args::vkAllocateMemory{trace.device, &allocation, nullptr, &memory});
+    trace(args::vkBindBufferMemory{trace.device, mapped, memory, 0});
+    const CallIndex replaced = fill(mapped, 0, 64);
+    trace(args::DeviceWrite{memory, 0, 64, 77, 5, "bytes"});
+    const CallIndex first_half = fill(mapped, 0, 32);
+    fill(mapped, 32, 32);
+    trace(args::DeviceWrite{memory, 0, 64, 77});
+    trim_to_last();
+    EXPECT_FALSE(kept(replaced));
+    EXPECT_TRUE(kept(first_half));
+    std::vector<std::string> stored;
+    TraceReader reader(output.path());
+    while (const Call* call = reader.next()) {
+        if (call->command != Cmd::DeviceWrite) continue;
+        const auto& note = call->as<args::DeviceWrite>();
+        stored.emplace_back(static_cast<const char*>(note.pData), note.size);
+    }
+    EXPECT_EQ(stored, std::vector<std::string>{"bytes"});
 }
 
 TEST(SliceGraph, GrowsAboutLinearlyWithBuffersTimesDispatches) {
