@@ -1,5 +1,6 @@
 #include "analysis/check/checker.hpp"
 
+#include "analysis/check/copied_buffers.hpp"
 #include "analysis/check/site.hpp"
 
 namespace vkreplay::checker {
@@ -9,7 +10,7 @@ namespace {
 // Finds the sites in a trace, and runs the tests of each.
 class Checker final : ModelObserver {
   public:
-    Checker() : model_(*this, Track::barriers | Track::labels | Track::buffers), usage_(model_) {
+    Checker() : model_(*this, Track::barriers | Track::labels | CopiedBuffers::needed_parts), usage_(model_) {
         for_each_command([&](Cmd command) {
             tested_[index_of(command)] = !table_.tests(Moment::call, command).empty() ||
                                          !table_.tests(Moment::element, command).empty();
@@ -17,7 +18,10 @@ class Checker final : ModelObserver {
     }
 
     CheckReport run(TraceReader& reader) {
-        while (const Call* call = reader.next()) apply(*call);
+        while (const Call* call = reader.next()) {
+ apply(*call);
+ copies_.apply(*call);
+ }
         check_stalled(reader.complete());
         CheckReport report{findings_.take(), reader.calls()};
         if (!reader.complete()) report.warnings.push_back(reader.warning());
@@ -157,7 +161,13 @@ class Checker final : ModelObserver {
     }
 
     void executing(const Step& step, const Work& work) override {
-        if ((!acts_on_queries(step) && !acts_on_event(step)) || usage_.gave_up()) return;
+        if (usage_.gave_up()) return;
+        if (const std::optional<EarlyRead> early = copies_.execute(step, work)) {
+            Site site = execution_site(early->copy, work);
+            site.early_read = &*early;
+            test(Moment::delivery, site);
+        }
+        if (!acts_on_queries(step) && !acts_on_event(step)) return;
         if (!table_.tests(Moment::execution, step.command).empty()) {
             Site site = execution_site(step, work);
             test(Moment::execution, site);
@@ -187,6 +197,7 @@ class Checker final : ModelObserver {
     const RuleTable& table_ = rule_table();
     Model model_;
     UsageTracker usage_;
+    CopiedBuffers copies_{model_, usage_};
     Findings findings_;
     CommandSet tested_;
     const Call* call_ = nullptr;

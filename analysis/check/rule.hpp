@@ -17,7 +17,7 @@ enum class Moment : uint8_t {
     element,    // likewise, for each event or command buffer in its list
     nested,     // for a step of a secondary, as vkCmdExecuteCommands records it in a primary
     execution,  // for a step of submitted work
-    delivery,   // once the model has judged what a read or a poll gave the host
+    delivery,   // once the model has judged what a read, a poll or a copy gave its reader
     count
 };
 

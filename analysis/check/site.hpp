@@ -7,6 +7,8 @@
 
 namespace vkreplay::checker {
 
+struct EarlyRead;
+
 // Pointers are null for what the command does not name, or what is not alive. Tests say by Need which they
 // use.
 struct Site {
@@ -59,6 +61,7 @@ struct Site {
     // At a delivery.
     const Read* read = nullptr;
     const Result* poll = nullptr;
+    const EarlyRead* early_read = nullptr;
 
     // What the test that is running has to say. The checker takes them from here.
     struct Remarks {

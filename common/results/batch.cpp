@@ -10,6 +10,7 @@ std::vector<Batch::Semaphore> zip(std::span<const VkSemaphore> semaphores,
                                   std::span<const uint64_t> values = {},
                                   std::span<const VkPipelineStageFlags> stages = {}) {
     std::vector<Batch::Semaphore> out;
+    out.reserve(semaphores.size());
     for (size_t i = 0; i < semaphores.size(); ++i) {
         out.push_back({semaphores[i], i < values.size() ? values[i] : 0,
                        i < stages.size() ? stages[i] : VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT});

@@ -9,9 +9,13 @@ bool is_held_up(Site& site) {
     return is_waiting(site, [](const Site&, const Step&) { return true; });
 }
 
+constexpr const char* destroy_limits =
+    "A warning if the program has seen something that may mean that the work is finished, such as one of its "
+    "queries or any of several fences.";
+
 bool suspect_unfinished(Site& site, const Use& use) {
-    return site.because("nothing has waited for {}", submitted_text(use.step, use.submit)) &&
-           site.unless(unseen_completion);
+    if (site.usage.is_retired(use.point) || site.usage.has_gap()) site.unless(unseen_completion);
+    return site.because("nothing has waited for {}", submitted_text(use.step, use.submit));
 }
 
 bool destroys_busy_pool(Site& site) {
@@ -80,14 +84,14 @@ void add_destroy_rules(RuleTable& table) {
     add_allocator_rules(pool, need_pool, "queryPool-00794", "queryPool-00795");
     pool.needing(need_pool)
         .add("queryPool-00793", "The pool is destroyed while submitted work uses it", destroys_busy_pool)
-        .limited(completion_limits);
+        .limited(destroy_limits);
 
     const RuleGroup event(table, Cmd::vkDestroyEvent);
     add_host_call_rules(event, "event");
     add_allocator_rules(event, need_event, "event-01146", "event-01147");
     event.needing(need_event)
         .add("event-01145", "The event is destroyed while submitted work uses it", destroys_busy_event)
-        .limited(completion_limits);
+        .limited(destroy_limits);
 }
 
 }  // namespace vkreplay::checker

@@ -1,6 +1,7 @@
 // vkGetQueryPoolResults and vkCmdCopyQueryPoolResults.
 #include <bit>
 
+#include "analysis/check/copied_buffers.hpp"
 #include "analysis/check/rules/shared.hpp"
 
 namespace vkreplay::checker {
@@ -25,16 +26,21 @@ bool has_short_stride(Site& site) {
 
 bool has_misaligned_stride(Site& site, uint64_t word) {
     if (site.stride % word == 0) return false;
-    if (site.count > 1) return site.because("the stride is {}", site.stride);
-    return site.because("the stride is {}, which newer specifications allow for one query", site.stride) &&
+    if (site.count > 1) return site.because("it is {}", site.stride);
+    return site.because("it is {}, which newer specifications allow for one query", site.stride) &&
            site.advise();
 }
 
 template <uint64_t Word>
-bool is_misaligned(Site& site) {
-    if (asks_for(site, VK_QUERY_RESULT_64_BIT) != (Word == 8)) return false;
-    const uint64_t offset = site.command == CopyCall::id ? site.as<CopyCall>().dstOffset : 0;
-    return offset % Word != 0 ? site.because("the offset is {}", offset) : has_misaligned_stride(site, Word);
+bool stride_is_misaligned(Site& site) {
+    return asks_for(site, VK_QUERY_RESULT_64_BIT) == (Word == 8) && has_misaligned_stride(site, Word);
+}
+
+template <uint64_t Word>
+bool offset_is_misaligned(Site& site) {
+    const uint64_t offset = site.as<CopyCall>().dstOffset;
+    return asks_for(site, VK_QUERY_RESULT_64_BIT) == (Word == 8) && offset % Word != 0 &&
+           site.because("it is {}", offset);
 }
 
 bool overflows_room(Site& site, uint64_t room) {
@@ -105,6 +111,12 @@ bool may_copy_previous_use(Site& site) {
            site.because("nothing orders the copy after the other queue that replaces it") && site.advise();
 }
 
+bool is_read_without_barrier(Site& site) {
+    const EarlyRead& read = *site.early_read;
+    if (read.by_shader) site.unless("the shader reads only other bytes of its descriptor");
+    return site.because("{} reads buffer {}", submitted_text(read.reader, site.work->call), read.buffer);
+}
+
 bool lacks_counter_pass(Site& site) {
     const QueryPoolUsage& usage = site.pool_usage();
     const uint32_t needed =
@@ -163,6 +175,8 @@ void add_rules_of_both_reads(const RuleGroup& on, Moment reading, const OlderRea
       }).was(older.status_and_availability);
 }
 
+constexpr const char* stride4_text = "The stride of 32-bit results is not a multiple of 4";
+constexpr const char* stride8_text = "The stride of 64-bit results is not a multiple of 8";
 constexpr const char* short_stride_text = "The stride is too short, so results overwrite each other";
 constexpr const char* never_reset_text = "The query has never been reset, so it cannot be read";
 constexpr const char* never_written_text = "The read waits for a query that nothing writes";
@@ -174,10 +188,11 @@ void add_host_read_rules(const RuleGroup& on) {
     add_rules_of_both_reads(on, Moment::call,
                             {"firstQuery-00813", "firstQuery-00816", "queryType-00818", "queryType-03230",
                              "queryType-03231", "queryType-04810", "flags-04811"});
-    on.add("flags-02828", "32-bit results are not aligned to 4 bytes", is_misaligned<4>)
+    on.add("queryCount-12251", stride4_text, stride_is_misaligned<4>)
+        .was("flags-02828")
         .was("flags-02827")
         .limited(pointer_limits);
-    on.add("flags-00815", "64-bit results are not aligned to 8 bytes", is_misaligned<8>)
+    on.add("queryCount-12252", stride8_text, stride_is_misaligned<8>).was("flags-00815")
         .limited(pointer_limits);
     on.add("dataSize-arraylength", "The results are given no room",
            [](Site& site) { return site.as<args::vkGetQueryPoolResults>().dataSize == 0; });
@@ -187,8 +202,8 @@ void add_host_read_rules(const RuleGroup& on) {
     });
     const RuleGroup performance = on.of_type(VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR);
     performance
-        .add("queryType-03229", "Performance counters are not aligned to 8 bytes",
-             [](Site& site) { return has_misaligned_stride(site, 8); })
+        .add("queryCount-12253", "The stride of performance counters is not a multiple of 8",
+             [](Site& site) { return has_misaligned_stride(site, 8); }).was("queryType-03229")
         .limited(pointer_limits);
     performance.add("queryType-04519", "The stride is too short for the pool's counters", has_short_stride);
     pooled.add("stride-08993", "The stride leaves no room for the availability or status word",
@@ -250,8 +265,10 @@ void add_copy_rules(const RuleGroup& on) {
                             {"firstQuery-00820", "firstQuery-00821", "queryType-00827", "queryType-03233",
                              "queryType-03234", "queryType-06901", "flags-06902"});
     add_copy_target_rules(on);
-    on.add("flags-00822", "32-bit results are not aligned to 4 bytes", is_misaligned<4>);
-    on.add("flags-00823", "64-bit results are not aligned to 8 bytes", is_misaligned<8>);
+    on.add("flags-00822", "The offset of 32-bit results is not a multiple of 4", offset_is_misaligned<4>);
+    on.add("flags-00823", "The offset of 64-bit results is not a multiple of 8", offset_is_misaligned<8>);
+    on.add("queryCount-12254", stride4_text, stride_is_misaligned<4>).was("flags-00822");
+    on.add("queryCount-12255", stride8_text, stride_is_misaligned<8>).was("flags-00823");
     on.needing(need_recording)
         .add("None-07429", "A query in the range is active", touches_active_query)
         .also(Moment::nested);
@@ -287,6 +304,13 @@ void add_copy_rules(const RuleGroup& on) {
         .limited("A warning if another queue is using the pool at the time.");
     executed.add_mistake("previous-use", previous_use_text, may_copy_previous_use)
         .limited("Always a warning.");
+    on.at(Moment::delivery)
+        .add_mistake("no-barrier", "The copied results are read with no barrier after the copy",
+                     is_read_without_barrier)
+        .limited(
+            "Looks at the stages of barriers, not at their access masks or buffers. Sees transfers, indirect "
+            "arguments and conditional rendering that are recorded after a copy to their buffer; a read "
+            "through a descriptor is a warning.");
 }
 
 }  // namespace

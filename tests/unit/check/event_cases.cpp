@@ -88,7 +88,7 @@ void add_host_race_cases(Cases& cases) {
     add(vkResetEvent, vkCmdWaitEvents, "event-03821", Severity::error);
     add(vkResetEvent, vkCmdWaitEvents2, "event-03822", Severity::error);
     add(vkSetEvent, vkCmdWaitEvents, "event-09543", Severity::warning);
-    add(vkDestroyEvent, vkCmdWaitEvents, "event-01145", Severity::warning);
+    add(vkDestroyEvent, vkCmdWaitEvents, "event-01145", Severity::error);
     cases.add(vkSetEvent, "event-09543", [](TraceBuilder& t, bool wrong) {
         Given given = prepare(t, vkCmdWaitEvents);
         given.source = at_host;

@@ -188,7 +188,7 @@ void add_active_cases(Cases& cases) {
             if (!wrong) t.end_pass(given.commands);
             issue(t, given);
         });
-        cases.add(end, "None-07008", [=](TraceBuilder& t, bool wrong) {
+        cases.add(end, "outside-pass", [=](TraceBuilder& t, bool wrong) {
             const Given given = prepare_idle(t, end);
             t.begin_pass(given.commands);
             if (!wrong) t.end_pass(given.commands);
@@ -305,6 +305,8 @@ void add_completion_cases(Cases& cases, Cmd last, const char* name) {
         },
     };
     for (const Showing show : ways) {
+        // The last way reads one of the queries, which shows that the work is at least partly done.
+        const bool proven = last == vkDestroyQueryPool && show != ways[5];
         cases.add(
             last, name,
             [=](TraceBuilder& t, bool wrong) {
@@ -317,7 +319,7 @@ void add_completion_cases(Cases& cases, Cmd last, const char* name) {
                 show(t, given, setup, wrong);
                 issue(t, given);
             },
-            Severity::warning);
+            proven ? Severity::error : Severity::warning);
     }
     // A read says nothing of a copy that follows the query.
     cases.add(

@@ -115,7 +115,7 @@ Given prepare_reuse(TraceBuilder& t, Cmd read) {
 
 void add_host_read_cases(Cases& cases) {
     constexpr Cmd get = vkGetQueryPoolResults;
-    add_cases_of_both_reads(cases, get, "flags-02828", "flags-00815", "None-09401");
+    add_cases_of_both_reads(cases, get, "queryCount-12251", "queryCount-12252", "None-09401");
     add_argument_case(cases, get, "dataSize-arraylength",
                       [](Given& it, bool wrong) { it.size = wrong ? 0 : 20; });
     add_argument_case(cases, get, "dataSize-00817", [](Given& it, bool wrong) { it.size = wrong ? 19 : 20; });
@@ -126,7 +126,7 @@ void add_host_read_cases(Cases& cases) {
         it.stride = wrong ? 4 : 8;
     });
     add_argument_case(
-        cases, get, "queryType-03229", [](Given& it, bool wrong) { it.stride = wrong ? 12 : 16; },
+        cases, get, "queryCount-12253", [](Given& it, bool wrong) { it.stride = wrong ? 12 : 16; },
         VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR);
     add_argument_case(
         cases, get, "queryType-04519", [](Given& it, bool wrong) { it.stride = wrong ? 0 : 8; },
@@ -155,8 +155,12 @@ void add_host_read_cases(Cases& cases) {
 
 void add_copy_cases(Cases& cases) {
     constexpr Cmd copy = vkCmdCopyQueryPoolResults;
-    add_cases_of_both_reads(cases, copy, "flags-00822", "flags-00823", "None-09402");
+    add_cases_of_both_reads(cases, copy, "queryCount-12254", "queryCount-12255", "None-09402");
     add_argument_case(cases, copy, "flags-00822", [](Given& it, bool wrong) { it.offset = wrong ? 2 : 4; });
+    add_argument_case(cases, copy, "flags-00823", [](Given& it, bool wrong) {
+        it.flags = wide_flag;
+        it.offset = wrong ? 4 : 8;
+    });
     add_argument_case(cases, copy, "dstBuffer-parameter",
                       [](Given& it, bool wrong) { it.target = wrong ? VK_NULL_HANDLE : it.target; });
     add_argument_case(cases, copy, "dstOffset-00819",
@@ -211,11 +215,72 @@ void add_copy_cases(Cases& cases) {
         Severity::warning);
 }
 
+// Copies two queries to bytes 0 to 4 and 16 to 20 of the target.
+Given prepare_copied(TraceBuilder& t, VkBufferUsageFlags usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT) {
+    Given given = prepare(t, vkCmdCopyQueryPoolResults);
+    given.target = t.buffer(256, usage | VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+    given.count = 2;
+    given.flags = wait_flag;
+    t.count(given.commands, given.pool, 0);
+    t.count(given.commands, given.pool, 1);
+    issue(t, given);
+    return given;
+}
+
+void copy_on(TraceBuilder& t, const Given& given, uint64_t offset = 0, uint64_t size = 4) {
+    const VkBufferCopy region{offset, 0, size};
+    t(args::vkCmdCopyBuffer{given.commands, given.target, t.buffer(256), 1, &region});
+}
+
+void add_early_read_cases(Cases& cases) {
+    const auto add = [&](void (*build)(TraceBuilder&, bool)) {
+        cases.add(vkCmdCopyQueryPoolResults, "no-barrier", build);
+    };
+    add([](TraceBuilder& t, bool wrong) {
+        const Given given = prepare_copied(t);
+        if (!wrong) t.barrier(given.commands);
+        copy_on(t, given);
+        run(t, given);
+    });
+    add([](TraceBuilder& t, bool wrong) {
+        const Given given = prepare_copied(t);
+        copy_on(t, given, 4, wrong ? 13 : 12);
+        run(t, given);
+    });
+    add([](TraceBuilder& t, bool wrong) {
+        const Given given = prepare_copied(t, VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT);
+        t.barrier(given.commands, VK_PIPELINE_STAGE_TRANSFER_BIT,
+                  wrong ? VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT : VK_PIPELINE_STAGE_DRAW_INDIRECT_BIT);
+        t(args::vkCmdDispatchIndirect{given.commands, given.target, 0});
+        run(t, given);
+    });
+    add([](TraceBuilder& t, bool wrong) {
+        Given given = prepare_copied(t);
+        run(t, given);
+        given.commands = t.begin();
+        copy_on(t, given);
+        if (!wrong) t.wait_idle();
+        run(t, given);
+    });
+    add([](TraceBuilder& t, bool wrong) {
+        Given given = prepare_copied(t);
+        VkSemaphore done = t.timeline();
+        run(t, given, {.signal = done});
+        given.commands = t.begin_secondary();
+        copy_on(t, given);
+        VkCommandBuffer secondary = t.end(given.commands);
+        given.commands = t.begin();
+        t(args::vkCmdExecuteCommands{given.commands, 1, &secondary});
+        run(t, given, {.queue = t.new_queue(), .wait = wrong ? VK_NULL_HANDLE : done});
+    });
+}
+
 }  // namespace
 
 void add_read_cases(Cases& cases) {
     add_host_read_cases(cases);
     add_copy_cases(cases);
+    add_early_read_cases(cases);
 }
 
 }  // namespace vkreplay::checker
