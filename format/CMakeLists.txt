@@ -1,5 +1,6 @@
 set(generated "${PROJECT_BINARY_DIR}/generated")
-set(generated_files trace.fbs command_ids.hpp args.hpp layer_entries.cpp reflection_tables.cpp catalog_tables.cpp)
+set(generated_files trace.fbs command_ids.hpp args.hpp layer_entries.cpp reflection_tables.cpp catalog_tables.cpp
+                    aliases.inc)
 list(TRANSFORM generated_files PREPEND "${generated}/")
 file(GLOB generator_sources CONFIGURE_DEPENDS generator/*.py)
 

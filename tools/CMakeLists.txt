@@ -2,7 +2,7 @@ file(GLOB common_sources CONFIGURE_DEPENDS common/*.cpp)
 add_library(vkreplay_tools_common STATIC ${common_sources})
 target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_vulkan PRIVATE CLI11::CLI11)
 
-file(GLOB sources CONFIGURE_DEPENDS archive/*.cpp subcommands/*.cpp reports/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS archive/*.cpp export/*.cpp subcommands/*.cpp reports/*.cpp)
 add_executable(vkreplay vkreplay.cpp ${sources})
 get_property(parts GLOBAL PROPERTY analysis_parts)
 target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts} "${MINIZIP_LIBRARY}" PNG::PNG ZLIB::ZLIB)
@@ -16,6 +16,13 @@ foreach(file report.html report.css report.js)
   target_sources(vkreplay PRIVATE "${output}")
 endforeach()
 set_property(SOURCE reports/html_report.cpp PROPERTY INCLUDE_DIRECTORIES "${CMAKE_CURRENT_BINARY_DIR}/page")
+
+# export/support is not compiled here: it is copied into each export.
+file(GLOB fixed_files CONFIGURE_DEPENDS export/*.in export/support/*pp)
+set(output "${CMAKE_CURRENT_BINARY_DIR}/export/fixed_files.inc")
+add_custom_command(OUTPUT "${output}" DEPENDS ${fixed_files} export/embed_files.cmake VERBATIM
+  COMMAND "${CMAKE_COMMAND}" "-DOUTPUT=${output}" -P "${CMAKE_CURRENT_SOURCE_DIR}/export/embed_files.cmake")
+target_sources(vkreplay PRIVATE "${output}")
 
 file(GLOB sources CONFIGURE_DEPENDS vkcapture/*.cpp)
 add_executable(vkcapture ${sources})

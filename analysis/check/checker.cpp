@@ -19,9 +19,9 @@ class Checker final : ModelObserver {
 
     CheckReport run(TraceReader& reader) {
         while (const Call* call = reader.next()) {
- apply(*call);
- copies_.apply(*call);
- }
+            apply(*call);
+            copies_.apply(*call);
+        }
         check_stalled(reader.complete());
         CheckReport report{findings_.take(), reader.calls()};
         if (!reader.complete()) report.warnings.push_back(reader.warning());

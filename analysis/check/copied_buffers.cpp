@@ -15,7 +15,8 @@ constexpr size_t descriptors_per_command = 256;
 Stages argument_stage(const Traits& traits) {
     if (traits.task == Task::transfer) return VK_PIPELINE_STAGE_2_ALL_TRANSFER_BIT;
     if (traits.runs_shaders()) return VK_PIPELINE_STAGE_2_DRAW_INDIRECT_BIT;
-    return traits.begins(Scope::conditional_rendering) ? VK_PIPELINE_STAGE_2_CONDITIONAL_RENDERING_BIT_EXT : 0;
+    return traits.begins(Scope::conditional_rendering) ? VK_PIPELINE_STAGE_2_CONDITIONAL_RENDERING_BIT_EXT
+                                                       : 0;
 }
 
 // The last at which a command's shaders may read.
@@ -56,16 +57,17 @@ void CopiedBuffers::apply(const Call& call) {
 }
 
 void CopiedBuffers::add_copy(const Call& call) {
-    constexpr uint64_t shader_usages = VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |
-                                       VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
-                                       VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT;
+    constexpr uint64_t shader_usages =
+        VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |
+        VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT;
     const auto& copy = call.as<args::vkCmdCopyQueryPoolResults>();
     const Pool* pool = model_.queries().find(id_of(copy.queryPool));
     const BufferInfo* buffer = model_.objects().buffers.find(id_of(copy.dstBuffer));
     Accesses* accesses = recorded_accesses(call);
     if (pool == nullptr || buffer == nullptr || accesses == nullptr) return;
     accesses->destinations[call.index] = {id_of(copy.dstBuffer), copy.dstOffset,
-                                          ResultLayout(pool->shape, copy.flags, copy.stride), copy.queryCount};
+                                          ResultLayout(pool->shape, copy.flags, copy.stride),
+                                          copy.queryCount};
     copies_.try_emplace(id_of(copy.dstBuffer));
     shaders_can_read_ = shaders_can_read_ || (buffer->usage & shader_usages) != 0;
 }
@@ -98,7 +100,8 @@ void CopiedBuffers::add_shader_reads(const Call& call) {
             bound->set != ObjectId::null ? model_.objects().descriptor_sets.find(bound->set) : &bound->pushed;
         if (set == nullptr) continue;
         for (auto next = set->descriptors.lower_bound(descriptor_key(binding, 0));
-             next != set->descriptors.end() && binding_of(next->first) == binding && left != 0; ++next, --left) {
+             next != set->descriptors.end() && binding_of(next->first) == binding && left != 0;
+             ++next, --left) {
             if (const auto access = set->access_at(next->first, next->second, bound->dynamic_offsets))
                 add_read(call, *access, shader_stage(point), true);
         }
@@ -111,7 +114,8 @@ std::optional<EarlyRead> CopiedBuffers::execute(const Step& step, const Work& wo
     if (accesses == nullptr) return std::nullopt;
     if (step.kind == Step::Kind::mark) return judge(accesses->reads[step.first], step, work);
     const auto found = accesses->destinations.find(step.call);
-    const auto copies = found != accesses->destinations.end() ? copies_.find(found->second.buffer) : copies_.end();
+    const auto copies =
+        found != accesses->destinations.end() ? copies_.find(found->second.buffer) : copies_.end();
     if (copies == copies_.end()) return std::nullopt;
     if (copies->second.size() == copies_per_buffer) copies->second.pop_front();
     copies->second.push_back({step, model_.timeline().now(work.queue), found->second});
@@ -123,7 +127,8 @@ std::optional<EarlyRead> CopiedBuffers::judge(const BufferRead& read, const Step
     if (found == copies_.end()) return std::nullopt;
     const Timeline& timeline = model_.timeline();
     for (const ExecutedCopy& copy : found->second) {
-        if (!copy.destination.overlaps(read.bytes) || timeline.reached(work.call).covers(copy.point)) continue;
+        if (!copy.destination.overlaps(read.bytes) || timeline.reached(work.call).covers(copy.point))
+            continue;
         // The search for a barrier usually ends long before the last.
         if (!usage_.afford(1 + timeline.queue(work.queue).barriers.size() / 64)) break;
         if (!timeline.orders(copy.point, VK_PIPELINE_STAGE_2_COPY_BIT, 0, work.queue, read.stage))

@@ -1,9 +1,9 @@
 // Finds the commands that read the destination of a vkCmdCopyQueryPoolResults with no barrier after the copy.
 //
-// Once a buffer has been such a destination, each command that is recorded to read it gets a mark in its command
-// buffer. When the mark executes, the read is held against the copies that the host has not seen finish. Only
-// stages are looked at, not access masks or which buffer a barrier names, so that what is found is sure to lack
-// a dependency.
+// Once a buffer has been such a destination, each command that is recorded to read it gets a mark in its
+// command buffer. When the mark executes, the read is held against the copies that the host has not seen
+// finish. Only stages are looked at, not access masks or which buffer a barrier names, so that what is found
+// is sure to lack a dependency.
 #pragma once
 
 #include <deque>

@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from . import emit_catalog, emit_commands, emit_reflection, emit_schema
+from . import emit_aliases, emit_catalog, emit_commands, emit_reflection, emit_schema
 from .api import Api, pin_everything
 from .model import Model
 from .names import WRITTEN_FOR, unknown_names
@@ -22,6 +22,7 @@ _OUTPUTS = {
     "layer_entries.cpp": emit_commands.emit_layer_entries,
     "reflection_tables.cpp": emit_reflection.emit,
     "catalog_tables.cpp": emit_catalog.emit,
+    "aliases.inc": emit_aliases.emit,
 }
 
 

@@ -40,12 +40,15 @@ void add_rules_of_both_ends(const RuleGroup& group, std::string_view inactive) {
                             site.recording().subpass_begun);
     });
     // The specification still forbids this, but has retired its number.
-    on.add_mistake("outside-pass", "The query ends outside the render pass in which it began", [](Site& site) {
-        const std::vector<CallIndex>& escaped = site.recording().escaped;
-        const CommandBuffer::ActiveQuery* query = escaped.empty() ? nullptr : query_being_ended(site);
-        return !site.buffer->in_pass && query != nullptr &&
-               std::count(escaped.begin(), escaped.end(), query->begin.call) != 0;
-    }).was("None-07008");
+    on.add_mistake("outside-pass", "The query ends outside the render pass in which it began",
+                   [](Site& site) {
+                       const std::vector<CallIndex>& escaped = site.recording().escaped;
+                       const CommandBuffer::ActiveQuery* query =
+                           escaped.empty() ? nullptr : query_being_ended(site);
+                       return !site.buffer->in_pass && query != nullptr &&
+                              std::count(escaped.begin(), escaped.end(), query->begin.call) != 0;
+                   })
+        .was("None-07008");
 }
 
 }  // namespace

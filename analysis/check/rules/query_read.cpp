@@ -192,7 +192,8 @@ void add_host_read_rules(const RuleGroup& on) {
         .was("flags-02828")
         .was("flags-02827")
         .limited(pointer_limits);
-    on.add("queryCount-12252", stride8_text, stride_is_misaligned<8>).was("flags-00815")
+    on.add("queryCount-12252", stride8_text, stride_is_misaligned<8>)
+        .was("flags-00815")
         .limited(pointer_limits);
     on.add("dataSize-arraylength", "The results are given no room",
            [](Site& site) { return site.as<args::vkGetQueryPoolResults>().dataSize == 0; });
@@ -203,7 +204,8 @@ void add_host_read_rules(const RuleGroup& on) {
     const RuleGroup performance = on.of_type(VK_QUERY_TYPE_PERFORMANCE_QUERY_KHR);
     performance
         .add("queryCount-12253", "The stride of performance counters is not a multiple of 8",
-             [](Site& site) { return has_misaligned_stride(site, 8); }).was("queryType-03229")
+             [](Site& site) { return has_misaligned_stride(site, 8); })
+        .was("queryType-03229")
         .limited(pointer_limits);
     performance.add("queryType-04519", "The stride is too short for the pool's counters", has_short_stride);
     pooled.add("stride-08993", "The stride leaves no room for the availability or status word",

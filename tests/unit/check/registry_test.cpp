@@ -13,9 +13,9 @@ namespace {
 // The numbers of the rules that 1.3.239, the oldest registry that is supported, has under no name. Each is in
 // the registry with this header version.
 constexpr uint32_t newest_registry = 363;
-const std::set<std::string> newer_numbers = {"07943", "07946", "07949", "08370", "08752", "08972", "08993",
-                                             "09391", "09392", "09401", "09402", "09438", "09543", "10751",
-                                             "10752", "11541", "12423"};
+const std::set<std::string> newer_numbers = {"07943", "07946", "07949", "08370", "08752", "08972",
+                                             "08993", "09391", "09392", "09401", "09402", "09438",
+                                             "09543", "10751", "10752", "11541", "12423"};
 
 std::set<std::string> registry_names() {
     std::set<std::string> names;

@@ -1,0 +1,164 @@
+// vkreplay export: its programs build without warnings, match on healthy drivers and fail on faulty ones.
+// Compiling is slow, so a few scenes stand for all unless VKREPLAY_TEST_EXPORT is "all" or a list of scenes.
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <iostream>
+
+#include "tests/end_to_end/support/build.hpp"
+#include "tests/end_to_end/support/tools.hpp"
+
+namespace export_test {
+namespace {
+
+using namespace support;
+using namespace scenes;
+
+constexpr const char* usual_scenes =
+    "occlusion_precise secondary_copy_executed_twice descriptor_template device_events2_khr timestamps "
+    "ownership_transfer swapchain_resized";
+constexpr Driver drivers[] = {lavapipe_driver,    current_lavapipe,      swiftshader_driver,
+                              posing_on_lavapipe, posing_on_swiftshader, null_driver};
+
+class Export : public testing::Test {
+  protected:
+    Outcome exported(const std::string& trace, Arguments options = {}) const {
+        options.insert(options.begin(), {"export", trace, "-o", project});
+        return vkreplay(options);
+    }
+
+    std::string text_of(const std::string& name) const {
+        std::ifstream file(project + '/' + name);
+        return {std::istreambuf_iterator<char>(file), {}};
+    }
+
+    // After the first, only reproducer.cpp is compiled.
+    void build() const {
+        if (!std::filesystem::exists(project + "/build")) {
+            const Outcome configured =
+                run({cmake_program, "-B", "build", "-G", cmake_generator, "-DCMAKE_CXX_FLAGS=-Werror",
+                     "-DVulkan_INCLUDE_DIR=" VULKAN_HEADERS_FOLDER},
+                    {.folder = project});
+            ASSERT_EQ(configured.status, 0) << configured;
+        }
+        const Outcome built = run({cmake_program, "--build", "build", "-j1"}, {.folder = project});
+        ASSERT_EQ(built.status, 0) << built;
+    }
+
+    Outcome reproduce(const Environment& environment, Arguments options = {}) const {
+        options.insert(options.begin(), project + "/build/reproducer");
+        return run(options, {environment});
+    }
+
+    void try_trace(const Scene& scene, const std::string& trace, Driver recorded_on) const {
+        const bool has_results = std::string_view(scene.verdict) == "match";
+        const Outcome outcome = exported(trace, has_results ? Arguments{} : Arguments{"--allow-empty"});
+        if (outcome.status != 0 && !contains(usual_scenes, scene.name)) {
+            EXPECT_TRUE(outcome.status == 3 || (outcome.status == 5 && scene.traces > 1)) << outcome;
+            std::cout << scene.name << " is refused: " << outcome.err;
+            return;
+        }
+        ASSERT_EQ(outcome.status, 0) << outcome;
+        ASSERT_NO_FATAL_FAILURE(build());
+        for (const Driver driver : drivers) {
+            if (!runs_on(scene, driver)) continue;
+            const Outcome healthy = reproduce(on(driver, scene.unvalidated ? 0U : validation_layer));
+            EXPECT_FALSE(has_validation_error(healthy)) << name_of(driver) << healthy;
+            if (driver != recorded_on && (healthy.status == 3 || healthy.status == 5) &&
+                !contains(usual_scenes, scene.name)) {
+                std::cout << scene.name << " is not for " << name_of(driver) << ": " << healthy.out;
+                continue;
+            }
+            EXPECT_EQ(healthy.status, 0) << name_of(driver) << healthy;
+        }
+        if (scene.fault == nullptr || scene.traces > 1) return;
+        const Outcome faulty = reproduce(with_fault(recorded_on, scene.fault));
+        EXPECT_EQ(faulty.status, 1) << faulty;
+        std::cout << scene.name << " fails under " << scene.fault << '\n';
+    }
+
+    const TempFolder folder;
+    const std::string project = folder / "bug";
+    const Environment lavapipe = on(lavapipe_driver);
+};
+
+TEST_F(Export, ScenesBuildAndMatchAndFailUnderTheirFaults) {
+    const char* setting = std::getenv("VKREPLAY_TEST_EXPORT");
+    const std::string wanted = ' ' + std::string(setting != nullptr ? setting : usual_scenes) + ' ';
+    const Display display;
+    size_t tried = 0;
+    for (const Scene& scene : catalogue()) {
+        if (wanted != " all " && !contains(wanted, ' ' + std::string(scene.name) + ' ')) continue;
+        const Driver* driver = std::find_if(std::begin(drivers), std::end(drivers),
+                                            [&](Driver it) { return runs_on(scene, it); });
+        if (driver == std::end(drivers)) continue;
+        SCOPED_TRACE(scene.name);
+        const TempFolder traces;
+        capture_scene(traces, scene.name,
+                      on(*driver) + (scene.needs_display ? display.environment() : Environment{}));
+        for (const std::string& trace : traces.files(".vkcap")) try_trace(scene, trace, *driver);
+        ++tried;
+    }
+    EXPECT_GE(tried, setting != nullptr ? 1U : 7U);
+}
+
+TEST_F(Export, AReducedTraceNamesEachFaultOfTheDriver) {
+    const std::string trace = capture_scene(folder, "host_layouts", lavapipe);
+    const Environment losing = with_fault(lavapipe_driver, "FAULTY_LOSE=draw");
+    ASSERT_EQ(vkreplay({"reduce", trace, "-o", folder / "small.vkcap"}, losing).status, 0);
+    ASSERT_EQ(exported(folder / "small.vkcap").status, 0);
+    ASSERT_NO_FATAL_FAILURE(build());
+    EXPECT_EQ(reproduce(lavapipe).status, 0);
+    const Outcome lost = reproduce(losing);
+    EXPECT_EQ(lost.status, 1) << lost;
+    const Json call = replay(folder / "small.vkcap", losing).trace().at("mismatches").at(0).at("call");
+    EXPECT_TRUE(contains(lost.out, "mismatch: call " + call.dump() + ", query_pool_")) << lost;
+    EXPECT_EQ(reproduce(with_fault(lavapipe_driver, "FAULTY_READ=never_ready")).status, 1);
+    EXPECT_EQ(reproduce(with_fault(lavapipe_driver, "FAULTY_DEVICE_LOST=vkQueueSubmit")).status, 4);
+    EXPECT_EQ(reproduce(with_fault(lavapipe_driver, "FAULTY_HANG=vkQueueSubmit"), {"--timeout", "1"}).status,
+              4);
+    EXPECT_EQ(reproduce(no_driver()).status, 3);
+    EXPECT_EQ(reproduce(lavapipe, {"--data", folder / "elsewhere"}).status, 2);
+}
+
+TEST_F(Export, WritesEnumsAndObjectsByNameAndReplacesOnlyItsOwnFiles) {
+    const std::string trace = folder / "example.vkcap";
+    ASSERT_EQ(capture(trace, {example_path}, lavapipe).status, 0);
+    ASSERT_EQ(exported(trace).status, 0);
+    for (const char* part :
+         {"VK_QUERY_CONTROL_PRECISE_BIT", ".queryType = VK_QUERY_TYPE_OCCLUSION", "load(\"shaders/call_"})
+        EXPECT_TRUE(contains(text_of("reproducer.cpp"), part)) << part;
+    const std::string stale = folder.write("bug/shaders/call_1_shader.spv", "");
+    const std::string notes = folder.write("bug/shaders/notes.txt", "");
+    const Outcome again = exported(trace, {"--json"});
+    EXPECT_EQ(Json::parse(again.out).at("checked"), replay(trace, lavapipe).total("queries", "compared"))
+        << again;
+    EXPECT_FALSE(std::filesystem::exists(stale));
+    EXPECT_TRUE(std::filesystem::exists(notes));
+
+    folder.write("bug/CMakeLists.txt", "project(mine)\n");
+    const Outcome in_the_way = exported(trace);
+    EXPECT_EQ(in_the_way.status, 2) << in_the_way;
+    EXPECT_EQ(text_of("CMakeLists.txt"), "project(mine)\n");
+}
+
+TEST_F(Export, RefusesByNameAndWritesNothing) {
+    const auto expect_refusal = [&](const char* scene, const Arguments& options, int status,
+                                    const char* reason) {
+        const TempFolder traces;
+        const Outcome outcome = exported(capture_scene(traces, scene, lavapipe), options);
+        EXPECT_EQ(outcome.status, status) << outcome;
+        EXPECT_TRUE(contains(outcome.err, reason)) << outcome;
+    };
+    expect_refusal("address_in_push_constants", {}, 3, "a shader that follows device addresses");
+    expect_refusal("occlusion_precise", {"--max-calls", "10"}, 3, "more than 10 calls");
+    expect_refusal("queries_never_read", {}, 5, "--allow-empty");
+    EXPECT_EQ(exported(folder.write("notes.txt", "not a trace")).status, 2);
+    EXPECT_FALSE(std::filesystem::exists(project));
+}
+
+}  // namespace
+}  // namespace export_test
