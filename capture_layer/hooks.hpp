@@ -53,6 +53,7 @@ const Hooks& hooks();
 void add_opaque_address_hooks(Hooks& hooks);
 void add_device_hooks(Hooks& hooks);
 void add_session_hooks(Hooks& hooks);
+void add_readable_resource_hooks(Hooks& hooks);
 void add_limit_hooks(Hooks& hooks);
 void add_external_sync_hooks(Hooks& hooks);
 void add_external_memory_hooks(Hooks& hooks);

@@ -1,6 +1,7 @@
 #include "capture_layer/intercept.hpp"
 
 #include "capture_layer/hooks.hpp"
+#include "capture_layer/range/range_capture.hpp"
 #include "common/text/text.hpp"
 #include "format/codec/row_plan.hpp"
 
@@ -216,7 +217,7 @@ const Hooks& hooks() {
     static const Hooks& all = *[] {
         auto* made = new Hooks;
         for (const auto add :
-             {add_opaque_address_hooks, add_device_hooks, add_session_hooks, add_limit_hooks,
+             {add_opaque_address_hooks, add_device_hooks, add_readable_resource_hooks, add_session_hooks, add_limit_hooks,
               add_external_sync_hooks, add_command_buffer_hooks, add_query_hooks, add_memory_hooks,
               add_submission_hooks, add_transfer_hooks, add_shader_hooks, add_external_memory_hooks}) {
             add(*made);
@@ -238,9 +239,13 @@ void run(Invocation& call) noexcept {
         if (!call.forwarded) call.forward();
         return run_hooks(hooks().filter, command.canonical, call);
     }
-    run_hooks(hooks().before, command.canonical, call);
-    command.kind == CommandKind::causes ? run_cause(call, command.canonical)
-                                        : run_observer(call, command.canonical);
+    {
+        const auto pass = session.range != nullptr ? session.range->enter(call) : RangeCapture::Pass();
+        run_hooks(hooks().before, command.canonical, call);
+        command.kind == CommandKind::causes ? run_cause(call, command.canonical)
+                                            : run_observer(call, command.canonical);
+    }
+    if (session.range != nullptr) session.range->leave(call.spelling, *call.thread);
     // Nobody is left to finish the trace after a call from a library's destructor.
     if (session.journal().finished()) session.finish();
 }

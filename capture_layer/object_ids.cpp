@@ -132,6 +132,22 @@ void ObjectIds::destroy_children(Key parent) {
     }
 }
 
+ObjectId ObjectIds::take_unused() {
+    const std::lock_guard lock(mutex_);
+    return static_cast<ObjectId>(++last_id_);
+}
+
+void ObjectIds::for_each_live(const std::function<void(ObjectId, uint64_t)>& visit) {
+    const std::lock_guard lock(mutex_);
+    for (const Entry& entry : table_.load()->entries) {
+        if (entry.handle != 0 && (tag_in(entry.value) & dead_bit) == 0)
+            visit(static_cast<ObjectId>(entry.value.load()), entry.handle);
+    }
+    for (const auto& [key, ids] : twins_) {
+        for (const ObjectId id : ids) visit(id, key.handle);
+    }
+}
+
 void ObjectIds::destroy_device(uint32_t device) {
     const std::lock_guard lock(mutex_);
     const auto owns = [&](uint32_t tag) { return tag % dead_bit == device % dead_bit; };

@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <deque>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -55,6 +56,10 @@ class ObjectIds {
     ObjectId destroy(Key key, std::optional<Key> parent);
     void destroy_children(Key parent);
     void destroy_device(uint32_t device);
+
+    // For an object that only the trace has.
+    ObjectId take_unused();
+    void for_each_live(const std::function<void(ObjectId, uint64_t handle)>& visit);
 
   private:
     static constexpr uint32_t dead_bit = 1U << 15U;

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <mutex>
 
+#include "capture_layer/range/range_capture.hpp"
 #include "common/os/process.hpp"
 #include "common/os/quiet_thread.hpp"
 #include "common/text/text.hpp"
@@ -81,6 +82,7 @@ Session::Session() : process_(os::process_id()) {
         recording_ = true;
         Thread::of(*this).note(
             args::Program{os::program_name(), VKREPLAY_VERSION, VK_HEADER_VERSION_COMPLETE});
+        if (settings.range.unit != RangeSetting::Unit::everything) range = new RangeCapture(*this);
     } catch (const std::exception& error) {
         report(fmt::format("{}; the program runs without being recorded", error.what()));
     }
@@ -127,6 +129,7 @@ void Session::note_work() {
 void Session::finish() {
     if (!recording_) return;
     try {
+        if (range != nullptr) range->finish();
         const CallIndex calls = journal_->finish();
         if (calls != no_call)
             tell_vkcapture(journal::run_log::finished, fmt::format("{} {}", calls, results.load()));

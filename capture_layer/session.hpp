@@ -11,6 +11,8 @@
 
 namespace vkreplay::layer {
 
+class RangeCapture;
+
 // Never destroyed, since threads and exit handlers may call Vulkan at any time.
 class Session {
   public:
@@ -30,6 +32,10 @@ class Session {
 
     const Settings settings;
     std::vector<Profile> profiles;
+    // Null if the whole run is recorded.
+    RangeCapture* range = nullptr;
+    // False before and after a range, when notes of memory and of results would only be dropped.
+    std::atomic<bool> storing{true};
     ObjectIds ids;
     // Counts the calls that may change what a poll returns.
     alignas(64) std::atomic<uint64_t> changes{0};

@@ -1,10 +1,15 @@
 #include "capture_layer/settings.hpp"
 
+#include <algorithm>
+#include <array>
+#include <filesystem>
 #include <map>
 #include <stdexcept>
 
 #include "common/os/file.hpp"
 #include "common/os/process.hpp"
+#include "common/text/joined.hpp"
+#include "common/text/number_range.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 
@@ -13,6 +18,9 @@ namespace vkreplay::layer {
 namespace {
 
 using FileSettings = std::map<std::string, std::string, std::less<>>;
+
+constexpr std::array<std::string_view, 7> setting_keys = {
+    "output", "limit_to", "profile", "write_tracking", "frames", "submissions", "trigger"};
 
 std::string environment(const std::string& name) {
     return os::environment(name).value_or("");
@@ -43,10 +51,9 @@ FileSettings read_settings_file() {
             const size_t equals = line.find('=');
             if (!line.starts_with(prefix) || equals == std::string_view::npos) continue;
             const std::string key(trimmed(line.substr(prefix.size(), equals - prefix.size())));
-            if (key != "output" && key != "limit_to" && key != "profile" && key != "write_tracking") {
-                report(fmt::format(
-                    "{}: unknown setting {}{}; there are output, limit_to, profile and write_tracking", path,
-                    prefix, key));
+            if (std::find(setting_keys.begin(), setting_keys.end(), key) == setting_keys.end()) {
+                report(fmt::format("{}: unknown setting {}{}; there are {}", path, prefix, key,
+                                   joined(setting_keys, ", ")));
             }
             settings[key] = trimmed(line.substr(equals + 1));
         }
@@ -66,6 +73,26 @@ std::string setting(const FileSettings& file, std::string_view key) {
     return found != file.end() ? found->second : "";
 }
 
+RangeSetting range_setting(const FileSettings& file) {
+    using Unit = RangeSetting::Unit;
+    const std::string frames = setting(file, "frames");
+    const std::string submissions = setting(file, "submissions");
+    const std::string trigger = setting(file, "trigger");
+    try {
+        if ((!frames.empty() && !submissions.empty()) ||
+            (!trigger.empty() && !(frames + submissions).empty()))
+            throw std::runtime_error("only one of frames, submissions and trigger may be set");
+        if (!trigger.empty()) return {.unit = Unit::trigger, .trigger = std::filesystem::absolute(trigger)};
+        if (frames.empty() && submissions.empty()) return {};
+        const NumberRange range = parse_number_range<std::runtime_error>(
+            frames.empty() ? "submissions" : "frames", frames + submissions);
+        return {frames.empty() ? Unit::submissions : Unit::frames, range.first, range.last};
+    } catch (const std::runtime_error& error) {
+        report(fmt::format("{}; recording the whole run", error.what()));
+        return {};
+    }
+}
+
 }  // namespace
 
 Settings::Settings() {
@@ -73,6 +100,7 @@ Settings::Settings() {
     output = setting(file, "output");
     if (output.empty()) output = fmt::format("{}.vkcap", os::program_name());
     attach_messages_to(output, 0);
+    range = range_setting(file);
     const std::string limits = setting(file, "limit_to");
     for (const std::string_view path : split(limits, ':')) {
         if (!path.empty()) profile_files.emplace_back(path);

@@ -1,6 +1,7 @@
 // The layer's settings, from the environment and from vk_layer_settings.txt.
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -19,11 +20,27 @@ enum class WriteTracking {
     direct,
 };
 
+// The part of the run that is recorded: see range/range_capture.hpp.
+struct RangeSetting {
+    enum class Unit : uint8_t { everything, frames, submissions, trigger };
+
+    // There may be state to restore.
+    bool starts_late() const { return unit == Unit::trigger || first > 1; }
+
+    Unit unit = Unit::everything;
+    // Counted from 1, and both included.
+    uint64_t first = 1;
+    uint64_t last = UINT64_MAX;
+    // An absolute path.
+    std::string trigger;
+};
+
 struct Settings {
     // Reads them afresh. What is wrong with them is reported and left at its default.
     Settings();
 
     std::string output;
+    RangeSetting range;
     // The files of limit_to, and the profiles to choose in them.
     std::vector<std::string> profile_files;
     std::vector<std::string> profile_names;

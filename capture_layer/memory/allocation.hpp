@@ -49,6 +49,8 @@ class Allocation {
     Range mapped() const { return mapped_; }
     bool coherent() const { return (flags_ & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0; }
     bool has_proxy() const { return proxy_.has_value(); }
+    // It has none until it is first mapped.
+    bool has_shadow() const { return shadow_.has_value(); }
     const uint8_t* shadow() const { return shadow_->data(); }
 
     bool is_host_import() const { return host_import_; }

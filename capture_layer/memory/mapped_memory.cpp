@@ -136,6 +136,7 @@ void MappedMemory::take(Allocation& allocation, Range range, const std::vector<M
 
 // Only once the driver has all the bytes, so that a trace that cannot be written does the program no harm.
 void MappedMemory::store_writes(Thread& thread, const std::vector<HostWrites>& taken) const {
+    if (!thread.session.storing.load(std::memory_order_relaxed)) return;
     for (const auto& [allocation, runs] : taken) {
         for (const Range run : runs) {
             for (uint64_t offset = run.begin; offset < run.end; offset += largest_record) {

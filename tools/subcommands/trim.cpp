@@ -3,27 +3,16 @@
 
 #include <filesystem>
 
+#include "common/text/number_range.hpp"
 #include "tools/subcommands/subcommand.hpp"
 
 namespace vkreplay {
 namespace {
 
-// N, N-M or N-.
 void parse_trim_range(std::string_view option, std::string_view text, slice::TrimOptions& options) {
-    const auto number = [&](std::string_view digits) {
-        uint64_t value = 0;
-        const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-        if (error != std::errc() || end != digits.data() + digits.size() || value == 0)
-            throw UsageError(
-                fmt::format("{} takes N, N-M or N-, counted from 1, and not \"{}\"", option, text));
-        return value;
-    };
-    const size_t dash = text.find('-');
-    options.first = options.last = number(text.substr(0, dash));
-    if (dash == std::string_view::npos) return;
-    options.last = dash + 1 == text.size() ? UINT64_MAX : number(text.substr(dash + 1));
-    if (options.last < options.first)
-        throw UsageError(fmt::format("{} {} ends before it starts", option, text));
+    const NumberRange range = parse_number_range<UsageError>(option, text);
+    options.first = range.first;
+    options.last = range.last;
 }
 
 const char* kind_of(const slice::OtherWork::Resource& resource) {

@@ -4,6 +4,7 @@
 #include "common/os/process.hpp"
 #include "common/os/supervisor.hpp"
 #include "common/text/joined.hpp"
+#include "common/text/number_range.hpp"
 #include "common/text/text.hpp"
 #include "common/vulkan/profile.hpp"
 #include "tools/common/command_line.hpp"
@@ -43,6 +44,11 @@ class Capture {
                 "126 or 127 if the program cannot be run or found.\n\n"
                 "Example: vkcapture -o game.vkcap ./game --level 3",
             .options = {{"-o,--output", &output_, "FILE", "Where the trace goes; by default PROGRAM.vkcap"},
+                        {"--frames", &frames_, "FIRST-LAST",
+                         "Record only these frames, counted from 1, and the state at their start"},
+                        {"--submissions", &submissions_, "FIRST-LAST",
+                         "The same for calls of vkQueueSubmit and vkQueueSubmit2"},
+                        {"--trigger", &trigger_, "FILE", "The same for the time that this file exists"},
                         {"--limit-to", &profile_files_, "PROFILE.json",
                          "Offer only what this Vulkan Profiles file has too (vulkaninfo --json); repeatable"},
                         {"--profile", &profile_names_, "NAME",
@@ -57,6 +63,7 @@ class Capture {
         if (command_.empty()) throw UsageError("name a program to run; see vkcapture --help");
         if (output_.empty()) output_ = fs::path(command_[0]).filename().string() + ".vkcap";
         use_profiles();
+        use_range();
         if (const std::string reason = why_unwritable(output_); !reason.empty()) {
             complain(
                 fmt::format("cannot write {}: {}; the program runs without being recorded", output_, reason));
@@ -72,8 +79,12 @@ class Capture {
         const LaunchOutcome outcome = launch(command_, names, log);
         const CaptureSummary summary = summarise(command_[0], output_, outcome, names, log);
         print_summary(summary, json_);
-        const bool failed = summary.traces.empty() ? require_trace_ || log.layer_started()
-                                                   : require_trace_ && summary.output_is_stale;
+        // A range that never started leaves a trace without calls.
+        const bool missing =
+            summary.output_is_stale ||
+            (!summary.traces.empty() && summary.traces[0].calls == 0 && !summary.traces[0].being_written);
+        const bool failed =
+            summary.traces.empty() ? require_trace_ || log.layer_started() : require_trace_ && missing;
         return failed && outcome.status == 0 ? own_failure : outcome.status;
     }
 
@@ -89,6 +100,18 @@ class Capture {
         set_list("VKCAPTURE_PROFILE", profile_names_);
     }
 
+    void use_range() const {
+        if ((!frames_.empty() && !submissions_.empty()) ||
+            (!trigger_.empty() && !(frames_ + submissions_).empty()))
+            throw UsageError("give only one of --frames, --submissions and --trigger");
+        if (!frames_.empty()) parse_number_range<UsageError>("--frames", frames_);
+        if (!submissions_.empty()) parse_number_range<UsageError>("--submissions", submissions_);
+        if ((frames_ + submissions_ + trigger_).empty()) return;
+        os::set_environment("VKCAPTURE_FRAMES", frames_);
+        os::set_environment("VKCAPTURE_SUBMISSIONS", submissions_);
+        os::set_environment("VKCAPTURE_TRIGGER", trigger_.empty() ? "" : fs::absolute(trigger_).string());
+    }
+
     static void set_list(const char* variable, const std::vector<std::string>& words) {
         for (const std::string& word : words) {
             if (word.find(':') != std::string::npos)
@@ -98,6 +121,9 @@ class Capture {
     }
 
     std::string output_;
+    std::string frames_;
+    std::string submissions_;
+    std::string trigger_;
     std::vector<std::string> profile_files_;
     std::vector<std::string> profile_names_;
     bool require_trace_ = false;

@@ -46,7 +46,7 @@ void give_back_blocks(Segment* segment) {
 }  // namespace
 
 Journal::Journal(TraceNames::Claim trace, CaptureId id, std::function<void(const std::string&)> on_failure)
-    : id_(id), trace_(std::move(trace.file)), on_failure_(std::move(on_failure)) {
+    : trace_paths_(trace.paths), id_(id), trace_(std::move(trace.file)), on_failure_(std::move(on_failure)) {
     for (const std::string& path : trace.paths) paths_.push_back(path_for(path));
     std::error_code ignored;
     std::filesystem::remove(paths_[0], ignored);
@@ -79,7 +79,7 @@ Journal::~Journal() {
 
 void Journal::mark_work() {
     CaptureId marked = id_;
-    marked.has_work = true;
+    marked.has_work = has_work_ = true;
     write_header(trace_, marked.packed());
 }
 
@@ -200,7 +200,9 @@ void Journal::drain(bool write_partial_chunk) {
             writer_->write_chunk();
             commit_chunk();
         }
-        if (write_partial_chunk || failed_) {
+        if (merger_.diversion != nullptr) {
+            commit_chunk();
+        } else if (write_partial_chunk || failed_) {
             writer_->write_chunk();
             commit_chunk();
         }
@@ -229,6 +231,7 @@ TraceWriter::Checkpoint Journal::salvage(const std::vector<Segment*>& sealed) {
         }
     }
     TraceWriter::Checkpoint reached = header.checkpoints[slot];
+    if (merger_.diversion != nullptr) return reached;
     try {
         Merger merger;
         for (const auto& [serial, segment] : in_use) merger.add(segment, segment->consumed[slot]);
@@ -285,12 +288,7 @@ void Journal::compress_in_background() {
     }
 }
 
-CallIndex Journal::finish() {
-    const std::lock_guard writing(writing_);
-    {
-        const std::lock_guard lock(mutex_);
-        finished_ = true;
-    }
+void Journal::drain_all() {
     // Another thread may have taken a number, and be a few instructions short of committing its record.
     const uint64_t last = counter.load(std::memory_order_acquire);
     const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(1);
@@ -299,6 +297,54 @@ CallIndex Journal::finish() {
         std::this_thread::yield();
         drain(false);
     }
+}
+
+void Journal::interrupt(const std::function<void(TraceWriter&)>& insert, Diversion* diversion) {
+    const std::lock_guard writing(writing_);
+    drain_all();
+    if (!writer_) return;
+    try {
+        insert(*writer_);
+        writer_->write_chunk();
+        commit_chunk();
+    } catch (const std::system_error& error) {
+        return fail(error.what());
+    }
+    merger_.diversion = diversion;
+    // After a crash, records that were meant for the diversion must not be recovered.
+    header().finished = diversion != nullptr;
+}
+
+void Journal::close(const std::function<void(const std::string&, const File&, uint64_t)>& rework) {
+    {
+        const std::lock_guard writing(writing_);
+        drain_all();
+        if (!writer_) return;
+        try {
+            writer_->finish(true);
+        } catch (const std::exception& error) {
+            return fail(error.what());
+        }
+        writer_.reset();
+        header().finished = true;
+        remove_file();
+        release(merger_.take_sealed());
+    }
+    CaptureId id = id_;
+    id.has_work = has_work_;
+    for (const std::string& path : trace_paths_) {
+        const std::optional<FileStatus> status = os::status_of(path);
+        if (status && status->identity == trace_.status().identity) return rework(path, trace_, id.packed());
+    }
+}
+
+CallIndex Journal::finish() {
+    const std::lock_guard writing(writing_);
+    {
+        const std::lock_guard lock(mutex_);
+        finished_ = true;
+    }
+    drain_all();
     if (!writer_) return no_call;
     try {
         writer_->finish(true);

@@ -42,6 +42,14 @@ class Journal {
     CallIndex finish();
     bool finished() const { return finished_.load(std::memory_order_relaxed); }
 
+    // Merges all that is committed, and lets `insert` add to the trace at that place. Later records go to
+    // `diversion`, or to the trace if that is null. `insert` must not append to the journal. Does nothing
+    // once the trace has failed or is closed.
+    void interrupt(const std::function<void(TraceWriter&)>& insert, Diversion* diversion);
+    // Completes the trace, and drops all later records. `rework` then gets its present path, its file and its
+    // capture id.
+    void close(const std::function<void(const std::string&, const File&, uint64_t)>& rework);
+
     // Sets CaptureId::has_work in the trace's header. Throws std::system_error.
     void mark_work();
 
@@ -56,6 +64,8 @@ class Journal {
     void compress_in_background();
     // Merges what has been committed, and writes the chunks that it fills. Needs `writing_`.
     void drain(bool write_partial_chunk);
+    // The same, up to the last number that has been taken.
+    void drain_all();
     void commit_chunk();
     Header& header() const { return *reinterpret_cast<Header*>(header_.data()); }
     // Under whichever name it has by now.
@@ -67,7 +77,10 @@ class Journal {
 
     // The names that the journal may have, the first one first. Empty once it is removed.
     alignas(64) std::vector<std::string> paths_;
+    // Likewise for the trace.
+    std::vector<std::string> trace_paths_;
     CaptureId id_;
+    std::atomic<bool> has_work_{false};
     File trace_;
     File file_;
     Mapping header_;

@@ -85,7 +85,10 @@ bool Merger::merge(TraceWriter& writer, uint64_t last, bool skip_gaps) {
         for (Cmd command{}; cursor.position < cursor.end;) {
             const Bytes record = record_at(segment, cursor.position, cursor.end, command);
             if (command == Cmd::none) break;
-            if (command == entered_command) {
+            if (diversion != nullptr) {
+                if (command != entered_command && command != fence_command)
+                    diversion->take(command, thread, record);
+            } else if (command == entered_command) {
                 write_overlap(writer, thread, key_in(record));
             } else if (command != fence_command) {
                 writer.add(command, thread, record);

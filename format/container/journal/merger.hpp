@@ -14,6 +14,15 @@
 
 namespace vkreplay::journal {
 
+// Takes records in place of the trace, in the order that they would have there.
+class Diversion {
+  public:
+    virtual void take(Cmd spelling, ThreadId thread, Bytes encoded) = 0;
+
+  protected:
+    ~Diversion() = default;
+};
+
 class Merger {
   public:
     struct Cursor {
@@ -41,6 +50,9 @@ class Merger {
     std::vector<Segment*> take_sealed();
 
     uint64_t merged_number() const { return merged_number_; }
+
+    // While it is set, nothing reaches the writer.
+    Diversion* diversion = nullptr;
 
   private:
     // Reads key records, so that `key` is that of the next call. False if the cursor has none.
