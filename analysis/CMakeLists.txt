@@ -3,7 +3,7 @@ add_library(vkreplay_analysis STATIC ${sources})
 target_link_libraries(vkreplay_analysis PUBLIC vkreplay_results)
 
 # What is built on the model: each folder is a library, vkreplay_FOLDER.
-foreach(part check diff slice)
+foreach(part check contents diff slice)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${part}/*.cpp)
   if(sources)
     add_library(vkreplay_${part} STATIC ${sources})
@@ -11,3 +11,4 @@ foreach(part check diff slice)
     set_property(GLOBAL APPEND PROPERTY analysis_parts vkreplay_${part})
   endif()
 endforeach()
+target_link_libraries(vkreplay_contents PRIVATE PNG::PNG)

@@ -1,6 +1,6 @@
 set(entries "${PROJECT_BINARY_DIR}/generated/layer_entries.cpp")
 set_source_files_properties("${entries}" PROPERTIES GENERATED TRUE)
-file(GLOB sources CONFIGURE_DEPENDS *.cpp external/*.cpp memory/*.cpp range/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp contents/*.cpp external/*.cpp memory/*.cpp range/*.cpp)
 add_library(capture_layer MODULE ${sources} "${entries}")
 target_link_libraries(capture_layer PRIVATE vkreplay_slice)
 set_target_properties(capture_layer PROPERTIES

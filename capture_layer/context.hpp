@@ -11,6 +11,8 @@ namespace vkreplay::layer {
 
 inline constexpr std::string_view layer_name = "VK_LAYER_VKREPLAY_capture";
 
+struct DeviceFrames;
+
 struct Instance {
     Session& session;
     VkInstance handle;
@@ -61,6 +63,8 @@ struct Device {
     MappedMemory memory;
     DeviceWrites writes{memory};
     Flights flights{*this};
+    // Null unless contents are stored: see contents/frames.cpp.
+    std::shared_ptr<DeviceFrames> frames;
 };
 
 // Finds a context by the loader's dispatch pointer, which all handles of an instance or a device share.

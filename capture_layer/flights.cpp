@@ -151,6 +151,7 @@ void Flights::settle(Thread& thread, Flight& flight) {
     flight.settled = true;
     store_copies(thread, flight);
     if (!flight.writes.ranges.empty()) thread.note(args::BatchFinished{flight.serial, flight.batch});
+    readbacks_.finished(thread, device_.number, flight.writes.ranges);
     // What it waited for was signalled from outside the program.
     if (!flight.started)
         scheduler.drop_waits(flight.queue, [&](const auto& it) { return it.get() == &flight; });
@@ -188,12 +189,17 @@ void Flights::catch_up(Thread& thread, Occasion occasion) {
     for (const auto& flight : flights_) {
         if (flight->finished && !flight->settled) settle(thread, *flight);
     }
+    store_readbacks(thread);
     auto next = over.begin();
     flights_.remove_if([&](const auto& flight) {
         const bool is_over = next != over.end() && *next == flight.get();
         if (is_over) ++next;
         return is_over;
     });
+}
+
+void Flights::store_readbacks(Thread& thread) {
+    readbacks_.store(thread, device_.number, flights_);
 }
 
 void Flights::settle_finished(Thread& thread) {

@@ -14,6 +14,7 @@
 #include <chrono>
 #include <list>
 
+#include "capture_layer/contents/readbacks.hpp"
 #include "capture_layer/memory/device_writes.hpp"
 #include "capture_layer/ticker.hpp"
 #include "common/results/scheduler.hpp"
@@ -110,6 +111,8 @@ class Flights {
     // After a mapping is made, in case pending work writes it.
     void watch_markers();
     void wait(Lock& lock, Thread& thread, Wait kind);
+    // With --contents, stores what settled work has left in mapped memory.
+    void store_readbacks(Thread& thread);
     // When the process exits, and the driver must not be called.
     void settle_at_exit(Thread& thread);
 
@@ -138,6 +141,7 @@ class Flights {
     std::mutex fence_mutex_;
     std::vector<VkFence> idle_fences_;
     std::list<std::shared_ptr<Flight>> flights_;
+    Readbacks readbacks_;
     Clock::time_point next_peek_;
     Ticker ticker_;
 };

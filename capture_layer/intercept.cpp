@@ -219,7 +219,7 @@ const Hooks& hooks() {
         for (const auto add :
              {add_opaque_address_hooks, add_device_hooks, add_readable_resource_hooks, add_session_hooks, add_limit_hooks,
               add_external_sync_hooks, add_command_buffer_hooks, add_query_hooks, add_memory_hooks,
-              add_submission_hooks, add_transfer_hooks, add_shader_hooks, add_external_memory_hooks}) {
+              add_submission_hooks, add_frame_hooks, add_transfer_hooks, add_shader_hooks, add_external_memory_hooks}) {
             add(*made);
         }
         return made;

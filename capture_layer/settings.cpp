@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 #include <filesystem>
 #include <map>
 #include <stdexcept>
@@ -93,6 +94,21 @@ RangeSetting range_setting(const FileSettings& file) {
     }
 }
 
+void read_contents_settings(const FileSettings& file, Settings& settings) {
+    const std::string wanted = setting(file, "contents");
+    settings.contents = wanted == "1" || wanted == "true" || wanted == "TRUE";
+    if (!settings.contents && !wanted.empty() && wanted != "0" && wanted != "false" && wanted != "FALSE")
+        report(fmt::format("contents must be true or false, not {}; storing none", wanted));
+    const std::string budget = setting(file, "contents_budget");
+    uint32_t mebibytes = 0;
+    const auto [end, error] = std::from_chars(budget.data(), budget.data() + budget.size(), mebibytes);
+    if (error == std::errc() && end == budget.data() + budget.size()) {
+        settings.contents_budget = mebibytes;
+    } else if (!budget.empty()) {
+        report(fmt::format("contents_budget must be a number of MiB, not {}; using {}", budget, settings.contents_budget));
+    }
+}
+
 }  // namespace
 
 Settings::Settings() {
@@ -109,6 +125,7 @@ Settings::Settings() {
     for (const std::string_view name : split(chosen, ':')) {
         if (!trimmed(name).empty()) profile_names.emplace_back(trimmed(name));
     }
+    read_contents_settings(file, *this);
     const std::string tracking = setting(file, "write_tracking");
     if (tracking == "compare") {
         write_tracking = WriteTracking::compare;

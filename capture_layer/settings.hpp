@@ -45,6 +45,9 @@ struct Settings {
     std::vector<std::string> profile_files;
     std::vector<std::string> profile_names;
     WriteTracking write_tracking = WriteTracking::automatic;
+    // Store frames and readbacks; and how many MiB of the trace their bytes may take.
+    bool contents = false;
+    uint64_t contents_budget = 512;
 };
 
 }  // namespace vkreplay::layer

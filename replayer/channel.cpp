@@ -17,6 +17,7 @@ enum Message : uint8_t {
     of_warning,
     of_copy,
     of_picture,
+    of_content,
     of_end
 };
 
@@ -37,8 +38,10 @@ void transfer(Archive& archive, T& value) {
     } else if constexpr (std::is_same_v<Plain, ReplayRequest>) {
         // What `copies` points to follows the request.
         [[maybe_unused]] auto& [path, device, probe, report_copies, copies, fold_agreeing, frames,
-                                picture_call, picture_submit] = value;
-        archive(path, device, probe, report_copies, fold_agreeing, frames, picture_call, picture_submit);
+                                picture_call, picture_submit, contents] = value;
+        archive(path, device, probe, report_copies, fold_agreeing, frames, picture_call, picture_submit, contents);
+    } else if constexpr (std::is_same_v<Plain, ContentsRequest>) {
+        archive(value.kind, value.fill, value.first, value.last_submit, value.cuts, value.left_out, value.known);
     } else if constexpr (requires { value.size(); }) {
         uint64_t size = value.size();
         archive(size);
@@ -163,6 +166,10 @@ void Sender::picture(uint64_t frame, const Picture& picture) {
     send(of_picture, frame, picture);
 }
 
+void Sender::content(const Content& content, Bytes bytes) {
+    send(of_content, static_cast<const ContentFacts&>(content), content.key, content.name, content.labels, content.holes, bytes);
+}
+
 void Sender::ended(Verdict verdict, const std::string& message) {
     send(of_end, verdict, message);
 }
@@ -205,6 +212,13 @@ void Receiver::dispatch(uint8_t kind, Bytes message, ReplayEvents& events) {
         case of_picture: {
             const auto frame = from.take<uint64_t>();
             return events.picture(frame, from.take<Picture>());
+        }
+        case of_content: {
+            Content content;
+            from(static_cast<ContentFacts&>(content), content.key, content.name, content.labels, content.holes);
+            const auto size = from.take<uint64_t>();
+            from.need(size);
+            return events.content(content, from.rest.first(size));
         }
         default: {
             ended_ = true;

@@ -7,7 +7,9 @@
 #include <map>
 
 #include "common/os/file.hpp"
+#include "common/results/content.hpp"
 #include "common/results/report.hpp"
+#include "replayer/contents/request.hpp"
 
 namespace vkreplay {
 
@@ -33,6 +35,7 @@ struct ReplayRequest {
     // Stop after reporting the colour target of the pass that holds or follows this call, in this submit.
     CallIndex picture_call = no_call;
     CallIndex picture_submit = no_call;
+    ContentsRequest contents;
 };
 
 std::vector<uint8_t> pack_request(const ReplayRequest& request);
@@ -80,6 +83,8 @@ class ReplayEvents {
     virtual void copied(uint64_t work, uint32_t ordinal, Bytes bytes) = 0;
     // `frame` counts presents from 1, and is 0 for the picture that was asked for.
     virtual void picture(uint64_t frame, const Picture& picture) = 0;
+    // `bytes` is empty for one that has a problem, or that the request knows.
+    virtual void content(const Content& /*content*/, Bytes /*bytes*/) {}
     // The last event. Verdict::match stands for a replay that ran to its end.
     virtual void ended(Verdict verdict, const std::string& message) = 0;
 };
@@ -95,6 +100,7 @@ class Sender final : public ReplayEvents {
     void warning(const std::string& text) override;
     void copied(uint64_t work, uint32_t ordinal, Bytes bytes) override;
     void picture(uint64_t frame, const Picture& picture) override;
+    void content(const Content& content, Bytes bytes) override;
     void ended(Verdict verdict, const std::string& message) override;
     void flush();
 

@@ -3,7 +3,7 @@
 #include <list>
 
 #include "replayer/replay_process.hpp"
-#include "replayer/trace_run.hpp"
+#include "replayer/trace_check.hpp"
 
 namespace vkreplay {
 
@@ -21,7 +21,7 @@ struct Job {
             if (process) run.replay_over(process->progress());
             process.reset();
             const std::optional<ReplayRequest> request = run.next_request();
-            if (request) process.emplace(*request, options.environment, options.timeout, run);
+            if (request) process.emplace(*request, run.environment(), options.timeout, run.events());
             return !request;
         } catch (const std::runtime_error& error) {
             process.reset();
@@ -38,7 +38,7 @@ struct Job {
     }
 
     size_t index;
-    TraceRun run;
+    TraceCheck run;
     std::optional<ReplayProcess> process;
 };
 

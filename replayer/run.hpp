@@ -7,6 +7,15 @@
 
 namespace vkreplay {
 
+// A healthy driver, which differs from the one under test by its device, its environment or both.
+struct ReferenceDriver {
+    std::string device;
+    // NAME=VALUE sets a variable, and NAME alone removes it.
+    std::vector<std::string> environment;
+
+    bool given() const { return !device.empty() || !environment.empty(); }
+};
+
 struct RunOptions {
     std::string device;
     // Changes to the environment of each replay's process: NAME=VALUE, or NAME to remove a variable.
@@ -26,6 +35,12 @@ struct RunOptions {
     std::function<std::string(const std::string& trace)> save_baseline;
     // Null for no screenshots.
     std::function<void(const std::string& trace, uint64_t frame, const Picture& picture)> frame;
+    // A baseline or the reference covers frames and readbacks, and with probes attachments.
+    bool contents = false;
+    // Its replay takes the place of the recorded values.
+    ReferenceDriver reference;
+    // After a mismatch against it, look for the first command whose output differs.
+    bool search = true;
 };
 
 struct RunObserver {

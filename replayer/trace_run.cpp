@@ -17,16 +17,6 @@ constexpr std::array<std::string_view, 3> probe_names = {"none", "pass", "draw"}
 // Shorter times are mostly noise.
 constexpr double least_gated_nanoseconds = 1000;
 
-std::string name_of_call(const std::string& path, CallIndex index) try {
-    TraceReader reader(path);
-    while (const Call* call = reader.next()) {
-        if (call->index == index && !call->is_note()) return std::string(call->name());
-    }
-    return "";
-} catch (const BadTrace&) {
-    return "";
-}
-
 bool makes_query_pool(const std::string& path) {
     TraceReader reader(path);
     CommandSet wanted;
@@ -41,6 +31,16 @@ double median(std::vector<double> values) {
 }
 
 }  // namespace
+
+std::string name_of_call(const std::string& path, CallIndex index) try {
+    TraceReader reader(path);
+    while (const Call* call = reader.next()) {
+        if (call->index == index && !call->is_note()) return std::string(call->name());
+    }
+    return "";
+} catch (const BadTrace&) {
+    return "";
+}
 
 TraceRun::TraceRun(const std::string& path, const RunOptions& options)
     : options_(options), probe_(options.probe) {
@@ -57,7 +57,8 @@ void TraceRun::load_baseline() {
     first_round_.trace_name = std::filesystem::path(report_.path).filename();
     first_round_.trace_checksum = file_checksum(report_.path);
     if (!options_.baseline) return;
-    const Baseline& baseline = reference_.emplace(report_.baseline = options_.baseline(report_.path));
+    report_.baseline = options_.baseline(report_.path);
+    const Baseline& baseline = reference_ ? *reference_ : reference_.emplace(report_.baseline);
     if (baseline.trace_checksum != first_round_.trace_checksum) {
         throw std::runtime_error(fmt::format(
             "{} is the baseline of {}{}, not of this trace; save a new one with --save-baseline",
@@ -317,7 +318,8 @@ void TraceRun::conclude() {
     }
     if (!options_.save_baseline) return;
     first_round_.probe = probe_names[static_cast<size_t>(probe_)];
-    first_round_.save(report_.saved_baseline = options_.save_baseline(report_.path));
+    report_.saved_baseline = options_.save_baseline(report_.path);
+    if (!report_.saved_baseline.empty()) first_round_.save(report_.saved_baseline);
     // The probes of a program without queries are results too, although this run has nothing to compare them
     // with.
     if (report_.verdict == Verdict::no_results && !first_round_.results.empty()) report_.expected = true;

@@ -11,6 +11,9 @@
 
 namespace vkreplay {
 
+// Empty if the trace has no such call.
+std::string name_of_call(const std::string& path, CallIndex index);
+
 class TraceRun final : public ReplayEvents {
   public:
     TraceRun(const std::string& path, const RunOptions& options);
@@ -21,6 +24,10 @@ class TraceRun final : public ReplayEvents {
     // Ends the run with Verdict::bad_trace.
     void refuse(const std::string& reason);
     TraceReport take_report();
+    // Before the first request: stands for the file that RunOptions::baseline names.
+    void use_reference(Baseline reference) { reference_ = std::move(reference); }
+    // At the end: what RunOptions::save_baseline asks for. It has been saved unless its name is empty.
+    Baseline take_results() { return std::move(first_round_); }
 
   private:
     enum class Stage { starting, plain, probing, picture, over };

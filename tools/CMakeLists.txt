@@ -5,10 +5,10 @@ target_link_libraries(vkreplay_tools_common PUBLIC vkreplay_vulkan PRIVATE CLI11
 file(GLOB sources CONFIGURE_DEPENDS archive/*.cpp export/*.cpp subcommands/*.cpp reports/*.cpp)
 add_executable(vkreplay vkreplay.cpp ${sources})
 get_property(parts GLOBAL PROPERTY analysis_parts)
-target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts} "${MINIZIP_LIBRARY}" PNG::PNG ZLIB::ZLIB)
+target_link_libraries(vkreplay PRIVATE vkreplay_tools_common vkreplay_replayer ${parts} "${MINIZIP_LIBRARY}" ZLIB::ZLIB)
 target_include_directories(vkreplay SYSTEM PRIVATE "${MINIZIP_INCLUDE_DIR}")
 
-foreach(file report.html report.css report.js)
+foreach(file report.html report.css report.js contents.js)
   set(input "${CMAKE_CURRENT_SOURCE_DIR}/reports/page/${file}")
   set(output "${CMAKE_CURRENT_BINARY_DIR}/page/${file}.inc")
   add_custom_command(OUTPUT "${output}" DEPENDS "${input}" VERBATIM

@@ -89,6 +89,11 @@ void Allocation::free() {
     unmap();
     proxy_.reset();
     shadow_.reset();
+    freed_ = true;
+}
+
+void Allocation::keep_shadowed(IntervalSet& ranges) const {
+    for (const IntervalSet* others : {&unfetched_, &ignored_, &leftovers_}) ranges.remove(*others);
 }
 
 MemorySource Allocation::driver_bytes() const {

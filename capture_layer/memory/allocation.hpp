@@ -52,6 +52,9 @@ class Allocation {
     // It has none until it is first mapped.
     bool has_shadow() const { return shadow_.has_value(); }
     const uint8_t* shadow() const { return shadow_->data(); }
+    // Removes the bytes for which the shadow does not stand for the driver's memory.
+    void keep_shadowed(IntervalSet& ranges) const;
+    bool freed() const { return freed_; }
 
     bool is_host_import() const { return host_import_; }
     // The addresses at which the program sees the mapped part of a range.
@@ -121,6 +124,7 @@ class Allocation {
     VkMemoryPropertyFlags flags_;
     bool external_;
     bool host_import_ = false;
+    bool freed_ = false;
 
     Range mapped_;
     uint8_t* driver_base_ = nullptr;

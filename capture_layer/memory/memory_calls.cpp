@@ -73,6 +73,7 @@ void map_memory(Invocation& call, Args& arguments, VkDeviceMemory memory, Range 
     *arguments.ppData = device.memory.map(
         *allocation, range, static_cast<uint8_t*>(*arguments.ppData) - (whole ? 0 : range.begin));
     device.flights.show_unfinished(*call.thread, allocation.get(), range);
+    device.flights.store_readbacks(*call.thread);
     device.flights.watch_markers();
 }
 

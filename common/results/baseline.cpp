@@ -99,12 +99,12 @@ void read_result(Baseline& baseline, Source source, Words& words) {
 }
 
 uint64_t lines_of_values(const Baseline& baseline) {
-    uint64_t count = baseline.durations.size();
+    uint64_t count = baseline.durations.size() + baseline.content_lines.size();
     for (const auto& [key, values] : baseline.results) count += values.size();
     return count;
 }
 
-void read_line(Baseline& baseline, std::string_view key, Words& words) {
+void read_line(Baseline& baseline, size_t number, std::string_view key, Words& words) {
     for (const Source source : {Source::host, Source::copy, Source::event, Source::probe}) {
         if (key == source_name(source)) return read_result(baseline, source, words);
     }
@@ -125,6 +125,11 @@ void read_line(Baseline& baseline, std::string_view key, Words& words) {
             throw std::runtime_error(
                 fmt::format("probes must be none, pass or draw, not \"{}\"", baseline.probe));
         }
+    } else if (key == "contents") {
+        baseline.has_contents = true;
+    } else if (key == "frame" || key == "readback" || key == "attachment") {
+        if (!baseline.has_contents) throw std::runtime_error("the line \"contents\" must come before this");
+        baseline.content_lines.emplace_back(number, fmt::format("{} {}", key, words.rest()));
     } else if (key == "duration") {
         const auto pool = static_cast<ObjectId>(words.small_number("a pool"));
         const uint64_t from = words.number("a query or a call");
@@ -142,7 +147,7 @@ void read_line(Baseline& baseline, std::string_view key, Words& words) {
     } else {
         throw std::runtime_error(fmt::format(
             "unknown key \"{}\"; the keys are trace, device, driver, driver_id, probes, host, copy, event, "
-            "probe, duration and end",
+            "probe, duration, contents, frame, readback, attachment and end",
             key));
     }
 }
@@ -167,7 +172,7 @@ Baseline::Baseline(const std::string& path) {
             if (once && seen.contains(key))
                 throw std::runtime_error(fmt::format("there is a \"{}\" line already", key));
             if (!seen.empty()) {
-                read_line(*this, key, words);
+                read_line(*this, number, key, words);
             } else if (words.empty() || fmt::format("{} {}", key, words.word("")) != first_line) {
                 throw std::runtime_error(
                     fmt::format("this is not a baseline, which starts with \"{}\"", first_line));
@@ -244,6 +249,8 @@ void Baseline::save(const std::string& path) const {
         text += fmt::format("duration {} {} {} = {}\n", std::get<0>(key), std::get<1>(key), std::get<2>(key),
                             static_cast<uint64_t>(nanoseconds));
     }
+    if (has_contents) text += "contents\n";
+    for (const auto& [number, line] : content_lines) text += line + '\n';
     replace_file(path, fmt::format("{}end {}\n", text, lines_of_values(*this)));
 }
 

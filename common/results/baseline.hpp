@@ -41,6 +41,10 @@ struct Baseline {
     std::map<Key, std::vector<Value>> results;
     // Nanoseconds, by the keys of Summary::durations.
     std::map<std::tuple<ObjectId, uint64_t, uint32_t>, double> durations;
+    // The lines for frames, readbacks and attachments, each with its number in the file. See
+    // analysis/contents/baseline_contents.hpp.
+    bool has_contents = false;
+    std::vector<std::pair<size_t, std::string>> content_lines;
 };
 
 // Throws std::system_error.

@@ -4,6 +4,7 @@
 #include <sstream>
 
 #include "common/os/library.hpp"
+#include "common/results/content_policy.hpp"
 #include "common/results/varying_counters.hpp"
 #include "common/text/json_file.hpp"
 #include "common/text/text.hpp"
@@ -131,8 +132,9 @@ Policy::Policy(const std::string& path) {
     try {
         const nlohmann::json json = read_json_file(path);
         const JsonNode root{json, ""};
-        root.allow_only({"rules", "comment"});
-        root["rules"].for_each_element(read_entry);
+        root.allow_only({"rules", "contents", "comment"});
+        if (root.has("contents")) contents = std::make_shared<const ContentPolicy>(root["contents"]);
+        if (root.has("rules") || !contents) root["rules"].for_each_element(read_entry);
     } catch (const std::runtime_error& error) {
         throw std::runtime_error(fmt::format("{}: {}", path, error.what()));
     }

@@ -22,6 +22,8 @@ struct Rule {
     bool operator==(const Rule&) const = default;
 };
 
+class ContentPolicy;
+
 class Policy {
   public:
     Policy() = default;
@@ -35,6 +37,8 @@ class Policy {
 
     // Compares another device's results as those of the same one, and the clipping counts of probes too.
     bool strict = false;
+    // Null unless the file has rules for them: see content_policy.hpp.
+    std::shared_ptr<const ContentPolicy> contents;
 
   private:
     struct Entry {

@@ -89,6 +89,10 @@ struct TraceReport {
     // The reference is the trace's own values, or else this baseline file.
     std::string baseline;
     std::string saved_baseline;
+    // Or a replay on another driver.
+    bool against_reference = false;
+    // On either driver.
+    uint64_t replays = 0;
     DeviceIdentity reference;
     DeviceIdentity replayed_on;
     Summary summary;

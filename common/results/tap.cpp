@@ -90,6 +90,24 @@ Tap::Space Tap::take(Space& spare, VkDeviceSize size) {
     return space;
 }
 
+Tap::Space Tap::take_for_texels(Space& spare, VkDeviceSize size) {
+    constexpr VkDeviceSize any_texel = 96;
+    Space space = take(spare, size + any_texel);
+    const VkDeviceSize skipped = (any_texel - space.offset % any_texel) % any_texel;
+    space.offset += skipped;
+    space.data += skipped;
+    space.size = size;
+    return space;
+}
+
+VkCommandBuffer Tap::record(uint32_t family, Collection& collection, const std::function<void(VkCommandBuffer)>& commands) {
+    const std::lock_guard lock(mutex_);
+    VkCommandBuffer buffer = begin(family, collection);
+    commands(buffer);
+    device_.vk->check(args::vkEndCommandBuffer{buffer});
+    return buffer;
+}
+
 void Tap::copy(Recording& recording, const PoolShape& pool, const args::vkCmdCopyQueryPoolResults& call,
                const TappedCopy::Options& options) {
     const TappedCopy tapped(pool, call, options);

@@ -3,6 +3,7 @@
 #include "common/text/text.hpp"
 #include "format/schema/catalog.hpp"
 #include "format/schema/errors.hpp"
+#include "replayer/contents/reader.hpp"
 #include "replayer/planning/needs.hpp"
 
 namespace vkreplay {
@@ -50,6 +51,7 @@ constexpr size_t max_warnings = 50;
 uint32_t tracked_for(const ReplayRequest& request) {
     uint32_t parts = Track::results;
     if (request.probe != ProbeLevel::none) parts |= Track::bound_shaders | Track::names;
+    if (request.contents.kind != ContentsScope::Kind::none) parts |= contents::DeviceWrites::tracked;
     if (request.frames) parts |= Track::images;
     if (request.picture_call != no_call) parts |= Track::images | Track::attachments;
     return parts;
@@ -74,6 +76,7 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
     }
     if (request.probe != ProbeLevel::none) Probes::add_hooks(hooks);
     if (request.picture_call != no_call) Pictures::add_hooks(hooks);
+    if (request.contents.kind != ContentsScope::Kind::none) contents = std::make_shared<ContentReader>(*this);
     for_each_command([&](Cmd command) {
         const bool hooked =
             hooks.before.handles(command) || hooks.instead.handles(command) || hooks.after.handles(command);
@@ -115,7 +118,15 @@ void Replay::run() {
         progress.call.store(call->index, std::memory_order_relaxed);
         progress.advance();
         const RowPlan* plan = shortcuts_[index_of(call->command)];
-        if ((plan == nullptr || !take_shortcut(*plan)) && call->command != Cmd::none) execute();
+        if ((plan == nullptr || !take_shortcut(*plan)) && call->command != Cmd::none) {
+            if (!contents) {
+                execute();
+                continue;
+            }
+            if (contents->arriving()) execute();
+            contents->applied();
+            if (contents->done()) break;
+        }
     }
     if (reader.calls() != 0) progress.call = std::min(progress.call.load(), reader.calls() - 1);
     model.finish();
@@ -152,6 +163,7 @@ void Replay::decode_and_execute() {
     const bool hooked = routes_[index_of(command)] == Route::hooked;
     if (hooked) hooks.before.run(command, *this, arguments_);
     model.apply(*call);
+    if (contents) contents->before(arguments_);
     try {
         hooked&& hooks.instead.handles(command) ? hooks.instead.run(command, *this, arguments_) : invoke();
     } catch (const VulkanError& error) {
@@ -177,6 +189,11 @@ void Replay::invoke() {
 void Replay::warn(const std::string& text) {
     if (warned_.size() < max_warnings && warned_.insert(text).second)
         events.warning(fmt::format("call {}: {}", progress.call.load(), text));
+}
+
+void Replay::executing(const Step& step, const Work& work) {
+    if (step.kind != Step::Kind::mark) return submissions.executing(step, work);
+    contents ? contents->executing(step, work) : probes.executing(step, work);
 }
 
 void Replay::received(const Read& read) {

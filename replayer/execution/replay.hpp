@@ -28,6 +28,8 @@ void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progre
 
 namespace replay {
 
+class ContentReader;
+
 class Replay final : public RecordedResults {
   public:
     Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& surveyed, const Support& supported,
@@ -46,9 +48,9 @@ class Replay final : public RecordedResults {
     void wake(Cmd command) { shortcuts_[index_of(command)] = nullptr; }
     // Once for each text.
     void warn(const std::string& text);
-    // False in a replay that is run for its probes or for a picture.
+    // False in a replay that is run for its probes, its contents or a picture.
     bool compares_results() const {
-        return request.probe == ProbeLevel::none && request.picture_call == no_call;
+        return request.probe == ProbeLevel::none && request.picture_call == no_call && !contents;
     }
 
     const ReplayRequest& request;
@@ -77,15 +79,15 @@ class Replay final : public RecordedResults {
     Swapchains swapchains{*this};
     Pictures pictures{*this};
     Probes probes{*this};
+    // Null unless the request asks for contents.
+    std::shared_ptr<ContentReader> contents;
 
   private:
     void execute();
     bool take_shortcut(const RowPlan& plan);
     void decode_and_execute();
 
-    void executing(const Step& step, const Work& work) override {
-        step.kind == Step::Kind::mark ? probes.executing(step, work) : submissions.executing(step, work);
-    }
+    void executing(const Step& step, const Work& work) override;
     void copying(const Read& read, const Work& work) override { queries.copying(read, work); }
     void released(const Work& work) override { submissions.submit(work); }
     void retired(const Work& work) override { submissions.retire(work); }

@@ -2,6 +2,7 @@
 
 #include "common/results/submit_editing.hpp"
 #include "format/schema/chain.hpp"
+#include "replayer/contents/reader.hpp"
 #include "replayer/execution/replay.hpp"
 
 namespace vkreplay::replay {
@@ -113,6 +114,7 @@ void Submissions::submit(const Work& work) {
     if (work.serial != 0) serials_[{work.serial, work.index}] = work.id;
     flight.device->memory.reconcile();
     if (flight.device->addresses.patches_bytes()) replay_.progress.translated_addresses = true;
+    if (replay_.contents) replay_.contents->prepare(flight);
     // The host then keeps the order that the program had from using one queue.
     const bool detour =
         flight.command == Cmd::vkQueueBindSparse && !flight.device->binds_sparsely(flight.queue);
@@ -136,6 +138,7 @@ void Submissions::submit(const Work& work) {
     if (detour) await(flight);
     if (replay_.request.probe != ProbeLevel::none) replay_.probes.collect(flight);
     replay_.pictures.collect(flight);
+    if (replay_.contents) replay_.contents->collect(flight, work);
 }
 
 void Submissions::await(Flight& flight) {

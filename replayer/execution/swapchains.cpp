@@ -34,6 +34,7 @@ void Swapchains::get_images(const args::vkGetSwapchainImagesKHR& call) {
     // So that frames can be read back.
     if (replay_.request.frames || replay_.request.picture_call != no_call)
         info.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    if (replay_.contents) info.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
     const VkImageFormatListCreateInfo list{VK_STRUCTURE_TYPE_IMAGE_FORMAT_LIST_CREATE_INFO, nullptr,
                                            static_cast<uint32_t>(swapchain.view_formats.size()),
                                            swapchain.view_formats.data()};

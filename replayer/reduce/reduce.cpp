@@ -142,7 +142,7 @@ class Search {
         std::vector<Node> nodes{graph_.calls.at(symptom_.call)};
         if (const Graph::Copy* copy = symptom_.difference ? faulty_copy() : nullptr)
             nodes.push_back(copy->instance);
-        if (!symptom_.vuid.empty() && symptom_.submit != no_call)
+        if ((!symptom_.vuid.empty() || symptom_.content) && symptom_.submit != no_call)
             nodes.push_back(graph_.calls.at(symptom_.submit));
         return nodes;
     }

@@ -1,7 +1,9 @@
 #include "replayer/reduce/symptom.hpp"
 
 #include "analysis/check/checker.hpp"
+#include "analysis/contents/findings.hpp"
 #include "common/text/text.hpp"
+#include "replayer/trace_run.hpp"
 
 namespace vkreplay::reduce {
 
@@ -27,7 +29,19 @@ Symptom symptom_of(const Difference& mismatch) {
     return {Verdict::mismatch, result.call, command, mismatch, "", "", result.history.submit};
 }
 
+Symptom symptom_of(const TraceReport& report, const ContentDifference& mismatch) {
+    Content content = mismatch.content;
+    content.checksum = mismatch.expected_checksum;
+    return {.verdict = Verdict::mismatch,
+            .call = content.call,
+            .command = name_of_call(report.path, content.call),
+            .submit = content.submit,
+            .content = content};
+}
+
 Symptom symptom_of(const TraceReport& report) {
+    if (!report.failure && report.summary.mismatches.empty())
+        return symptom_of(report, report.summary.content_findings->mismatches.at(0));
     if (!report.failure) return symptom_of(report.summary.mismatches.at(0));
     const Failure& failure = *report.failure;
     Symptom symptom{report.verdict, failure.call, failure.command, {}, failure.message};
@@ -52,6 +66,14 @@ std::optional<Symptom> find_again(const TraceReport& report, const Symptom& want
                           cause_in(report.failure->message) == cause_in(wanted.message);
         return same ? std::optional(symptom_of(report)) : std::nullopt;
     }
+    if (wanted.content) {
+        for (const ContentDifference& other : report.summary.content_findings->mismatches) {
+            const Content& content = other.content;
+            if (content.call == wanted.call && content.source == wanted.content->source && content.object == wanted.content->object)
+                return symptom_of(report, other);
+        }
+        return std::nullopt;
+    }
     const Difference& first = wanted.difference.value();
     for (const Difference& other : report.summary.mismatches) {
         if (other.result.call == wanted.call && other.result.object == first.result.object &&
@@ -74,10 +96,12 @@ std::optional<TraceReport> Judge::replay(const std::string& path, bool on_refere
     options.policy.strict = options.policy.strict || exactly;
     if (on_reference && !reference_.device.empty()) options.device = reference_.device;
     if (on_reference) options.environment = reference_.environment;
+    if (side_by_side()) options.reference = reference_;
+    options.search = false;
     options.timeout = std::min(options.timeout, patience_[on_reference ? 1 : 0]);
-    ++replays_;
     std::vector<TraceReport> reports =
         run_traces({path}, options, {[&](double, const std::string&) { return go_on_(); }});
+    replays_ += reports.empty() ? 1 : reports[0].replays;
     // A signal to the whole process group may be what ended the replay.
     if (reports.empty() || !go_on_()) return std::nullopt;
     return std::move(reports[0]);
@@ -117,7 +141,7 @@ Symptom Judge::diagnose(const std::string& path) {
             throw Refusal(report.verdict,
                           fmt::format("it fails before its first call: {}", outcome_text(report)));
     }
-    if (!reference_.given()) return *symptom;
+    if (!reference_.given() || side_by_side()) return *symptom;
     if (const TraceReport report = first_replay(true); !is_healthy(report)) {
         throw Refusal(
             report.verdict == Verdict::unsupported ? report.verdict : Verdict::bad_trace,
@@ -136,9 +160,9 @@ std::optional<Symptom> Judge::confirm(const std::string& path, const Symptom& wa
     }
     if (!vuid_.empty() && !shown) return std::nullopt;
     // First, so that work which has lost its inputs, and may never end, stays off the faulty device.
-    if (reference_.given()) {
+    if (reference_.given() && !side_by_side()) {
         const std::optional<TraceReport> report = replay(path, true, !proven);
-        if (!report || !(wanted.difference ? report->verdict == Verdict::match : is_healthy(*report)))
+        if (!report || !(wanted.difference || wanted.content ? report->verdict == Verdict::match : is_healthy(*report)))
             return std::nullopt;
     }
     if (!vuid_.empty()) return shown;

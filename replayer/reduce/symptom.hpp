@@ -4,6 +4,7 @@
 #include <cmath>
 #include <set>
 
+#include "common/results/content.hpp"
 #include "replayer/run.hpp"
 
 namespace vkreplay::reduce {
@@ -19,16 +20,11 @@ struct Symptom {
     std::string vuid;
     // The submit that executed `call` or wrote its result, if there is one.
     CallIndex submit = no_call;
+    // Of a mismatch of contents. Its checksum is the expected one.
+    std::optional<Content> content;
 };
 
-// A healthy driver, which differs from the faulty one by its device, its environment or both.
-struct Reference {
-    std::string device;
-    // NAME=VALUE sets a variable, and NAME alone removes it.
-    std::vector<std::string> environment;
-
-    bool given() const { return !device.empty() || !environment.empty(); }
-};
+using Reference = ReferenceDriver;
 
 // There is nothing to reduce. `verdict` says why.
 struct Refusal : std::runtime_error {
@@ -51,6 +47,8 @@ class Judge {
     uint64_t replays() const { return replays_; }
 
   private:
+    // The reference's replay stands for the recorded values, and is part of each replay().
+    bool side_by_side() const { return options_.contents && reference_.given(); }
     // Nothing if it was abandoned.
     std::optional<TraceReport> replay(const std::string& path, bool on_reference, bool exactly = false);
 

@@ -20,6 +20,6 @@ add_executable(end_to_end_tests ${sources})
 target_compile_options(end_to_end_tests PRIVATE -O0)
 target_compile_options(test_support PRIVATE -O0)
 target_link_libraries(end_to_end_tests PRIVATE test_support scene_catalogue GTest::gtest_main PNG::PNG)
-add_dependencies(end_to_end_tests frames random_programs long_run)
+add_dependencies(end_to_end_tests frames painter random_programs long_run)
 
 gtest_discover_tests(end_to_end_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)

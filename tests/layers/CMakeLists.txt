@@ -17,7 +17,8 @@ function(add_test_layer name description)
   file(GENERATE OUTPUT $<TARGET_FILE_DIR:${name}_layer>/${name}.json CONTENT "${manifest}")
 endfunction()
 
-add_test_layer(faulty "Plays a faulty driver" faulty.cpp faulty_devices.cpp faulty_queries.cpp faulty_reads.cpp)
+add_test_layer(faulty "Plays a faulty driver" faulty.cpp
+  faulty_contents.cpp faulty_devices.cpp faulty_queries.cpp faulty_reads.cpp)
 add_test_layer(sharing "Shares memory and signals as a real GPU does" sharing_memory.cpp sharing_sync.cpp)
 add_test_layer(placing "Offers placed mappings" placing.cpp)
 add_test_layer(discrete "Poses as a discrete GPU" discrete_addresses.cpp

@@ -11,7 +11,7 @@
 //                               vkCreateGraphicsPipelines or vkCreateComputePipelines; or with vertices:N,
 //                               in the first submit after such a draw has been recorded
 //
-// faulty_devices.cpp, faulty_queries.cpp and faulty_reads.cpp have more.
+// The other faulty_*.cpp files have more.
 #include "tests/layers/faulty.hpp"
 
 #include <unistd.h>
@@ -85,13 +85,14 @@ void draw_multi(VkCommandBuffer commands, uint32_t count, const VkMultiDrawInfoE
 
 void dispatch(VkCommandBuffer commands, uint32_t x, uint32_t y, uint32_t z) {
     if (!state().lose.strikes("dispatch") && !state().lose.covers("sized", x))
-        NEXT(commands, vkCmdDispatch)(commands, x, y, z);
+        NEXT(commands, vkCmdDispatch)(commands, faulty::groups_that_run(x), y, z);
 }
 
 void copy_buffer(VkCommandBuffer commands, VkBuffer from, VkBuffer to, uint32_t count,
                  const VkBufferCopy* regions) {
     const bool sized =
         count != 0 && regions->size % 4 == 0 && state().lose.covers("sized", regions->size / 4);
+    if (faulty::scribbles(commands, to, count, regions)) return;
     if (!state().lose.strikes("copy") && !sized)
         NEXT(commands, vkCmdCopyBuffer)(commands, from, to, count, regions);
 }
@@ -125,7 +126,9 @@ const layer::Hooks hooks{
     BREAKABLE(vkQueueSubmit, "vkQueueSubmit"),
     BREAKABLE(vkQueueSubmit2, "vkQueueSubmit"),
     BREAKABLE(vkWaitForFences, "vkWaitForFences"),
-    BREAKABLE(vkCreateGraphicsPipelines, "vkCreateGraphicsPipelines"),
+    HOOK(vkCreateGraphicsPipelines, [](VkDevice device, auto... arguments) {
+        return breaks_down("vkCreateGraphicsPipelines") ? VK_ERROR_DEVICE_LOST : faulty::create_graphics_pipelines(device, arguments...);
+    }),
     BREAKABLE(vkCreateComputePipelines, "vkCreateComputePipelines"),
 };
 

@@ -60,4 +60,11 @@ void deliver_to_buffer(VkCommandBuffer commands, const Read& read, VkBuffer buff
 // Whether there has been a submit since the last wait for a fence.
 void set_work_pending(bool pending);
 
+// With the faults of faulty_contents.cpp.
+uint32_t groups_that_run(uint32_t groups);
+// True if it has recorded something else in place of a copy to this buffer.
+bool scribbles(VkCommandBuffer commands, VkBuffer target, uint32_t count, const VkBufferCopy* regions);
+VkResult create_graphics_pipelines(VkDevice device, VkPipelineCache cache, uint32_t count, const VkGraphicsPipelineCreateInfo* given,
+                                   const VkAllocationCallbacks* allocator, VkPipeline* pipelines);
+
 }  // namespace faulty

@@ -2,10 +2,12 @@
 
 #include <unordered_map>
 
+#include "analysis/contents/pictures.hpp"
 #include "common/text/text.hpp"
 #include "common/text/text_file.hpp"
 #include "tools/common/json_writer.hpp"
-#include "tools/reports/png.hpp"
+#include "tools/reports/content_page.hpp"
+#include "tools/reports/content_report.hpp"
 #include "tools/reports/text_report.hpp"
 
 namespace vkreplay {
@@ -19,21 +21,9 @@ constexpr std::string_view page_style =
 #include "report.css.inc"
     ;
 constexpr std::string_view page_script =
+#include "contents.js.inc"
 #include "report.js.inc"
     ;
-
-std::string base64(std::string_view bytes) {
-    constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    std::string text;
-    for (size_t start = 0; start < bytes.size(); start += 3) {
-        const std::string_view group = bytes.substr(start, 3);
-        uint32_t bits = 0;
-        for (size_t i = 0; i < group.size(); ++i)
-            bits |= uint32_t{static_cast<uint8_t>(group[i])} << (16 - 8 * i);
-        for (size_t i = 0; i < 4; ++i) text += i <= group.size() ? digits[bits >> (18 - 6 * i) & 63U] : '=';
-    }
-    return text;
-}
 
 // What the page's script reads. Rows repeat a few texts many times, so they hold places in one list of them.
 class PageData {
@@ -89,19 +79,22 @@ class PageData {
         json.key("compared") << summary.compared();
         json.key("mismatched") << summary.mismatched();
         json.key("not_comparable") << summary.queries.not_comparable + summary.events.not_comparable +
-                                          summary.probes.not_comparable;
+                                          summary.probes.not_comparable + summary.contents.not_comparable;
         json.objects("rules", summary.rules, [](JsonObject& members, const auto& entry) {
             members.text("text", fmt::format("{}: {}", entry.first.first, entry.first.second));
             members.key("count") << entry.second;
         });
-        std::vector<size_t> reasons;
-        for (size_t reason = 0; reason < summary.reasons.size(); ++reason) {
-            if (summary.reasons[reason] != 0) reasons.push_back(reason);
+        std::vector<std::pair<const char*, uint64_t>> reasons;
+        for (size_t i = 0; i < summary.reasons.size(); ++i) {
+            if (summary.reasons[i] != 0) reasons.emplace_back(reason_text(static_cast<NotComparableReason>(i)), summary.reasons[i]);
         }
-        json.objects("reasons", reasons, [&](JsonObject& members, size_t reason) {
-            members.text("text", fmt::format("not comparable: {}",
-                                             reason_text(static_cast<NotComparableReason>(reason))));
-            members.key("count") << summary.reasons[reason];
+        const auto& problems = content_findings_of(summary).problems;
+        for (size_t i = 0; i < problems.size(); ++i) {
+            if (problems[i] != 0) reasons.emplace_back(reason_text(static_cast<ContentProblem>(i)), problems[i]);
+        }
+        json.objects("reasons", reasons, [&](JsonObject& members, const auto& reason) {
+            members.text("text", fmt::format("not comparable: {}", reason.first));
+            members.key("count") << reason.second;
         });
     }
 
@@ -137,6 +130,7 @@ class PageData {
              {std::pair{"reference", &report.reference}, {"replayed_on", &report.replayed_on}}) {
             json.texts(name, {printable(device->name), printable(device->driver)});
         }
+        json.flag("against_reference", report.against_reference);
         json.flag("same_device", report.reference.same_device(report.replayed_on));
         add_counts(json, report.summary);
         std::vector<std::string> notes;
@@ -153,14 +147,16 @@ class PageData {
             write_json_list(json.key(name), *rows, [&](const Difference& it) { write_row(it, report); });
         }
         add_times(json, report);
+        add_content_page(json, report.summary, room_for_pictures_);
         if (report.picture.pixels.empty()) return;
-        json.word("picture", "data:image/png;base64," + base64(encode_png(report.picture)));
+        json.word("picture", png_url(contents::encode_png(report.picture)));
         json.call("picture_call", report.picture_call);
     }
 
     Output& output_;
     std::unordered_map<std::string, size_t> places_;
     std::vector<std::string> texts_;
+    uint64_t room_for_pictures_ = uint64_t{64} << 20;
 };
 
 void write_plain_reports(Output& page, std::span<const TraceReport> reports) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tools/reports/content_report.hpp"
+
 namespace vkreplay {
 
 namespace {
@@ -70,25 +72,41 @@ void add_duration(JsonObject& json, const Duration& duration) {
     json.time("replayed_ns", duration.replayed_nanoseconds / static_cast<double>(duration.count));
 }
 
+// The first command that differs leads the list, and other contents end it.
+void add_differences(JsonObject& json, const char* name, const std::vector<Difference>& results,
+                     const std::vector<ContentDifference>& contents, const TraceReport& report) {
+    JsonList list(json.key(name));
+    const auto add_contents = [&](bool first) {
+        for (const ContentDifference& it : contents) {
+            if (it.first.has_value() == first) JsonObject::write(list.next(), [&](JsonObject& members) { add_content_difference(members, it); });
+        }
+    };
+    add_contents(true);
+    for (const Difference& it : results) JsonObject::write(list.next(), [&](JsonObject& members) { add_difference(members, it, report); });
+    add_contents(false);
+    list.close();
+}
+
 void add_summary(JsonObject& json, const Summary& summary, const TraceReport& report) {
     for (const auto& [name, tally] :
-         {std::pair{"queries", summary.queries}, {"events", summary.events}, {"probes", summary.probes}}) {
+         {std::pair{"queries", summary.queries}, {"events", summary.events}, {"probes", summary.probes}, {"contents", summary.contents}}) {
         json.object(name, [counts = tally](JsonObject& members) {
             members.key("compared") << counts.compared;
             members.key("mismatched") << counts.mismatched;
             members.key("not_comparable") << counts.not_comparable;
         });
     }
-    const auto add = [&](JsonObject& members, const Difference& difference) {
-        add_difference(members, difference, report);
-    };
-    json.objects("mismatches", summary.mismatches, add);
-    json.objects("shown", summary.shown, add);
+    const ContentFindings& contents = content_findings_of(summary);
+    add_differences(json, "mismatches", summary.mismatches, contents.mismatches, report);
+    add_differences(json, "shown", summary.shown, contents.shown, report);
     json.texts("policy_lines", summary.policy_lines);
     json.object("not_comparable_reasons", [&](JsonObject& members) {
         for (size_t reason = 0; reason < summary.reasons.size(); ++reason) {
             if (summary.reasons[reason] != 0)
                 members.key(reason_key(static_cast<NotComparableReason>(reason))) << summary.reasons[reason];
+        }
+        for (size_t i = 0; i < contents.problems.size(); ++i) {
+            if (contents.problems[i] != 0) members.key(reason_key(static_cast<ContentProblem>(i))) << contents.problems[i];
         }
     });
     json.objects("rules", summary.rules, [](JsonObject& members, const auto& entry) {
@@ -119,6 +137,8 @@ void add_trace(JsonObject& json, const TraceReport& report) {
     json.flag("same_device", report.reference.same_device(report.replayed_on));
     if (!report.baseline.empty()) json.text("baseline", report.baseline);
     if (!report.saved_baseline.empty()) json.text("saved_baseline", report.saved_baseline);
+    if (report.against_reference) json.flag("reference", true);
+    if (report.against_reference || report.summary.contents.compared != 0) json.key("replays") << report.replays;
     add_summary(json, report.summary, report);
     json.objects("missing", report.missing, [](JsonObject& members, const Missing& missing) {
         members.text("kind", missing.kind);
@@ -136,8 +156,7 @@ void add_trace(JsonObject& json, const TraceReport& report) {
             add_findings(members, report, *report.failure->subject);
         });
     }
-    json.objects("unstable", report.unstable,
-                 [&](JsonObject& members, const Difference& it) { add_difference(members, it, report); });
+    add_differences(json, "unstable", report.unstable, content_findings_of(report.summary).unstable, report);
     json.objects("slowdowns", report.slowdowns, add_duration);
     json.texts("warnings", report.warnings);
 }

@@ -6,6 +6,7 @@
 #include "common/text/joined.hpp"
 #include "common/text/text.hpp"
 #include "tools/common/terminal.hpp"
+#include "tools/reports/content_report.hpp"
 
 namespace vkreplay {
 
@@ -19,6 +20,10 @@ std::string paint(Verdict verdict, bool plain) {
                           : verdict == Verdict::no_results ? Colour::yellow
                                                            : Colour::red;
     return plain ? verdict_name(verdict) : coloured(colour, verdict_name(verdict));
+}
+
+const char* expected_side(const TraceReport& report) {
+    return report.against_reference ? "reference" : report.baseline.empty() ? "recorded" : "baseline";
 }
 
 void write_rest(Output& output, uint64_t total) {
@@ -62,7 +67,7 @@ void write_differences(Output& output, const std::vector<Difference>& list, uint
 
 void write_counts(Output& output, const Summary& summary) {
     for (const auto& [name, tally] :
-         {std::pair{"queries", summary.queries}, {"events", summary.events}, {"probes", summary.probes}}) {
+         {std::pair{"queries", summary.queries}, {"events", summary.events}, {"probes", summary.probes}, {"contents", summary.contents}}) {
         if (tally.compared + tally.not_comparable == 0) continue;
         output << "  " << name << ": " << with_commas(tally.compared) << " compared, "
                << with_commas(tally.mismatched) << " mismatched, " << with_commas(tally.not_comparable)
@@ -74,6 +79,11 @@ void write_counts(Output& output, const Summary& summary) {
         if (summary.reasons[reason] == 0) continue;
         output << "    " << with_commas(summary.reasons[reason])
                << " not comparable: " << reason_text(static_cast<NotComparableReason>(reason)) << '\n';
+    }
+    const auto& problems = content_findings_of(summary).problems;
+    for (size_t i = 0; i < problems.size(); ++i) {
+        if (problems[i] == 0) continue;
+        output << "    " << with_commas(problems[i]) << " not comparable: " << reason_text(static_cast<ContentProblem>(i)) << '\n';
     }
 }
 
@@ -100,16 +110,19 @@ void write_durations(Output& output, std::vector<const Duration*> durations, con
 }
 
 void write_summary(Output& output, const Summary& summary, const TraceReport& report) {
-    const char* reference = report.baseline.empty() ? "recorded" : "baseline";
-    write_differences(output, summary.mismatches, summary.mismatched(), report, reference);
+    const char* reference = expected_side(report);
+    const ContentFindings& contents = content_findings_of(summary);
+    write_content_differences(output, contents.mismatches, summary.contents.mismatched, reference);
+    write_differences(output, summary.mismatches, summary.mismatched() - summary.contents.mismatched, report, reference);
     if (!summary.policy_lines.empty())
         output << "  To accept these counts, put this among the \"rules\" of a --policy file:\n";
     for (const std::string& line : summary.policy_lines)
         output << "    " << line << (&line != &summary.policy_lines.back() ? ",\n" : "\n");
-    if (!summary.shown.empty())
+    if (!summary.shown.empty() || !contents.shown.empty())
         output << "  These differ, but two devices or drivers may count them differently (--strict compares "
                   "them):\n";
     write_differences(output, summary.shown, summary.shown.size(), report, reference);
+    write_content_differences(output, contents.shown, contents.shown.size(), reference);
     write_counts(output, summary);
     std::vector<const Duration*> durations;
     for (const auto& [key, duration] : summary.durations) durations.push_back(&duration);
@@ -202,7 +215,7 @@ std::string verdict_text(const TraceReport& report) {
                            counted(report.slowdowns.size(), "duration"));
     if (summary.compared() != 0) return counted(summary.compared(), "result agrees", "results agree");
     if (only_saved_baseline(report)) return "there is nothing to compare with until the baseline is used";
-    if (summary.queries.not_comparable + summary.events.not_comparable != 0)
+    if (summary.queries.not_comparable + summary.events.not_comparable + summary.contents.not_comparable != 0)
         return "no result could be compared";
     if (report.has_queries)
         return "nothing could be compared, as the program received no result of its queries; --probe and "
@@ -220,7 +233,7 @@ void write_report(Output& output, const TraceReport& report, bool plain) {
            << (listed_failure ? " (expected)" : "") << ": " << printable(verdict_text(report)) << '\n';
     if (report.failure && report.failure->subject) write_findings(output, report, *report.failure->subject);
     if (!report.replayed_on.name.empty()) {
-        output << (report.baseline.empty() ? "  recorded on " : "  baseline of ")
+        output << (report.against_reference ? "  reference is " : report.baseline.empty() ? "  recorded on " : "  baseline of ")
                << printable(device_text(report.reference)) << "\n  replayed on "
                << printable(device_text(report.replayed_on))
                << (report.reference.same_device(report.replayed_on) ? " (the same device)\n"
@@ -232,8 +245,10 @@ void write_report(Output& output, const TraceReport& report, bool plain) {
     slow.reserve(report.slowdowns.size());
     for (const Duration& duration : report.slowdowns) slow.push_back(&duration);
     write_durations(output, slow, "too slow", listed);
-    if (!report.unstable.empty()) output << "  These vary from run to run:\n";
+    const std::vector<ContentDifference>& varying = content_findings_of(report.summary).unstable;
+    if (!report.unstable.empty() || !varying.empty()) output << "  These vary from run to run:\n";
     write_differences(output, report.unstable, report.unstable.size(), report, "first", "later");
+    write_content_differences(output, varying, varying.size(), expected_side(report));
     for (const std::string& warning : report.warnings) output << "  warning: " << printable(warning) << '\n';
     if (!report.saved_baseline.empty())
         output << "  saved the baseline " << printable(report.saved_baseline) << '\n';

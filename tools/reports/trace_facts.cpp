@@ -113,6 +113,10 @@ class FactGatherer final : ModelObserver {
         });
         on.add<args::RepeatedPolls>([](Self& self, auto& note) { self.facts_.repeated_polls += note.count; });
         on.add<args::HostWrite>([](Self& self, auto& note) { self.facts_.memory_bytes += note.size; });
+        on.add<args::PresentedFrame, args::DeviceWrite>([](Self& self, auto& note) {
+            ++(note.id == Cmd::PresentedFrame ? self.facts_.stored_frames : self.facts_.stored_readbacks);
+            self.facts_.contents_bytes += note.size;
+        });
         on.add<args::vkCmdUpdateBuffer>(
             [](Self& self, auto& call) { self.facts_.memory_bytes += call.dataSize; });
         for_each_command([&](Cmd command) {

@@ -39,6 +39,8 @@ struct TraceFacts {
     uint64_t file_bytes = 0, unpacked_bytes = 0;
     // What a user may not want to share.
     uint64_t shaders = 0, shader_bytes = 0, memory_bytes = 0, debug_names = 0, debug_labels = 0;
+    // From --contents, and the bytes that they take in the file.
+    uint64_t stored_frames = 0, stored_readbacks = 0, contents_bytes = 0;
 };
 
 // Throws BadTrace.

@@ -1,6 +1,7 @@
 // vkreplay diff: what two traces do differently, and which of their results differ.
 #include "analysis/diff/diff.hpp"
 
+#include "analysis/contents/recorded.hpp"
 #include "tools/common/call_text.hpp"
 #include "tools/reports/json_report.hpp"
 #include "tools/reports/text_report.hpp"
@@ -63,6 +64,7 @@ class Diff final : public Subcommand {
         Policy policy = policy_.empty() ? Policy() : Policy(policy_);
         policy.strict = strict_;
         TraceDiff found = diff_traces(a_, b_, policy);
+        contents::compare_recorded(a_, b_, policy, found.a.device.same_device(found.b.device), found.summary);
         constexpr uint64_t screenful = 20;
         const uint64_t most = max_calls_ == UINT64_MAX && !json ? screenful : max_calls_;
         if (found.calls.listed.size() > most) found.calls.listed.resize(most);

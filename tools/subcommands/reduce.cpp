@@ -3,6 +3,7 @@
 
 #include <filesystem>
 
+#include "analysis/contents/recorded.hpp"
 #include "common/os/process.hpp"
 #include "common/os/standard_streams.hpp"
 #include "tools/subcommands/subcommand.hpp"
@@ -13,6 +14,7 @@ namespace {
 std::string symptom_text(const reduce::Symptom& symptom) {
     const std::string place = fmt::format(" at call {} ({})", symptom.call, symptom.command);
     if (!symptom.vuid.empty()) return symptom.vuid + place;
+    if (symptom.content) return fmt::format("mismatch{}: {}", place, symptom.content->subject());
     if (!symptom.difference)
         return fmt::format("{}{}: {}", verdict_name(symptom.verdict), place, symptom.message);
     const Result& result = symptom.difference->result;
@@ -41,6 +43,7 @@ class Reduce final : public Subcommand {
              {"--reference", &options_.reference.device, "DEVICE", "A device on which it must still match"},
              {"--reference-env", &options_.reference.environment, "NAME[=VALUE]",
               "Set or remove a variable for the reference, to choose another driver or leave out a layer"},
+             {"--contents", &options_.run.contents, "", "Compare with the reference's replay, frames and readbacks included"},
              {"--vuid", &options_.vuid, "VUID", "Keep this finding of check; needs no driver"},
              {"--time-budget", &budget_, "SECONDS", "End the search after this long; 600 by default"},
              {"--timeout", &options_.run.timeout, "SECONDS",
@@ -59,6 +62,8 @@ class Reduce final : public Subcommand {
         if (std::error_code ignored; std::filesystem::equivalent(path_, output_, ignored))
             throw UsageError(
                 fmt::format("{} is the trace to be reduced; name another file to write", output_));
+        if (options_.run.contents && !options_.reference.given() && !contents::stores_contents(path_))
+            throw UsageError("--contents needs a reference, or a trace that was captured with --contents");
         if (!policy_.empty()) options_.run.policy = Policy(policy_);
         options_.run.policy.strict = strict_;
         os::catch_interrupts();

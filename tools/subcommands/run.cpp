@@ -5,6 +5,7 @@
 #include <set>
 
 #include "analysis/check/related.hpp"
+#include "analysis/contents/pictures.hpp"
 #include "common/os/process.hpp"
 #include "common/text/text_file.hpp"
 #include "replayer/planning/shared_objects.hpp"
@@ -13,7 +14,6 @@
 #include "tools/reports/html_report.hpp"
 #include "tools/reports/json_report.hpp"
 #include "tools/reports/junit_report.hpp"
-#include "tools/reports/png.hpp"
 #include "tools/reports/suite.hpp"
 #include "tools/reports/text_report.hpp"
 #include "tools/subcommands/subcommand.hpp"
@@ -84,7 +84,7 @@ class Run final : public Subcommand {
     CommandLine describe() override {
         return {
             "run",
-            "Replay traces, and compare query results and event states (the default)",
+            "Replay traces, and compare query results, event states and contents (the default)",
             "Exit codes: 0 match; 1 mismatch; 2 wrong usage or no readable trace; 3 the device lacks\n"
             "something; 4 hang, crash or lost device; 5 nothing could be compared. With several traces,\n"
             "the lowest code other than 0. Replaying runs the trace's shaders on your driver.\n\n"
@@ -107,6 +107,10 @@ class Run final : public Subcommand {
               "Write this device's results; a folder for several traces"},
              {"--baseline", &baseline_, "FILE",
               "Compare with these results, not the recorded ones; a folder for several traces"},
+             {"--contents", &options_.contents, "", "Cover frames and readbacks too, and with --probe each pass's attachments"},
+             {"--reference", &options_.reference.device, "DEVICE", "Compare with a replay on this device, and name the first command that differs"},
+             {"--reference-env", &options_.reference.environment, "NAME[=VALUE]",
+              "The same, with a variable set or removed for that replay; repeatable"},
              {"--repeat", &options_.repeat, "N", "Replay N times: median durations, and results that vary"},
              {"--max-slowdown", &options_.max_slowdown, "PERCENT",
               "A duration that grows by more is a mismatch"},
@@ -199,6 +203,11 @@ class Run final : public Subcommand {
             throw UsageError("--repeat and --jobs must be at least 1");
         if (!(options_.max_slowdown >= 0) && options_.max_slowdown != RunOptions().max_slowdown)
             throw UsageError("--max-slowdown must be a percentage of 0 or more");
+        for (const std::string& change : options_.reference.environment) {
+            if (change.empty() || change[0] == '=') throw UsageError("--reference-env takes NAME=VALUE or NAME");
+        }
+        if (options_.reference.given() && !baseline_.empty())
+            throw UsageError("compare with either --baseline or a reference, not with both");
         if (!policy_.empty()) options_.policy = Policy(policy_);
         options_.policy.strict = strict_;
         options_.probe = probe_.empty()     ? ProbeLevel::none
@@ -214,7 +223,7 @@ class Run final : public Subcommand {
         if (screenshots_.empty()) return;
         options_.frame = [this](const std::string& trace, uint64_t frame, const Picture& picture) {
             presenting_.insert(trace);
-            replace_file(screenshot_of(trace, frame), encode_png(picture));
+            replace_file(screenshot_of(trace, frame), contents::encode_png(picture));
         };
     }
 

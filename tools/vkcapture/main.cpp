@@ -53,6 +53,8 @@ class Capture {
                          "Offer only what this Vulkan Profiles file has too (vulkaninfo --json); repeatable"},
                         {"--profile", &profile_names_, "NAME",
                          "The profile to take from a --limit-to file that has several; repeatable"},
+                        {"--contents", &contents_, "", "Also store presented frames, and what the device writes to mapped memory"},
+                        {"--contents-budget", &contents_budget_, "MIB", "Past this much, keep only the checksums of contents; 512 by default"},
                         {"--require-trace", &require_trace_, "",
                          "Exit 125 if the program succeeds and this run has not written FILE"},
                         {"--json", &json_, "", "Give the closing summary as JSON, on standard error"}},
@@ -64,6 +66,7 @@ class Capture {
         if (output_.empty()) output_ = fs::path(command_[0]).filename().string() + ".vkcap";
         use_profiles();
         use_range();
+        use_contents();
         if (const std::string reason = why_unwritable(output_); !reason.empty()) {
             complain(
                 fmt::format("cannot write {}: {}; the program runs without being recorded", output_, reason));
@@ -112,6 +115,13 @@ class Capture {
         os::set_environment("VKCAPTURE_TRIGGER", trigger_.empty() ? "" : fs::absolute(trigger_).string());
     }
 
+    void use_contents() const {
+        if (contents_) os::set_environment("VKCAPTURE_CONTENTS", "true");
+        if (contents_budget_ == UINT64_MAX) return;
+        if (!contents_) throw UsageError("--contents-budget needs --contents");
+        os::set_environment("VKCAPTURE_CONTENTS_BUDGET", std::to_string(std::min<uint64_t>(contents_budget_, UINT32_MAX)));
+    }
+
     static void set_list(const char* variable, const std::vector<std::string>& words) {
         for (const std::string& word : words) {
             if (word.find(':') != std::string::npos)
@@ -126,6 +136,8 @@ class Capture {
     std::string trigger_;
     std::vector<std::string> profile_files_;
     std::vector<std::string> profile_names_;
+    bool contents_ = false;
+    uint64_t contents_budget_ = UINT64_MAX;
     bool require_trace_ = false;
     bool json_ = false;
     std::vector<std::string> command_;

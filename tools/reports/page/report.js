@@ -1,5 +1,5 @@
 // Builds the report from the data that html_report.cpp writes. Text only ever enters the page as text nodes.
-"use strict";
+// It follows contents.js in one script.
 
 const { traces, texts } = JSON.parse(document.getElementById("data").textContent);
 const numbers = new Intl.NumberFormat("en-US");
@@ -153,7 +153,8 @@ function overview(trace) {
   const relation = !trace.replayed_on[0] ? "" : trace.same_device ? " the same device" : " another device";
   return section("overview", null,
     element("div.pair",
-      device("reference", trace.baseline ? `Baseline ${trace.baseline}` : "Recorded on", trace.reference),
+      device("reference", trace.against_reference ? "Reference"
+             : trace.baseline ? `Baseline ${trace.baseline}` : "Recorded on", trace.reference),
       device("replayed", `Replayed on${relation}`, trace.replayed_on)),
     element("div.figures", figure(trace.compared, "compared"), figure(trace.mismatched, "mismatched", "bad"),
             figure(trace.not_comparable, "not comparable", "warn")),
@@ -247,16 +248,20 @@ function badge(trace) {
 }
 
 function showTrace(trace) {
-  const sides = [trace.baseline ? "Baseline" : "Recorded", "Replayed"];
+  const sides = [trace.against_reference ? "Reference" : trace.baseline ? "Baseline" : "Recorded", "Replayed"];
   const listed = trace.mismatches.length;
+  const mismatched = trace.mismatched - trace.contents.mismatched;
   document.getElementById("trace").replaceChildren(element("div",
     traces.length > 1 && element("h2", badge(trace), ` ${trace.path}: ${trace.reason}`),
     element("div.overview", overview(trace), picture(trace)),
     notes(trace),
+    contentSection("contents", "Contents that differ", trace.contents.mismatches, sides),
     differences("mismatches", "Differences", trace.mismatches, sides,
-                listed < trace.mismatched && `The first ${commas(listed)} of ${commas(trace.mismatched)} are listed.`),
+                listed < mismatched && `The first ${commas(listed)} of ${commas(mismatched)} are listed.`),
     differences("unstable", "Results that vary from run to run", trace.unstable, ["First", "Later"]),
     differences("shown", "Differences that two devices may have", trace.shown, sides, "--strict compares these."),
+    contentSection("unstable-contents", "Contents that vary from run to run", trace.contents.unstable, sides),
+    contentSection("shown-contents", "Readbacks that two devices may differ in", trace.contents.shown, sides),
     durations(trace),
     timeline(trace)));
 }
