@@ -64,6 +64,7 @@ void add_memory_hooks(Hooks& hooks);
 void add_transfer_hooks(Hooks& hooks);
 void add_frame_hooks(Hooks& hooks);
 void add_shader_hooks(Hooks& hooks);
+void add_opaque_hooks(Hooks& hooks);
 
 // Runs a call, given the instance or device that it belongs to.
 void run(Invocation& call) noexcept;

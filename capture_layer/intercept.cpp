@@ -43,7 +43,7 @@ bool has_outputs(Cmd canonical, VkResult result) {
     if (is_acquire(canonical)) return result == VK_SUCCESS || result == VK_SUBOPTIMAL_KHR;
     // Each pipeline of a batch is made or is null, whatever became of the others.
     return result >= 0 || canonical == Cmd::vkCreateGraphicsPipelines ||
-           canonical == Cmd::vkCreateComputePipelines;
+           canonical == Cmd::vkCreateComputePipelines || canonical == Cmd::vkCreateRayTracingPipelinesKHR;
 }
 
 template <class Args>
@@ -217,9 +217,10 @@ const Hooks& hooks() {
     static const Hooks& all = *[] {
         auto* made = new Hooks;
         for (const auto add :
-             {add_opaque_address_hooks, add_device_hooks, add_readable_resource_hooks, add_session_hooks, add_limit_hooks,
-              add_external_sync_hooks, add_command_buffer_hooks, add_query_hooks, add_memory_hooks,
-              add_submission_hooks, add_frame_hooks, add_transfer_hooks, add_shader_hooks, add_external_memory_hooks}) {
+             {add_opaque_address_hooks, add_device_hooks, add_readable_resource_hooks, add_session_hooks,
+              add_limit_hooks, add_external_sync_hooks, add_command_buffer_hooks, add_query_hooks,
+              add_memory_hooks, add_submission_hooks, add_frame_hooks, add_transfer_hooks, add_shader_hooks,
+              add_opaque_hooks, add_external_memory_hooks}) {
             add(*made);
         }
         return made;

@@ -80,8 +80,8 @@ Session::Session() : process_(os::process_id()) {
     try {
         open_trace();
         recording_ = true;
-        Thread::of(*this).note(
-            args::Program{os::program_name(), VKREPLAY_VERSION, VK_HEADER_VERSION_COMPLETE, settings.contents ? VK_TRUE : VK_FALSE});
+        Thread::of(*this).note(args::Program{os::program_name(), VKREPLAY_VERSION, VK_HEADER_VERSION_COMPLETE,
+                                             settings.contents ? VK_TRUE : VK_FALSE});
         if (settings.range.unit != RangeSetting::Unit::everything) range = new RangeCapture(*this);
     } catch (const std::exception& error) {
         report(fmt::format("{}; the program runs without being recorded", error.what()));

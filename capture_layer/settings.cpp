@@ -20,8 +20,9 @@ namespace {
 
 using FileSettings = std::map<std::string, std::string, std::less<>>;
 
-constexpr std::array<std::string_view, 7> setting_keys = {
-    "output", "limit_to", "profile", "write_tracking", "frames", "submissions", "trigger"};
+constexpr std::array<std::string_view, 9> setting_keys = {"output",         "limit_to", "profile",
+                                                          "write_tracking", "frames",   "submissions",
+                                                          "trigger",        "contents", "contents_budget"};
 
 std::string environment(const std::string& name) {
     return os::environment(name).value_or("");
@@ -105,7 +106,8 @@ void read_contents_settings(const FileSettings& file, Settings& settings) {
     if (error == std::errc() && end == budget.data() + budget.size()) {
         settings.contents_budget = mebibytes;
     } else if (!budget.empty()) {
-        report(fmt::format("contents_budget must be a number of MiB, not {}; using {}", budget, settings.contents_budget));
+        report(fmt::format("contents_budget must be a number of MiB, not {}; using {}", budget,
+                           settings.contents_budget));
     }
 }
 

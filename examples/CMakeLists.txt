@@ -7,9 +7,14 @@ function(target_shaders target)
   foreach(source IN LISTS ARGN)
     get_filename_component(name ${source} NAME)
     string(MAKE_C_IDENTIFIER ${name} array)
+    # Ray tracing and mesh stages need SPIR-V 1.4.
+    set(environment vulkan1.1)
+    if(name MATCHES "\\.(rgen|rmiss|rchit|rcall|mesh)$")
+      set(environment vulkan1.2)
+    endif()
     add_custom_command(
       OUTPUT ${folder}/${name}.h
-      COMMAND ${GLSLANG_VALIDATOR} --quiet --target-env vulkan1.1 --vn ${array} -o ${folder}/${name}.h
+      COMMAND ${GLSLANG_VALIDATOR} --quiet --target-env ${environment} --vn ${array} -o ${folder}/${name}.h
               ${CMAKE_CURRENT_SOURCE_DIR}/${source}
       DEPENDS ${source}
       VERBATIM)

@@ -39,9 +39,11 @@ void transfer(Archive& archive, T& value) {
         // What `copies` points to follows the request.
         [[maybe_unused]] auto& [path, device, probe, report_copies, copies, fold_agreeing, frames,
                                 picture_call, picture_submit, contents] = value;
-        archive(path, device, probe, report_copies, fold_agreeing, frames, picture_call, picture_submit, contents);
+        archive(path, device, probe, report_copies, fold_agreeing, frames, picture_call, picture_submit,
+                contents);
     } else if constexpr (std::is_same_v<Plain, ContentsRequest>) {
-        archive(value.kind, value.fill, value.first, value.last_submit, value.cuts, value.left_out, value.known);
+        archive(value.kind, value.fill, value.first, value.last_submit, value.cuts, value.left_out,
+                value.known);
     } else if constexpr (requires { value.size(); }) {
         uint64_t size = value.size();
         archive(size);
@@ -167,7 +169,8 @@ void Sender::picture(uint64_t frame, const Picture& picture) {
 }
 
 void Sender::content(const Content& content, Bytes bytes) {
-    send(of_content, static_cast<const ContentFacts&>(content), content.key, content.name, content.labels, content.holes, bytes);
+    send(of_content, static_cast<const ContentFacts&>(content), content.key, content.name, content.labels,
+         content.holes, bytes);
 }
 
 void Sender::ended(Verdict verdict, const std::string& message) {
@@ -215,7 +218,8 @@ void Receiver::dispatch(uint8_t kind, Bytes message, ReplayEvents& events) {
         }
         case of_content: {
             Content content;
-            from(static_cast<ContentFacts&>(content), content.key, content.name, content.labels, content.holes);
+            from(static_cast<ContentFacts&>(content), content.key, content.name, content.labels,
+                 content.holes);
             const auto size = from.take<uint64_t>();
             from.need(size);
             return events.content(content, from.rest.first(size));

@@ -61,8 +61,10 @@ void TraceCheck::advance() {
             report_ = run_.value().take_report();
             results_ = run_.value().take_results();
             run_.reset();
-            if (report_.failure) stage_ = Stage::over;
-            else start_comparing();
+            if (report_.failure)
+                stage_ = Stage::over;
+            else
+                start_comparing();
             return;
         case Stage::comparing: return end_comparing();
         case Stage::saving: return end_saving();
@@ -96,7 +98,8 @@ void TraceCheck::start_queries(std::optional<Baseline> reference) {
         const std::string file = options_.baseline(path_);
         reference.emplace(file);
         if (options_.contents && !reference->has_contents && !options_.save_baseline)
-            throw std::runtime_error(fmt::format("{} was saved without contents; save a new one with --contents", file));
+            throw std::runtime_error(
+                fmt::format("{} was saved without contents; save a new one with --contents", file));
         if (reference->has_contents) baseline_ = reference;
         covered_ = covered_ || reference->has_contents;
     }
@@ -130,7 +133,8 @@ void TraceCheck::start_comparing() {
         contents::read_recorded(path_, check_->expected);
     } else if (options_.contents && !options_.save_baseline) {
         report_.warnings.emplace_back(
-            "contents have nothing to be compared with; use --save-baseline or --reference, or capture with --contents");
+            "contents have nothing to be compared with; use --save-baseline or --reference, or capture with "
+            "--contents");
     }
 }
 
@@ -141,7 +145,9 @@ void TraceCheck::end_comparing() {
         // Any gap in a baseline could hide a difference.
         if (baseline_ && !(unused.empty() && comparison.first_unexpected().empty())) {
             throw std::runtime_error(fmt::format(
-                "{} {}; it was edited, or is of another version of vkreplay, so save a new one with --save-baseline", report_.baseline,
+                "{} {}; it was edited, or is of another version of vkreplay, so save a new one with "
+                "--save-baseline",
+                report_.baseline,
                 unused.empty() ? fmt::format("lacks the content \"{}\"", comparison.first_unexpected())
                                : fmt::format("has a content \"{}\" that the replay does not give", unused)));
         }
@@ -155,16 +161,19 @@ void TraceCheck::end_comparing() {
 void TraceCheck::start_saving() {
     stage_ = Stage::saving;
     if (covered_ && options_.save_baseline)
-        check_ = std::make_unique<ContentCheck>(visible_contents(), options_.policy, true, std::deque<Evidence>());
+        check_ =
+            std::make_unique<ContentCheck>(visible_contents(), options_.policy, true, std::deque<Evidence>());
 }
 
 void TraceCheck::end_saving() {
     if (check_ && check_->comparison) {
         const std::vector<Content> varying = check_->comparison->suspects();
-        for (const Content& content : varying) check_->expected.edit(content.key)->problem = ContentProblem::varied_when_saved;
+        for (const Content& content : varying)
+            check_->expected.edit(content.key)->problem = ContentProblem::varied_when_saved;
         if (!varying.empty()) {
-            report_.warnings.push_back(fmt::format("{} of the contents vary from replay to replay and will not be compared; the first is {}",
-                                                   varying.size(), varying[0].subject()));
+            report_.warnings.push_back(fmt::format(
+                "{} of the contents vary from replay to replay and will not be compared; the first is {}",
+                varying.size(), varying[0].subject()));
         }
         const std::string file = options_.save_baseline(path_);
         contents::save_with_contents(std::move(results_), file, check_->expected);
@@ -180,7 +189,8 @@ void TraceCheck::start_searching() {
     if (!options_.reference.given() || !options_.search || report_.summary.mismatched() == 0) return;
     CallIndex submit = no_call;
     for (const ContentDifference& it : findings_->mismatches) submit = std::min(submit, it.content.submit);
-    for (const Difference& it : report_.summary.mismatches) submit = std::min(submit, it.result.history.submit);
+    for (const Difference& it : report_.summary.mismatches)
+        submit = std::min(submit, it.result.history.submit);
     stage_ = Stage::searching;
     search_.emplace(path_, options_.policy, submit);
 }
@@ -203,7 +213,8 @@ void TraceCheck::devices(const DeviceIdentity& recorded, const DeviceIdentity& r
 }
 
 void TraceCheck::fail_on_reference(Verdict verdict, const std::string& message) {
-    refuse(fmt::format("the reference must replay the trace to its end, but gives {}: {}", verdict_name(verdict), message));
+    refuse(fmt::format("the reference must replay the trace to its end, but gives {}: {}",
+                       verdict_name(verdict), message));
     if (verdict == Verdict::unsupported) report_.verdict = verdict;
     if (verdict == Verdict::bad_trace) report_.failure = {.message = message};
 }
@@ -214,13 +225,15 @@ void TraceCheck::replay_over(const Progress& progress) {
     if (verdict == Verdict::match) return;
     if (stage_ == Stage::searching || !check_->is_essential()) {
         report_.warnings.push_back(fmt::format("a further replay of the contents{} ended with {}: {}",
-                                               on_reference_ ? " on the reference" : "", verdict_name(verdict), message));
+                                               on_reference_ ? " on the reference" : "",
+                                               verdict_name(verdict), message));
         if (check_->is_essential()) end_searching();
         return;
     }
     const std::string text = message + " (while reading contents)";
     if (on_reference_) return fail_on_reference(verdict, text);
-    if (stage_ == Stage::comparing && check_->comparison) check_->comparison->report(report_.summary, *findings_);
+    if (stage_ == Stage::comparing && check_->comparison)
+        check_->comparison->report(report_.summary, *findings_);
     refuse(text);
     report_.verdict = verdict;
     if (progress.call != no_call && verdict != Verdict::bad_trace)

@@ -30,8 +30,8 @@ std::optional<uint64_t> parse_checksum(std::string_view word) {
 
 std::optional<ByteVector> load_stored(const std::filesystem::path& folder, const Content& content) {
     if (picture_is_exact(content)) {
-        const auto picture =
-            read_png(folder / stored_name(content.checksum, "png"), content.width, content.height * content.layers);
+        const auto picture = read_png(folder / stored_name(content.checksum, "png"), content.width,
+                                      content.height * content.layers);
         if (!picture) return std::nullopt;
         ByteVector texels = from_picture(content, *picture);
         if (wire::checksum(texels.data(), texels.size()) != content.checksum) return std::nullopt;
@@ -74,19 +74,23 @@ std::string folder_of_baseline(const std::string& path) {
 void load_contents(const Baseline& baseline, const std::string& path, ContentSet& set) {
     for (const auto& [number, line] : baseline.content_lines) {
         try {
-            if (!set.add(parse_line(line))) throw std::runtime_error("an earlier line is for the same content");
+            if (!set.add(parse_line(line)))
+                throw std::runtime_error("an earlier line is for the same content");
         } catch (const std::runtime_error& error) {
             throw std::runtime_error(fmt::format("{}, line {}: {}", path, number, error.what()));
         }
     }
-    set.load = [folder = folder_of_baseline(path)](const Content& content) { return load_stored(folder, content); };
+    set.load = [folder = folder_of_baseline(path)](const Content& content) {
+        return load_stored(folder, content);
+    };
 }
 
 void save_with_contents(Baseline baseline, const std::string& path, const ContentSet& set) {
     const std::filesystem::path folder = folder_of_baseline(path);
     std::error_code error;
     // A pipe or a terminal gets only the text.
-    const bool beside = !std::filesystem::exists(path, error) || std::filesystem::is_regular_file(path, error);
+    const bool beside =
+        !std::filesystem::exists(path, error) || std::filesystem::is_regular_file(path, error);
     std::set<std::string> needed;
     const auto write = [&](const std::string& name, const auto& make) {
         if (!needed.insert(name).second) return;
@@ -98,15 +102,18 @@ void save_with_contents(Baseline baseline, const std::string& path, const Conten
     for (const Content& content : set.all()) {
         const bool comparable = content.problem == ContentProblem::none;
         baseline.content_lines.emplace_back(
-            0, fmt::format("{} = {} {}", content.key, content.shape(),
-                           comparable ? fmt::format("{:016x}", content.checksum) : reason_key(content.problem)));
-        const std::string exact_name = stored_name(content.checksum, picture_is_exact(content) ? "png" : "zst");
+            0,
+            fmt::format("{} = {} {}", content.key, content.shape(),
+                        comparable ? fmt::format("{:016x}", content.checksum) : reason_key(content.problem)));
+        const std::string exact_name =
+            stored_name(content.checksum, picture_is_exact(content) ? "png" : "zst");
         if (!comparable || !beside || needed.contains(exact_name)) continue;
         const std::optional<ByteVector> bytes = set.bytes_of(content);
         if (!bytes) continue;
         if (content.is_image()) {
-            write(stored_name(content.checksum, "png"),
-                  [&] { return encode_png(to_picture(content, *bytes, range_to_show(content, {*bytes}), true)); });
+            write(stored_name(content.checksum, "png"), [&] {
+                return encode_png(to_picture(content, *bytes, range_to_show(content, {*bytes}), true));
+            });
         }
         write(exact_name, [&] {
             const ByteVector packed = set.spool.packed(content.checksum);
@@ -117,7 +124,8 @@ void save_with_contents(Baseline baseline, const std::string& path, const Conten
     std::vector<std::filesystem::path> stale;
     for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
         const std::filesystem::path& file = entry.path();
-        const bool ours = parse_checksum(file.stem().string()) && (file.extension() == ".png" || file.extension() == ".zst");
+        const bool ours = parse_checksum(file.stem().string()) &&
+                          (file.extension() == ".png" || file.extension() == ".zst");
         if (ours && !needed.contains(file.filename())) stale.push_back(file);
     }
     for (const std::filesystem::path& file : stale) std::filesystem::remove(file, error);

@@ -9,17 +9,27 @@ namespace vkreplay::contents {
 namespace {
 
 // What a mark says of its command.
-enum StepFlag : uint32_t { begins_anew = 1, resumes_pass = 2, draws_in_pass = 4, allows_cut = 8, finishes_pass = 16 };
+enum StepFlag : uint32_t {
+    begins_anew = 1,
+    resumes_pass = 2,
+    draws_in_pass = 4,
+    allows_cut = 8,
+    finishes_pass = 16
+};
 
 // Nothing that lives only as long as the render pass instance may be under way.
 bool can_cut(const CommandBuffer& buffer) {
     const PassInstance* pass = buffer.pass.get();
-    if (buffer.secondary || !buffer.in_pass || pass == nullptr || pass->view_mask != 0 || pass->resumes || pass->suspends)
+    if (buffer.secondary || !buffer.in_pass || pass == nullptr || pass->view_mask != 0 || pass->resumes ||
+        pass->suspends)
         return false;
     const CallIndex begun = buffer.scope(Scope::render_pass).begun;
-    const auto open_within = [&](Scope kind) { return buffer.scope(kind).open && buffer.scope(kind).begun > begun; };
+    const auto open_within = [&](Scope kind) {
+        return buffer.scope(kind).open && buffer.scope(kind).begun > begun;
+    };
     return !open_within(Scope::transform_feedback) && !open_within(Scope::conditional_rendering) &&
-           std::none_of(buffer.active.begin(), buffer.active.end(), [&](const auto& it) { return it.begin.call > begun; });
+           std::none_of(buffer.active.begin(), buffer.active.end(),
+                        [&](const auto& it) { return it.begin.call > begun; });
 }
 
 class StepFinder final : ModelObserver {
@@ -42,10 +52,13 @@ class StepFinder final : ModelObserver {
         if (buffer == nullptr) return;
         const Traits& traits = call.info().traits;
         uint32_t flags = 0;
-        if (begins_pass(call.command)) flags = buffer->pass && buffer->pass->resumes ? resumes_pass : begins_anew;
+        if (begins_pass(call.command))
+            flags = buffer->pass && buffer->pass->resumes ? resumes_pass : begins_anew;
         if (ends_pass(call.command) && buffer->pass && !buffer->pass->suspends) flags = finishes_pass;
-        if (buffer->in_pass && (traits.runs_shaders() || traits.task == Task::clear_attachments)) flags = draws_in_pass;
-        const bool may_free = flags != 0 || traits.edge == ScopeEdge::ends || traits.task == Task::execute_secondaries;
+        if (buffer->in_pass && (traits.runs_shaders() || traits.task == Task::clear_attachments))
+            flags = draws_in_pass;
+        const bool may_free =
+            flags != 0 || traits.edge == ScopeEdge::ends || traits.task == Task::execute_secondaries;
         if (may_free && traits.task != Task::label && can_cut(*buffer)) flags |= allows_cut;
         if (flags != 0) model_.command_buffers().mark(call, flags);
     }
@@ -95,7 +108,8 @@ class CommandFinder final : ModelObserver {
     static std::string stage_name(uint32_t stage) {
         std::string name = enum_type("VkShaderStageFlagBits").text(stage);
         name = name.substr(0, name.find("_BIT"));
-        if (constexpr std::string_view prefix = "VK_SHADER_STAGE_"; name.starts_with(prefix)) name.erase(0, prefix.size());
+        if (constexpr std::string_view prefix = "VK_SHADER_STAGE_"; name.starts_with(prefix))
+            name.erase(0, prefix.size());
         for (char& letter : name) letter = static_cast<char>(letter == '_' ? ' ' : letter | ' ');
         return name;
     }
@@ -114,12 +128,14 @@ class CommandFinder final : ModelObserver {
         } else {
             add(info.stage);
         }
-        const auto* libraries =
-            find_link<VkPipelineLibraryCreateInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
+        const auto* libraries = find_link<VkPipelineLibraryCreateInfoKHR>(
+            info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
         if constexpr (requires { info.pLibraryInfo; }) libraries = info.pLibraryInfo;
-        for (uint32_t i = 0; libraries != nullptr && libraries->pLibraries != nullptr && i < libraries->libraryCount; ++i) {
+        for (uint32_t i = 0;
+             libraries != nullptr && libraries->pLibraries != nullptr && i < libraries->libraryCount; ++i) {
             const Shaders& more = pipelines_[id_of(libraries->pLibraries[i])];
-            if (constexpr size_t plenty = 256; shaders.size() < plenty) shaders.insert(shaders.end(), more.begin(), more.end());
+            if (constexpr size_t plenty = 256; shaders.size() < plenty)
+                shaders.insert(shaders.end(), more.begin(), more.end());
         }
         pipelines_[id] = std::move(shaders);
     }
@@ -136,7 +152,8 @@ class CommandFinder final : ModelObserver {
         for (uint32_t stage = 0; stage < bound.shaders.size(); ++stage) {
             const ObjectId shader = bound.shaders[stage];
             if (shader != ObjectId::null)
-                found_.shaders.push_back({stage_name(1U << stage), shader, std::string(model_.objects().name_of(shader)), ""});
+                found_.shaders.push_back(
+                    {stage_name(1U << stage), shader, std::string(model_.objects().name_of(shader)), ""});
         }
     }
 

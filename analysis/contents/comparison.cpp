@@ -12,8 +12,10 @@ namespace {
 // buffer's values about, so any change counts there. In an image it stays in its pixels, and must not excuse
 // a fault that is far larger.
 bool explains(const ContentDifference& difference, const Sides& sides) {
-    ContentRule exact{.masked_areas = difference.rule.masked_areas, .masked_bytes = difference.rule.masked_bytes};
-    const uint64_t varying = measure(difference.content, exact, {sides.witness.first, sides.witness.second}).differing;
+    ContentRule exact{.masked_areas = difference.rule.masked_areas,
+                      .masked_bytes = difference.rule.masked_bytes};
+    const uint64_t varying =
+        measure(difference.content, exact, {sides.witness.first, sides.witness.second}).differing;
     if (varying == 0 || !difference.content.is_image()) return varying != 0;
     constexpr uint64_t far_larger = 4;
     const Measure rest = measure(difference.content, difference.rule, sides);
@@ -148,7 +150,8 @@ std::string Comparison::first_unused() const {
 ContentDifference Comparison::with_bytes(const Suspect& suspect) const {
     ContentDifference difference = suspect.difference;
     if (!difference.content.is_image()) return difference;
-    const ByteVector expected = expected_bytes(difference.content, difference.expected_checksum).value_or(ByteVector());
+    const ByteVector expected =
+        expected_bytes(difference.content, difference.expected_checksum).value_or(ByteVector());
     const ByteVector actual = kept_bytes(suspect, suspect.replayed.checksum).value_or(ByteVector());
     if (!expected.empty()) difference.expected = PackedBytes(expected);
     if (!actual.empty()) difference.actual = PackedBytes(actual);

@@ -36,7 +36,8 @@ ByteVector PackedBytes::unpacked() const {
 }
 
 void Spool::add(uint64_t checksum, Bytes bytes) {
-    if (!bytes.empty() && size_ < budget && !places_.contains(checksum)) add_packed(checksum, pack_blob(bytes));
+    if (!bytes.empty() && size_ < budget && !places_.contains(checksum))
+        add_packed(checksum, pack_blob(bytes));
 }
 
 void Spool::add_packed(uint64_t checksum, Bytes packed) {

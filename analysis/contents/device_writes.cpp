@@ -33,7 +33,8 @@ DeviceWrites::DeviceWrites(Model& model) : model_(model) {
     };
     facts_.query_size = [this](VkQueryPool handle, VkQueryResultFlags flags) -> uint64_t {
         const Pool* pool = model_.queries().find(id_of(handle));
-        return pool != nullptr && pool->shape.values != 0 ? ResultLayout(pool->shape, flags, 0).query_size() : 0;
+        return pool != nullptr && pool->shape.values != 0 ? ResultLayout(pool->shape, flags, 0).query_size()
+                                                          : 0;
     };
     handlers_.add<args::vkGetBufferDeviceAddress>([](DeviceWrites& self, auto& call) {
         const BufferInfo* buffer = self.model_.objects().buffers.find(id_of(call.pInfo->buffer));
@@ -43,7 +44,8 @@ DeviceWrites::DeviceWrites(Model& model) : model_(model) {
     });
     handlers_.add<args::vkDestroyBuffer>(
         [](DeviceWrites& self, auto& call) { self.addressed_.erase(id_of(call.buffer)); });
-    handlers_.add<args::vkDestroyImage>([](DeviceWrites& self, auto& call) { self.padding_.erase(id_of(call.image)); });
+    handlers_.add<args::vkDestroyImage>(
+        [](DeviceWrites& self, auto& call) { self.padding_.erase(id_of(call.image)); });
     handlers_.add<args::vkFreeMemory>(
         [](DeviceWrites& self, auto& call) { self.allocations_.erase(id_of(call.memory)); });
     handlers_.add<args::ImageDescription>([](DeviceWrites& self, auto& note) { self.describe_image(note); });
@@ -56,8 +58,8 @@ void DeviceWrites::describe_image(const args::ImageDescription& note) {
     // Far more than any linear image has.
     uint64_t rows_left = 1 << 20;
     for (const SubresourceLayout& part : items(note.pLayouts, note.layoutCount)) {
-        const RegionShape shape =
-            plane_shape(image->format, part.subresource.aspectMask, image->extent_of(part.subresource.mipLevel));
+        const RegionShape shape = plane_shape(image->format, part.subresource.aspectMask,
+                                              image->extent_of(part.subresource.mipLevel));
         for (uint64_t row = 0; row < shape.rows * shape.slices && rows_left != 0; ++row, --rows_left) {
             rows.add(Range::sized(part.layout.offset + row / shape.rows * part.layout.depthPitch +
                                       row % shape.rows * part.layout.rowPitch,
@@ -73,7 +75,8 @@ DeviceWrites::Command DeviceWrites::command_of(const Call& call) const {
     const CommandBuffer* buffer = model_.command_buffers().find(call.dispatcher());
     const Traits& traits = call.info().traits;
     if (buffer == nullptr) return command;
-    if (may_write_resources(call.command)) add_accesses(call.command, call.arguments(), facts_, command.accesses);
+    if (may_write_resources(call.command))
+        add_accesses(call.command, call.arguments(), facts_, command.accesses);
     if (traits.runs_shaders()) {
         const BoundState& bound = buffer->bound(bind_point_of(traits.task));
         if (bound.accesses && bound.accesses->writes.any()) {
@@ -124,7 +127,8 @@ void DeviceWrites::add_resolved(ResourceAccess access, std::vector<ResourceAcces
     const auto add_buffer = [&](ObjectId id, Range bytes, uint8_t mode) {
         const BufferInfo* buffer = objects.buffers.find(id);
         if (buffer != nullptr && bytes.overlaps({0, buffer->size}))
-            accesses.push_back({AccessedObject::buffer, static_cast<uint32_t>(id), mode, bytes & Range{0, buffer->size}});
+            accesses.push_back(
+                {AccessedObject::buffer, static_cast<uint32_t>(id), mode, bytes & Range{0, buffer->size}});
     };
     switch (access.target) {
         case AccessedObject::buffer: return add_buffer(accessed_id(access), access.bytes, access.mode);
@@ -153,7 +157,8 @@ std::vector<ResourceAccess> DeviceWrites::resolve(const Command& command, Resour
         if (access.has(mode)) add_resolved(access, accesses);
     }
     if (!command.shaders) return accesses;
-    const ShaderReach& reach = mode == ResourceAccess::writes ? command.shaders->writes : command.shaders->reads;
+    const ShaderReach& reach =
+        mode == ResourceAccess::writes ? command.shaders->writes : command.shaders->reads;
     if (reach.through_addresses) add_resolved({AccessedObject::address, 0, mode}, accesses);
     for (uint32_t number = 0; number < command.sets.size(); ++number) {
         const BoundSet* bound = command.sets[number].get();
@@ -166,7 +171,8 @@ std::vector<ResourceAccess> DeviceWrites::resolve(const Command& command, Resour
                 next = set->descriptors.upper_bound(descriptor_key(binding_of(next->first), UINT32_MAX));
                 continue;
             }
-            std::optional<ResourceAccess> access = set->access_at(next->first, next->second, bound->dynamic_offsets);
+            std::optional<ResourceAccess> access =
+                set->access_at(next->first, next->second, bound->dynamic_offsets);
             ++next;
             if (!access || !access->has(mode)) continue;
             access->mode = mode;
@@ -198,7 +204,8 @@ std::pair<ObjectId, Range> DeviceWrites::place_of(const Written& written) const 
 std::pair<ObjectId, Range> DeviceWrites::place_of(const ResourceAccess& access) const {
     if (access.target != AccessedObject::acceleration_structure)
         return place_of(Written{accessed_id(access), access.target == AccessedObject::image, access.bytes});
-    const AccelerationStructureInfo* structure = model_.objects().acceleration_structures.find(accessed_id(access));
+    const AccelerationStructureInfo* structure =
+        model_.objects().acceleration_structures.find(accessed_id(access));
     return structure != nullptr ? place_of(Written{structure->buffer, false, structure->bytes})
                                 : std::pair<ObjectId, Range>();
 }
@@ -236,7 +243,8 @@ void DeviceWrites::note_write(const ResourceAccess& access, bool from_holes, Wri
     write.bytes = write.is_image ? Range{0, range.size()} : access.bytes;
     written.push_back(write);
     write.in_memory = range;
-    allocation.writes.erase(allocation.writes.lower_bound(range.begin), allocation.writes.lower_bound(range.end));
+    allocation.writes.erase(allocation.writes.lower_bound(range.begin),
+                            allocation.writes.lower_bound(range.end));
     allocation.writes[range.begin] = std::move(write);
 }
 
@@ -252,8 +260,10 @@ void DeviceWrites::execute(const Step& step, const Work& work, std::vector<Writt
             from_holes = from_holes || (found != allocations_.end() && found->second.holes.overlaps(range));
         }
     }
-    const Written write{
-        .call = step.call, .submit = work.call, .is_query_copy = command.copies_queries, .labels = model_.labels(work)};
+    const Written write{.call = step.call,
+                        .submit = work.call,
+                        .is_query_copy = command.copies_queries,
+                        .labels = model_.labels(work)};
     for (const ResourceAccess& access : resolve(command, ResourceAccess::writes))
         note_write(access, from_holes, write, written);
     copy_holes(command);

@@ -80,7 +80,8 @@ class DeviceWrites {
     void add_resolved(ResourceAccess access, std::vector<ResourceAccess>& accesses) const;
     std::pair<ObjectId, Range> place_of(const ResourceAccess& access) const;
     void copy_holes(const Command& command);
-    void note_write(const ResourceAccess& access, bool from_holes, Written write, std::vector<Written>& written);
+    void note_write(const ResourceAccess& access, bool from_holes, Written write,
+                    std::vector<Written>& written);
     void describe_image(const args::ImageDescription& note);
 
     Model& model_;

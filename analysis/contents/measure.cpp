@@ -13,7 +13,10 @@ enum ElementVerdict : uint8_t { equal_element, close_element, differing_element,
 class ElementJudge {
   public:
     ElementJudge(const Content& content, const ContentRule& rule, const Sides& sides)
-        : content_(content), rule_(rule), sides_(sides), format_(content.is_image() ? content.format : rule.element) {
+        : content_(content),
+          rule_(rule),
+          sides_(sides),
+          format_(content.is_image() ? content.format : rule.element) {
         const uint64_t size = step();
         for (const Range hole : content.holes) masked_.add(hole);
         for (const Range bytes : rule.masked_bytes) {
@@ -51,7 +54,8 @@ class ElementJudge {
                 if (std::memcmp(&sides_.expected[at], &sides_.actual[at], end - at) != 0) {
                     for (uint64_t start = std::max(at / size * size, next); start < end; start += size) {
                         const Range bytes = Range{start, start + size} & part;
-                        if (std::memcmp(&sides_.expected[bytes.begin], &sides_.actual[bytes.begin], bytes.size()) == 0)
+                        if (std::memcmp(&sides_.expected[bytes.begin], &sides_.actual[bytes.begin],
+                                        bytes.size()) == 0)
                             continue;
                         visit(start, judge(start));
                         next = start + size;
@@ -91,7 +95,8 @@ class ElementJudge {
         } else if (content_.is_image()) {
             scale = is_integer(channel.numeric) ? 0 : 1;
             // Rounding the other way is within any percentage, however few bits the channel has.
-            if (scale != 0 && rule_.percent != 0) least = std::max(least, 1 / (std::ldexp(1, channel.bits) - 1));
+            if (scale != 0 && rule_.percent != 0)
+                least = std::max(least, 1 / (std::ldexp(1, channel.bits) - 1));
         }
         constexpr double rounding = 1 + 1e-9;
         return std::max(least, std::isfinite(scale) ? scale * rule_.percent / 100 : 0) * rounding;
@@ -158,7 +163,8 @@ std::vector<uint8_t> pixel_verdicts(const Content& content, const ContentRule& r
     judge.for_each_masked([&](Range bytes) {
         std::fill_n(&verdicts[bytes.begin / step], bytes.size() / step, skipped_element);
     });
-    judge.for_each_unequal([&](uint64_t offset, ElementVerdict verdict) { verdicts[offset / step] = verdict; });
+    judge.for_each_unequal(
+        [&](uint64_t offset, ElementVerdict verdict) { verdicts[offset / step] = verdict; });
     return verdicts;
 }
 

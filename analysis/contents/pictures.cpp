@@ -25,7 +25,8 @@ bool picture_is_exact(const Content& content) {
     const TexelFormat format(content.format);
     return content.is_image() && format.size() == 4 && format.channels().size() == 4 &&
            std::all_of(format.channels().begin(), format.channels().end(), [](const auto& it) {
-               return it.bits == 8 && (it.numeric == NumericFormat::unorm || it.numeric == NumericFormat::srgb);
+               return it.bits == 8 &&
+                      (it.numeric == NumericFormat::unorm || it.numeric == NumericFormat::srgb);
            });
 }
 
@@ -40,7 +41,8 @@ ValueRange range_to_show(const Content& content, std::initializer_list<Bytes> ve
         for (size_t at = 0; at + format.size() <= texels.size(); at += format.size()) {
             const TexelFormat::Values values = format.decode(&texels[at]);
             for (size_t i = 0; i < std::min<size_t>(format.channels().size(), 3); ++i) {
-                if (std::isfinite(values[i])) range = {std::min(range.low, values[i]), std::max(range.high, values[i])};
+                if (std::isfinite(values[i]))
+                    range = {std::min(range.low, values[i]), std::max(range.high, values[i])};
             }
         }
     }
@@ -67,7 +69,8 @@ Picture to_picture(const Content& content, Bytes texels, ValueRange range, bool 
             const TexelFormat::Values values = format.decode(texel);
             for (size_t i = 0; i < channels; ++i) {
                 const double share = (values[i] - range.low) / (range.high - range.low);
-                pixel[places[i]] = static_cast<uint8_t>(std::lround(share > 0 ? std::min(share, 1.0) * 255 : 0));
+                pixel[places[i]] =
+                    static_cast<uint8_t>(std::lround(share > 0 ? std::min(share, 1.0) * 255 : 0));
             }
             if (channels == 1) pixel[1] = pixel[2] = pixel[0];
         }

@@ -23,9 +23,11 @@ class RecordedReader final : ModelObserver {
             if (call->info().traits.task == Task::submit) submits_.push_back(call->index);
             model_.apply(*call);
             writes_.apply(*call);
-            if (call->command == Cmd::vkCreateSwapchainKHR) add_swapchain(call->as<args::vkCreateSwapchainKHR>());
+            if (call->command == Cmd::vkCreateSwapchainKHR)
+                add_swapchain(call->as<args::vkCreateSwapchainKHR>());
             if (call->command == Cmd::vkQueuePresentKHR) add_present(*call);
-            if (call->command == Cmd::PresentedFrame) add_frame(call->as<args::PresentedFrame>(), presents_[call->thread]);
+            if (call->command == Cmd::PresentedFrame)
+                add_frame(call->as<args::PresentedFrame>(), presents_[call->thread]);
             if (call->command == Cmd::DeviceWrite) add_readback(call->as<args::DeviceWrite>(), call->index);
         }
         set_.recorded = true;
@@ -45,7 +47,8 @@ class RecordedReader final : ModelObserver {
     }
 
     void add_swapchain(const args::vkCreateSwapchainKHR& call) {
-        if (call.result == VK_SUCCESS && call.pCreateInfo->compositeAlpha == VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR)
+        if (call.result == VK_SUCCESS &&
+            call.pCreateInfo->compositeAlpha == VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR)
             opaque_.insert(id_of(*call.pSwapchain));
     }
 
@@ -70,8 +73,10 @@ class RecordedReader final : ModelObserver {
                          .checksum = note.checksum}};
         const TexelFormat format(note.format);
         const double size = 1.0 * format.size() * note.width * note.height * note.layers;
-        if (!format || size == 0 || size > largest_blob) content.problem = ContentProblem::unreadable;
-        else content.size = static_cast<uint64_t>(size);
+        if (!format || size == 0 || size > largest_blob)
+            content.problem = ContentProblem::unreadable;
+        else
+            content.size = static_cast<uint64_t>(size);
         content.key = frame_key(portable_ ? present.number : present.call, note.swapchainIndex);
         set_.spool.add_packed(note.checksum, bytes_at(note.pData, note.size));
         set_.add(std::move(content));
@@ -99,7 +104,8 @@ class RecordedReader final : ModelObserver {
         }
         content.key = device_write_key(next_call, id_of(note.memory), note.offset);
         if (portable_) {
-            const auto submission = std::upper_bound(submits_.begin(), submits_.end(), content.submit) - submits_.begin();
+            const auto submission =
+                std::upper_bound(submits_.begin(), submits_.end(), content.submit) - submits_.begin();
             content.key = fmt::format("readback {} {} {}", submission, content.offset, note.length);
             content.key += fmt::format(" {}", occurrences_[content.key]++);
         }
@@ -123,7 +129,8 @@ class RecordedReader final : ModelObserver {
 bool stores_contents(const std::string& path) try {
     TraceReader reader(path);
     const Call* first = reader.next();
-    return first != nullptr && first->command == Cmd::Program && first->as<args::Program>().contents != VK_FALSE;
+    return first != nullptr && first->command == Cmd::Program &&
+           first->as<args::Program>().contents != VK_FALSE;
 } catch (const BadTrace&) {
     return false;
 }
@@ -132,8 +139,8 @@ void read_recorded(const std::string& path, ContentSet& set) {
     std::make_unique<RecordedReader>(set, false)->read(path);
 }
 
-void compare_recorded(const std::string& first, const std::string& second, const Policy& policy, bool same_device,
-                      Summary& summary) {
+void compare_recorded(const std::string& first, const std::string& second, const Policy& policy,
+                      bool same_device, Summary& summary) {
     if (!stores_contents(first) || !stores_contents(second)) return;
     ContentSet expected;
     ContentSet actual;

@@ -53,8 +53,10 @@ ShaderInfo described_pipeline(const Objects& objects, const Info& info) {
         if (ReadCode) add_code(described_stage(objects, stage));
     }
     if constexpr (requires { info.pDepthStencilState; }) pipeline.tests = tests_of(info.pDepthStencilState);
-    if (const auto* linked = find_link<VkPipelineLibraryCreateInfoKHR>(
-            info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
+    const auto* linked = find_link<VkPipelineLibraryCreateInfoKHR>(
+        info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
+    if constexpr (requires { info.pLibraryInfo; }) linked = info.pLibraryInfo;
+    if (linked != nullptr) {
         for (VkPipeline handle : items(linked->pLibraries, linked->libraryCount)) {
             const ShaderInfo* library = objects.shaders.find(id_of(handle));
             if (ReadCode) add_code(library != nullptr ? *library : described_code(nullptr, 0));
@@ -70,7 +72,8 @@ ShaderInfo described_pipeline(const Objects& objects, const Info& info) {
 // Some of a call's objects may be made although it fails; the others are null.
 template <bool ReadCode>
 void follow_creations(Handlers<Objects>& on) {
-    on.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines>([](Objects& objects, auto& call) {
+    on.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines,
+           args::vkCreateRayTracingPipelinesKHR>([](Objects& objects, auto& call) {
         if (call.pCreateInfos == nullptr || call.pPipelines == nullptr) return;
         for (uint32_t i = 0; i < call.createInfoCount; ++i) {
             if (call.pPipelines[i] == VK_NULL_HANDLE) continue;

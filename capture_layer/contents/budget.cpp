@@ -37,7 +37,8 @@ void store_content(Session& session, Bytes bytes, const std::function<void(uint6
     const uint64_t budget = session.settings.contents_budget;
     stored.spent = stored.bytes + packed.size() > budget << 20;
     if (stored.spent && budget != 0)
-        report(fmt::format("contents have used their budget of {} MiB; only checksums are kept from here on", budget));
+        report(fmt::format("contents have used their budget of {} MiB; only checksums are kept from here on",
+                           budget));
     if (stored.spent || packed.size() > largest_stored_content) return note(checksum, {});
     stored.bytes += packed.size();
     stored.checksums.insert(checksum);

@@ -1,8 +1,8 @@
 // Stores each presented frame.
 //
 // Before a present goes to the driver, a batch of ours on the same queue waits for the present's semaphores,
-// copies the images out, and signals the semaphores again. The layer waits for that batch. Vulkan requires all
-// that a present depends on to have been submitted, so the wait ends.
+// copies the images out, and signals the semaphores again. The layer waits for that batch. Vulkan requires
+// all that a present depends on to have been submitted, so the wait ends.
 #include <mutex>
 #include <unordered_map>
 
@@ -66,13 +66,17 @@ void with_frames(Device& device, const Work& work) {
 // Empty if they can.
 std::string why_frames_cannot_be_read(const Device& device, const VkSwapchainCreateInfoKHR& info) {
     if ((info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) return "it is protected";
-    if (info.presentMode == VK_PRESENT_MODE_SHARED_DEMAND_REFRESH_KHR || info.presentMode == VK_PRESENT_MODE_SHARED_CONTINUOUS_REFRESH_KHR)
+    if (info.presentMode == VK_PRESENT_MODE_SHARED_DEMAND_REFRESH_KHR ||
+        info.presentMode == VK_PRESENT_MODE_SHARED_CONTINUOUS_REFRESH_KHR)
         return "it shares its image with the display";
     if (!TexelFormat(info.imageFormat)) return "its format cannot be decoded";
     if ((info.imageUsage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0) return "";
     VkSurfaceCapabilitiesKHR capabilities{};
-    device.instance.vk(args::vkGetPhysicalDeviceSurfaceCapabilitiesKHR{device.frames->physical_device, info.surface, &capabilities});
-    return (capabilities.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0 ? "" : "its surface allows no copies";
+    device.instance.vk(args::vkGetPhysicalDeviceSurfaceCapabilitiesKHR{device.frames->physical_device,
+                                                                       info.surface, &capabilities});
+    return (capabilities.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0
+               ? ""
+               : "its surface allows no copies";
 }
 
 void create_readable_swapchain(Invocation& call, args::vkCreateSwapchainKHR& arguments) {
@@ -87,18 +91,23 @@ void create_readable_swapchain(Invocation& call, args::vkCreateSwapchainKHR& arg
     call.forward(&changed);
     arguments.result = changed.result;
     if (changed.result == VK_SUCCESS)
-        with_frames(*call.device, [&](DeviceFrames& frames) { frames.swapchains[*arguments.pSwapchain] = shown; });
+        with_frames(*call.device,
+                    [&](DeviceFrames& frames) { frames.swapchains[*arguments.pSwapchain] = shown; });
 }
 
 void keep_usage_from_view(Invocation& call, args::vkCreateImageView& arguments) {
-    VkImageViewUsageCreateInfo usage{VK_STRUCTURE_TYPE_IMAGE_VIEW_USAGE_CREATE_INFO, arguments.pCreateInfo->pNext};
+    VkImageViewUsageCreateInfo usage{VK_STRUCTURE_TYPE_IMAGE_VIEW_USAGE_CREATE_INFO,
+                                     arguments.pCreateInfo->pNext};
     with_frames(*call.device, [&](const DeviceFrames& frames) {
         for (const auto& [handle, swapchain] : frames.swapchains) {
-            if (frames.hides_usage && std::count(swapchain.images.begin(), swapchain.images.end(), arguments.pCreateInfo->image) != 0)
+            if (frames.hides_usage && std::count(swapchain.images.begin(), swapchain.images.end(),
+                                                 arguments.pCreateInfo->image) != 0)
                 usage.usage = swapchain.usage;
         }
     });
-    if (usage.usage == 0 || call.forwarded || find_link<VkImageViewUsageCreateInfo>(usage.pNext, usage.sType) != nullptr) return;
+    if (usage.usage == 0 || call.forwarded ||
+        find_link<VkImageViewUsageCreateInfo>(usage.pNext, usage.sType) != nullptr)
+        return;
     VkImageViewCreateInfo info = *arguments.pCreateInfo;
     info.pNext = &usage;
     args::vkCreateImageView changed = arguments;
@@ -127,28 +136,46 @@ bool copy_frames(Device& device, const args::vkQueuePresentKHR& present, FrameBa
         const std::lock_guard lock(device.mutex);
         family = device.flights.families[present.queue];
     }
-    constexpr VkQueueFlags can_transfer = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
+    constexpr VkQueueFlags can_transfer =
+        VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
     if ((device.family_flags.at(family) & can_transfer) == 0)
         throw std::runtime_error("the frame is not stored, since its queue cannot copy");
     Tap::Space spare;
     for (FrameCopy& copy : batch.copies) {
         const ShownSwapchain& shown = copy.swapchain;
-        copy.space = device.tap.take_for_texels(spare, uint64_t{TexelFormat(shown.format).size()} * shown.extent.width * shown.extent.height * shown.layers);
+        copy.space =
+            device.tap.take_for_texels(spare, uint64_t{TexelFormat(shown.format).size()} *
+                                                  shown.extent.width * shown.extent.height * shown.layers);
     }
     batch.fence = device.flights.take_fence();
     VkCommandBuffer commands = device.tap.record(family, batch.collection, [&](VkCommandBuffer buffer) {
         for (const FrameCopy& copy : batch.copies) {
             const ShownSwapchain& shown = copy.swapchain;
-            copy_image_out(device.vk, buffer, shown.images[info.pImageIndices[copy.index]], {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, shown.layers},
+            copy_image_out(device.vk, buffer, shown.images[info.pImageIndices[copy.index]],
+                           {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, shown.layers},
                            VK_IMAGE_LAYOUT_PRESENT_SRC_KHR, copy.space.buffer,
-                           {copy.space.offset, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, shown.layers}, {}, {shown.extent.width, shown.extent.height, 1}});
+                           {copy.space.offset,
+                            0,
+                            0,
+                            {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, shown.layers},
+                            {},
+                            {shown.extent.width, shown.extent.height, 1}});
         }
     });
-    const std::vector<VkPipelineStageFlags> stages(info.waitSemaphoreCount, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
-    const VkSubmitInfo submit{VK_STRUCTURE_TYPE_SUBMIT_INFO, nullptr, info.waitSemaphoreCount, info.pWaitSemaphores, stages.data(),
-                              1, &commands, info.waitSemaphoreCount, info.pWaitSemaphores};
+    const std::vector<VkPipelineStageFlags> stages(info.waitSemaphoreCount,
+                                                   VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
+    const VkSubmitInfo submit{VK_STRUCTURE_TYPE_SUBMIT_INFO,
+                              nullptr,
+                              info.waitSemaphoreCount,
+                              info.pWaitSemaphores,
+                              stages.data(),
+                              1,
+                              &commands,
+                              info.waitSemaphoreCount,
+                              info.pWaitSemaphores};
     device.vk.check(args::vkQueueSubmit{present.queue, 1, &submit, batch.fence->handle});
-    return device.vk(args::vkWaitForFences{device.access.handle, 1, &batch.fence->handle, VK_TRUE, longest_wait_for_frame}) == VK_SUCCESS;
+    return device.vk(args::vkWaitForFences{device.access.handle, 1, &batch.fence->handle, VK_TRUE,
+                                           longest_wait_for_frame}) == VK_SUCCESS;
 }
 
 void present_and_store(Invocation& call, args::vkQueuePresentKHR& arguments) {
@@ -165,8 +192,9 @@ void present_and_store(Invocation& call, args::vkQueuePresentKHR& arguments) {
         const std::span texels(copy.space.data, copy.space.size);
         TexelFormat(shown.format).clear_undefined(texels, shown.opaque);
         store_content(device.session, texels, [&](uint64_t checksum, Bytes packed) {
-            call.thread->note(args::PresentedFrame{copy.index, shown.format, shown.extent.width, shown.extent.height, shown.layers,
-                                                   checksum, packed.size(), packed.data()});
+            call.thread->note(args::PresentedFrame{copy.index, shown.format, shown.extent.width,
+                                                   shown.extent.height, shown.layers, checksum, packed.size(),
+                                                   packed.data()});
         });
     }
 }
@@ -185,7 +213,8 @@ void add_frame_hooks(Hooks& hooks) {
         with_frames(*device, [&](DeviceFrames& frames) {
             frames.physical_device = arguments.physicalDevice;
             for_each_feature(nullptr, arguments.pCreateInfo->pNext, [&](const Field& field, VkBool32& flag) {
-                if (flag != VK_FALSE && std::string_view(field.name) == "imagelessFramebuffer") frames.hides_usage = true;
+                if (flag != VK_FALSE && std::string_view(field.name) == "imagelessFramebuffer")
+                    frames.hides_usage = true;
             });
         });
     });
@@ -196,12 +225,16 @@ void add_frame_hooks(Hooks& hooks) {
         if (!wants_frames(call) || arguments.pSwapchainImages == nullptr) return;
         with_frames(*call.device, [&](DeviceFrames& frames) {
             const auto found = frames.swapchains.find(arguments.swapchain);
-            if (found != frames.swapchains.end() && found->second.images.size() < *arguments.pSwapchainImageCount)
-                found->second.images.assign(arguments.pSwapchainImages, arguments.pSwapchainImages + *arguments.pSwapchainImageCount);
+            if (found != frames.swapchains.end() &&
+                found->second.images.size() < *arguments.pSwapchainImageCount)
+                found->second.images.assign(arguments.pSwapchainImages,
+                                            arguments.pSwapchainImages + *arguments.pSwapchainImageCount);
         });
     });
     hooks.before.add<args::vkDestroySwapchainKHR>([](Invocation& call, auto& arguments) {
-        if (wants_frames(call)) with_frames(*call.device, [&](DeviceFrames& frames) { frames.swapchains.erase(arguments.swapchain); });
+        if (wants_frames(call))
+            with_frames(*call.device,
+                        [&](DeviceFrames& frames) { frames.swapchains.erase(arguments.swapchain); });
     });
     hooks.forward.add<args::vkCreateImageView>([](Invocation& call, auto& arguments) {
         if (wants_frames(call)) keep_usage_from_view(call, arguments);

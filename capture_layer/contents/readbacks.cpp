@@ -16,7 +16,8 @@ void Readbacks::finished(Thread& thread, uint32_t device, const std::vector<Memo
     if (!stores_contents(thread.session)) return;
     for (const MemoryWrite& write : writes) {
         if (write.allocation->freed()) continue;
-        Due& due = due_[thread.session.ids.find({VK_OBJECT_TYPE_DEVICE_MEMORY, bits_of(write.allocation->handle()), device})];
+        Due& due = due_[thread.session.ids.find(
+            {VK_OBJECT_TYPE_DEVICE_MEMORY, bits_of(write.allocation->handle()), device})];
         due.allocation = write.allocation;
         due.ranges.add(write.range);
         if (!write.exact) due.edges.insert({write.range.begin, write.range.end});
@@ -47,9 +48,13 @@ void Readbacks::store(Thread& thread, uint32_t device, const std::list<std::shar
                 const auto edge = due.edges.upper_bound(rest.begin);
                 const Range piece = rest & Range::sized(rest.begin, largest_device_write) &
                                     Range{0, edge != due.edges.end() ? *edge : UINT64_MAX};
-                store_content(thread.session, {allocation->shadow() + piece.begin, piece.size()}, [&](uint64_t checksum, Bytes packed) {
-                    thread.note(args::DeviceWrite{allocation->handle(), piece.begin, piece.size(), checksum, packed.size(), packed.data()}, device);
-                });
+                store_content(thread.session, {allocation->shadow() + piece.begin, piece.size()},
+                              [&](uint64_t checksum, Bytes packed) {
+                                  thread.note(
+                                      args::DeviceWrite{allocation->handle(), piece.begin, piece.size(),
+                                                        checksum, packed.size(), packed.data()},
+                                      device);
+                              });
                 rest.begin = piece.end;
             }
         });

@@ -1,7 +1,7 @@
 // Stores what finished work has left in memory that the program maps.
 //
-// A DeviceWrite note says what a range holds at that point of the trace. So it waits until the range is mapped
-// and no pending work may write it: only then are the bytes certain, here and in a replay.
+// A DeviceWrite note says what a range holds at that point of the trace. So it waits until the range is
+// mapped and no pending work may write it: only then are the bytes certain, here and in a replay.
 #pragma once
 
 #include <list>
@@ -27,7 +27,8 @@ class Readbacks {
     struct Due {
         std::weak_ptr<Allocation> allocation;
         IntervalSet ranges;
-        // Where the buffers that shaders write begin and end. One that varies must not take its neighbour along.
+        // Where the buffers that shaders write begin and end. One that varies must not take its neighbour
+        // along.
         std::set<uint64_t> edges;
     };
 

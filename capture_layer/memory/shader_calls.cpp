@@ -46,6 +46,17 @@ ShaderAccesses writes_of(const DeviceWrites& known, const VkGraphicsPipelineCrea
     return writes;
 }
 
+ShaderAccesses writes_of(const DeviceWrites& known, const VkRayTracingPipelineCreateInfoKHR& info) {
+    ShaderAccesses writes;
+    for (const auto& stage : items(info.pStages, info.stageCount)) add_stage(known, stage, writes);
+    if (info.pLibraryInfo == nullptr) return writes;
+    for (VkPipeline library : items(info.pLibraryInfo->pLibraries, info.pLibraryInfo->libraryCount)) {
+        const auto found = known.programs.find(bits_of(library));
+        if (found != known.programs.end()) writes.merge(found->second);
+    }
+    return writes;
+}
+
 void add_program(Device& device, uint64_t handle, ShaderAccesses writes) {
     if (!writes.writes.any()) return;
     device.writes.programs[handle] = std::move(writes);
@@ -176,15 +187,15 @@ void add_program_hooks(Hooks& hooks) {
         const std::lock_guard lock(call.device->mutex);
         call.device->writes.modules.erase(arguments.shaderModule);
     });
-    hooks.stored.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines>(
-        [](Invocation& call, auto& arguments) {
-            const std::lock_guard lock(call.device->mutex);
-            for (uint32_t i = 0; i < arguments.createInfoCount; ++i) {
-                if (arguments.pPipelines[i] == VK_NULL_HANDLE) continue;
-                add_program(*call.device, bits_of(arguments.pPipelines[i]),
-                            writes_of(call.device->writes, arguments.pCreateInfos[i]));
-            }
-        });
+    hooks.stored.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines,
+                     args::vkCreateRayTracingPipelinesKHR>([](Invocation& call, auto& arguments) {
+        const std::lock_guard lock(call.device->mutex);
+        for (uint32_t i = 0; i < arguments.createInfoCount; ++i) {
+            if (arguments.pPipelines[i] == VK_NULL_HANDLE) continue;
+            add_program(*call.device, bits_of(arguments.pPipelines[i]),
+                        writes_of(call.device->writes, arguments.pCreateInfos[i]));
+        }
+    });
     hooks.before.add<args::vkDestroyPipeline>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
         call.device->writes.programs.erase(bits_of(arguments.pipeline));

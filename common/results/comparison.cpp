@@ -14,6 +14,12 @@ namespace {
 using Kind = Rule::Kind;
 using State = Value::State;
 
+bool is_structure_size(int32_t type) {
+    return type == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR ||
+           type == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR ||
+           type == VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR;
+}
+
 }  // namespace
 
 void Comparison::skip(const Result& result, NotComparableReason reason) {
@@ -62,6 +68,10 @@ void Comparison::add(const Result& result, const Value& recorded, const Value& r
     if (recorded.state == State::unavailable) return skip(result, NotComparableReason::unavailable);
     if (recorded.state == State::partial) return skip(result, NotComparableReason::partial);
     if (policy_.ignores(result, same_device)) return skip(result, NotComparableReason::by_policy);
+
+    // No structure is empty, so a driver that says so has measured nothing.
+    if (is_structure_size(result.shape.type) && recorded.numbers.size() == 1 && recorded.numbers[0] == 0)
+        return skip(result, NotComparableReason::opaque);
 
     const Rule rule = policy_.rule_for(result, 0, same_device);
     if (rule.kind == Kind::status || recorded.state == State::failed || replayed.state == State::failed) {

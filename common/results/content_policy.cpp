@@ -92,8 +92,8 @@ std::string ContentRule::text() const {
 }
 
 ContentPolicy::Entry ContentPolicy::read_entry(const JsonNode& node) {
-    node.allow_only({"source", "name", "object", "label", "devices", "rule", "percent", "absolute", "outliers",
-                     "as", "mask", "comment"});
+    node.allow_only({"source", "name", "object", "label", "devices", "rule", "percent", "absolute",
+                     "outliers", "as", "mask", "comment"});
     Entry entry;
     if (node.has("source")) entry.source = one_of(node["source"], {"frame", "readback", "attachment"});
     for (const auto& [key, pattern] : {std::pair{"name", &entry.name}, {"label", &entry.label}}) {

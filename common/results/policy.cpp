@@ -30,6 +30,10 @@ Rule default_rule(const Result& result, bool same_device) {
         case VK_QUERY_TYPE_TIMESTAMP: return {Kind::order};
         case VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT:
         case VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT: return {Kind::exact};
+        case VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR:
+        case VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR:
+        case VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR:
+        case VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR:
         case VK_QUERY_TYPE_MESH_PRIMITIVES_GENERATED_EXT: return {same_device ? Kind::exact : Kind::zero};
         case VK_QUERY_TYPE_RESULT_STATUS_ONLY_KHR: return {Kind::status};
         default: return {.kind = Kind::ignore, .reason = NotComparableReason::opaque};

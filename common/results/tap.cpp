@@ -100,7 +100,8 @@ Tap::Space Tap::take_for_texels(Space& spare, VkDeviceSize size) {
     return space;
 }
 
-VkCommandBuffer Tap::record(uint32_t family, Collection& collection, const std::function<void(VkCommandBuffer)>& commands) {
+VkCommandBuffer Tap::record(uint32_t family, Collection& collection,
+                            const std::function<void(VkCommandBuffer)>& commands) {
     const std::lock_guard lock(mutex_);
     VkCommandBuffer buffer = begin(family, collection);
     commands(buffer);

@@ -82,7 +82,8 @@ class Tap {
     // Likewise, at an offset that suits a copy from an image of any format.
     Space take_for_texels(Space& spare, VkDeviceSize size);
     // A whole command buffer of ours, added to the collection.
-    VkCommandBuffer record(uint32_t family, Collection& collection, const std::function<void(VkCommandBuffer)>& commands);
+    VkCommandBuffer record(uint32_t family, Collection& collection,
+                           const std::function<void(VkCommandBuffer)>& commands);
     // A command buffer of ours, begun and added to the collection. The caller ends it.
     VkCommandBuffer begin(uint32_t family, Collection& collection);
 

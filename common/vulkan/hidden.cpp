@@ -26,7 +26,11 @@ std::string why_not_recordable(std::string_view extension) {
 }
 
 bool is_recordable_feature(std::string_view feature) {
-    return feature != "accelerationStructureHostCommands" && feature != "accelerationStructureIndirectBuild";
+    constexpr std::string_view unrecordable =
+        "accelerationStructureHostCommands,accelerationStructureIndirectBuild,descriptorBufferCaptureReplay,"
+        "rayTracingPipelineShaderGroupHandleCaptureReplay,"
+        "rayTracingPipelineShaderGroupHandleCaptureReplayMixed";
+    return !any_word(unrecordable, [&](std::string_view name) { return name == feature; });
 }
 
 std::string core_version_name(uint32_t api_version) {

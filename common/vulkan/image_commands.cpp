@@ -24,7 +24,8 @@ void change_layout(const Dispatch& vk, VkCommandBuffer commands, VkImage image,
                                        image,
                                        range};
     vk(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                                  VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1, &barrier});
+                                  VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, nullptr, 0, nullptr, 1,
+                                  &barrier});
 }
 
 void copy_image_out(const Dispatch& vk, VkCommandBuffer commands, VkImage image,

@@ -94,10 +94,11 @@ TexelFormat::Values TexelFormat::decode(const uint8_t* texel) const {
     Values values{};
     for (size_t i = 0; i < count_; ++i) {
         const uint64_t stored = stored_bits(texel, channels_[i]);
-        values[i] = exponent_.bits == 0
-                        ? channel_value(stored, channels_[i])
-                        : std::ldexp(static_cast<double>(stored),
-                                     static_cast<int>(stored_bits(texel, exponent_)) - 15 - channels_[i].bits);
+        values[i] =
+            exponent_.bits == 0
+                ? channel_value(stored, channels_[i])
+                : std::ldexp(static_cast<double>(stored),
+                             static_cast<int>(stored_bits(texel, exponent_)) - 15 - channels_[i].bits);
     }
     return values;
 }

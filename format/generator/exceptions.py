@@ -168,8 +168,8 @@ _ADDRESSED = "writes memory in ways that the layer cannot tell from host writes"
 HIDDEN = {
     _SHARING: "VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma",
     _OPAQUE: """
-        VK_EXT_descriptor_buffer VK_EXT_descriptor_heap VK_EXT_device_generated_commands VK_EXT_opacity_micromap
-        VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary VK_KHR_ray_tracing_pipeline
+        VK_EXT_descriptor_heap VK_EXT_opacity_micromap
+        VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary
         VK_NVX_binary_import VK_NVX_image_view_handle VK_NV_cluster_acceleration_structure
         VK_NV_device_generated_commands VK_NV_partitioned_acceleration_structure VK_NV_ray_tracing
         VK_VALVE_descriptor_set_host_mapping""",

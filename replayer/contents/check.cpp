@@ -30,14 +30,16 @@ std::optional<PlannedReplay> ContentCheck::next() {
 void ContentCheck::replaying_on(const DeviceIdentity& recorded, const DeviceIdentity& replaying) {
     if (stage_ == Stage::reference) expected_on = replaying;
     if (stage_ == Stage::tested)
-        comparison.emplace(expected, policy_, (expected.recorded ? recorded : expected_on).same_device(replaying));
+        comparison.emplace(expected, policy_,
+                           (expected.recorded ? recorded : expected_on).same_device(replaying));
 }
 
 void ContentCheck::add(const Content& content, Bytes bytes) {
     if (stage_ == Stage::reference) {
         if (expected.add(content)) expected.spool.add(content.checksum, bytes);
     } else if (comparison) {
-        stage_ == Stage::tested ? comparison->add(content, bytes) : comparison->add_evidence(current_, content, bytes);
+        stage_ == Stage::tested ? comparison->add(content, bytes)
+                                : comparison->add_evidence(current_, content, bytes);
     }
 }
 

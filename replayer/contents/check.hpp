@@ -20,8 +20,11 @@ class ContentCheck {
     using Evidence = contents::Evidence;
 
     // With `from_reference`, the first replay fills `expected`; otherwise the caller does, and `expected_on`.
-    ContentCheck(ContentsRequest request, const Policy& policy, bool from_reference, std::deque<Evidence> evidence)
-        : request_(std::move(request)), policy_(policy), stage_(from_reference ? Stage::before_reference : Stage::reference),
+    ContentCheck(ContentsRequest request, const Policy& policy, bool from_reference,
+                 std::deque<Evidence> evidence)
+        : request_(std::move(request)),
+          policy_(policy),
+          stage_(from_reference ? Stage::before_reference : Stage::reference),
           evidence_(std::move(evidence)) {}
 
     // Nothing once it is decided.

@@ -75,7 +75,8 @@ class ContentImages {
     Replay& replay_;
     std::unordered_set<ObjectId> prepared_;
     // By device, format, width, height and layers.
-    std::map<std::tuple<const Device*, VkFormat, uint32_t, uint32_t, uint32_t>, std::shared_ptr<Resolved>> resolved_;
+    std::map<std::tuple<const Device*, VkFormat, uint32_t, uint32_t, uint32_t>, std::shared_ptr<Resolved>>
+        resolved_;
 };
 
 // Has `value` in every channel.

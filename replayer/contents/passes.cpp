@@ -28,15 +28,18 @@ VkImageAspectFlags clearable_aspects(const Info& info, uint32_t index) {
     for (const auto& subpass : items(info.pSubpasses, info.subpassCount)) {
         const auto among = [&](const auto* references, uint32_t count) {
             const auto all = items(references, count);
-            return std::any_of(all.begin(), all.end(), [&](const auto& it) { return it.attachment == index; });
+            return std::any_of(all.begin(), all.end(),
+                               [&](const auto& it) { return it.attachment == index; });
         };
         if (among(subpass.pColorAttachments, subpass.colorAttachmentCount)) return ~0U;
         if (among(subpass.pDepthStencilAttachment, 1)) {
             VkImageAspectFlags fixed = read_only_in(subpass.pDepthStencilAttachment->layout);
             if constexpr (requires { subpass.pNext; }) {
                 if (const auto* stencil = find_link<VkAttachmentReferenceStencilLayout>(
-                        subpass.pDepthStencilAttachment->pNext, VK_STRUCTURE_TYPE_ATTACHMENT_REFERENCE_STENCIL_LAYOUT))
-                    fixed = (fixed & ~stencil_aspect) | (read_only_in(stencil->stencilLayout) & stencil_aspect);
+                        subpass.pDepthStencilAttachment->pNext,
+                        VK_STRUCTURE_TYPE_ATTACHMENT_REFERENCE_STENCIL_LAYOUT))
+                    fixed =
+                        (fixed & ~stencil_aspect) | (read_only_in(stencil->stencilLayout) & stencil_aspect);
             }
             return ~fixed;
         }
@@ -48,8 +51,8 @@ VkImageAspectFlags clearable_aspects(const Info& info, uint32_t index) {
 template <class Description>
 VkAttachmentDescriptionStencilLayout* stencil_layouts_of(Description& description) {
     if constexpr (requires { description.pNext; }) {
-        return find_own_link<VkAttachmentDescriptionStencilLayout>(description.pNext,
-                                                                   VK_STRUCTURE_TYPE_ATTACHMENT_DESCRIPTION_STENCIL_LAYOUT);
+        return find_own_link<VkAttachmentDescriptionStencilLayout>(
+            description.pNext, VK_STRUCTURE_TYPE_ATTACHMENT_DESCRIPTION_STENCIL_LAYOUT);
     }
     return nullptr;
 }
@@ -75,13 +78,16 @@ void ContentPasses::create_variants(Create call) {
         call.pRenderPass = &variant;
         device.vk.check(call);
     };
-    const auto descriptions = items(info.pAttachments != nullptr ? &editable(info.pAttachments) : nullptr, info.attachmentCount);
+    const auto descriptions =
+        items(info.pAttachments != nullptr ? &editable(info.pAttachments) : nullptr, info.attachmentCount);
     for (uint32_t i = 0; i < descriptions.size(); ++i) {
         auto& given = descriptions[i];
         const auto* stencil = stencil_layouts_of(given);
         Attachment& attachment = variants.attachments.emplace_back(
-            Attachment{given.format, given.finalLayout, stencil != nullptr ? stencil->stencilFinalLayout : given.finalLayout});
-        const auto settle = [&](VkAttachmentLoadOp& load, VkAttachmentStoreOp& store, VkImageAspectFlags aspects) {
+            Attachment{given.format, given.finalLayout,
+                       stencil != nullptr ? stencil->stencilFinalLayout : given.finalLayout});
+        const auto settle = [&](VkAttachmentLoadOp& load, VkAttachmentStoreOp& store,
+                                VkImageAspectFlags aspects) {
             if (aspects == 0) return;
             if (load == VK_ATTACHMENT_LOAD_OP_DONT_CARE && (clearable_aspects(info, i) & aspects) != 0) {
                 load = VK_ATTACHMENT_LOAD_OP_CLEAR;
@@ -105,7 +111,8 @@ void ContentPasses::create_variants(Create call) {
     for (auto& given : descriptions) {
         given.loadOp = given.stencilLoadOp = VK_ATTACHMENT_LOAD_OP_LOAD;
         given.initialLayout = given.finalLayout;
-        if (auto* stencil = stencil_layouts_of(given)) stencil->stencilInitialLayout = stencil->stencilFinalLayout;
+        if (auto* stencil = stencil_layouts_of(given))
+            stencil->stencilInitialLayout = stencil->stencilFinalLayout;
     }
     make(variants.resumed);
 }
@@ -134,13 +141,13 @@ void ContentPasses::forget(const Device& device) {
     for (const ObjectId id : ids) destroy(id);
 }
 
-std::vector<ImagePart> ContentPasses::parts_of(const PassInstance& instance, ObjectId view, VkImageAspectFlags aspects,
-                                               VkImageLayout layout) const {
+std::vector<ImagePart> ContentPasses::parts_of(const PassInstance& instance, ObjectId view,
+                                               VkImageAspectFlags aspects, VkImageLayout layout) const {
     std::vector<ImagePart> parts;
     const ImageViewInfo* info = replay_.model.objects().image_views.find(view);
     if (info == nullptr) return parts;
-    VkImageSubresourceRange range{aspects, info->subresources.baseMipLevel, 1, info->subresources.baseArrayLayer,
-                                  instance.layers};
+    VkImageSubresourceRange range{aspects, info->subresources.baseMipLevel, 1,
+                                  info->subresources.baseArrayLayer, instance.layers};
     if (instance.view_mask == 0) images_.add_parts(info->image, range, layout, parts);
     // A layer that no view uses may be in any layout.
     for (uint64_t rest = instance.view_mask; rest != 0;) {
@@ -157,7 +164,8 @@ OpenPass ContentPasses::begin(const CopyTarget& target, const PassInstance& inst
                               VkRenderPassBeginInfo& info) {
     OpenPass pass{replay_.call->index};
     const auto found = passes_.find(id);
-    if (!fill_ || found == passes_.end() || found->second.attachments.size() != instance.attachments.size()) return pass;
+    if (!fill_ || found == passes_.end() || found->second.attachments.size() != instance.attachments.size())
+        return pass;
     const Variants& variants = found->second;
     auto* clears = replay_.arena->make<VkClearValue>(variants.attachments.size());
     std::vector<ImagePart> undefined;
@@ -169,15 +177,19 @@ OpenPass ContentPasses::begin(const CopyTarget& target, const PassInstance& inst
         if (i < info.clearValueCount && info.pClearValues != nullptr) clears[i] = info.pClearValues[i];
         const VkClearValue filler = fill_value(attachment.format, *fill_);
         if ((attachment.filled & VK_IMAGE_ASPECT_COLOR_BIT) != 0) clears[i] = filler;
-        if ((attachment.filled & VK_IMAGE_ASPECT_DEPTH_BIT) != 0) clears[i].depthStencil.depth = filler.depthStencil.depth;
-        if ((attachment.filled & stencil_aspect) != 0) clears[i].depthStencil.stencil = filler.depthStencil.stencil;
-        const std::vector<ImagePart> parts = parts_of(instance, used.view, used.aspects, attachment.final_layout);
+        if ((attachment.filled & VK_IMAGE_ASPECT_DEPTH_BIT) != 0)
+            clears[i].depthStencil.depth = filler.depthStencil.depth;
+        if ((attachment.filled & stencil_aspect) != 0)
+            clears[i].depthStencil.stencil = filler.depthStencil.stencil;
+        const std::vector<ImagePart> parts =
+            parts_of(instance, used.view, used.aspects, attachment.final_layout);
         can_prefill = can_prefill && !(used.starts_undefined && parts.empty());
         for (ImagePart part : parts) {
             const bool whole = images_.covers(part, instance.area);
             if (part.aspect == stencil_aspect) part.layout = attachment.final_stencil_layout;
             if (used.role != PassAttachment::Role::other) pass.attachments.push_back(part);
-            if (used.role != PassAttachment::Role::other && whole && (attachment.discarded & part.aspect) != 0)
+            if (used.role != PassAttachment::Role::other && whole &&
+                (attachment.discarded & part.aspect) != 0)
                 pass.discarded.push_back(part);
             leaves_undefined = leaves_undefined || (used.starts_undefined && !whole);
             part.layout = VK_IMAGE_LAYOUT_GENERAL;
@@ -203,30 +215,38 @@ OpenPass ContentPasses::begin(const CopyTarget& target, const PassInstance& inst
     return pass;
 }
 
-void ContentPasses::add_rendering(OpenPass& pass, const PassInstance& instance, const VkRenderingAttachmentInfo* recorded,
-                                  const VkRenderingAttachmentInfo* translated, VkImageAspectFlags aspect) const {
-    if (!fill_ || recorded == nullptr || translated == nullptr || translated->imageView == VK_NULL_HANDLE) return;
+void ContentPasses::add_rendering(OpenPass& pass, const PassInstance& instance,
+                                  const VkRenderingAttachmentInfo* recorded,
+                                  const VkRenderingAttachmentInfo* translated,
+                                  VkImageAspectFlags aspect) const {
+    if (!fill_ || recorded == nullptr || translated == nullptr || translated->imageView == VK_NULL_HANDLE)
+        return;
     VkRenderingAttachmentInfo& given = editable(translated);
     for (const ImagePart& part : parts_of(instance, id_of(recorded->imageView), aspect, given.imageLayout)) {
         pass.attachments.push_back(part);
         if (given.storeOp == VK_ATTACHMENT_STORE_OP_DONT_CARE && images_.covers(part, instance.area))
             pass.discarded.push_back(part);
-        if (given.loadOp == VK_ATTACHMENT_LOAD_OP_DONT_CARE && (read_only_in(given.imageLayout) & aspect) == 0) {
+        if (given.loadOp == VK_ATTACHMENT_LOAD_OP_DONT_CARE &&
+            (read_only_in(given.imageLayout) & aspect) == 0) {
             given.loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR;
             given.clearValue = fill_value(images_.describe(part).format, *fill_);
         }
     }
     if (given.storeOp == VK_ATTACHMENT_STORE_OP_DONT_CARE) given.storeOp = VK_ATTACHMENT_STORE_OP_STORE;
     if (given.resolveMode == VK_RESOLVE_MODE_NONE) return;
-    for (const ImagePart& part : parts_of(instance, id_of(recorded->resolveImageView), aspect, given.resolveImageLayout))
+    for (const ImagePart& part :
+         parts_of(instance, id_of(recorded->resolveImageView), aspect, given.resolveImageLayout))
         pass.attachments.push_back(part);
 }
 
-OpenPass ContentPasses::begin(const PassInstance& instance, const VkRenderingInfo& recorded, VkRenderingInfo& info) {
+OpenPass ContentPasses::begin(const PassInstance& instance, const VkRenderingInfo& recorded,
+                              VkRenderingInfo& info) {
     OpenPass pass{.call = replay_.call->index, .suspends = instance.suspends};
     for (uint32_t i = 0; info.pColorAttachments != nullptr && i < info.colorAttachmentCount; ++i)
-        add_rendering(pass, instance, &recorded.pColorAttachments[i], &info.pColorAttachments[i], VK_IMAGE_ASPECT_COLOR_BIT);
-    add_rendering(pass, instance, recorded.pDepthAttachment, info.pDepthAttachment, VK_IMAGE_ASPECT_DEPTH_BIT);
+        add_rendering(pass, instance, &recorded.pColorAttachments[i], &info.pColorAttachments[i],
+                      VK_IMAGE_ASPECT_COLOR_BIT);
+    add_rendering(pass, instance, recorded.pDepthAttachment, info.pDepthAttachment,
+                  VK_IMAGE_ASPECT_DEPTH_BIT);
     add_rendering(pass, instance, recorded.pStencilAttachment, info.pStencilAttachment, stencil_aspect);
     pair_aspects(pass.attachments);
     if (replay_.request.contents.cuts.empty()) return pass;
@@ -258,10 +278,14 @@ void ContentPasses::interrupt(const CopyTarget& target, const OpenPass& pass) {
 
 void ContentPasses::resume(const CopyTarget& target, const OpenPass& pass) {
     const Dispatch& vk = target.device->vk;
-    if (pass.rendering_again != nullptr) return vk(args::vkCmdBeginRendering{target.handle, pass.rendering_again});
-    const auto contents_of = [&](uint32_t subpass) { return subpass == pass.subpass ? pass.contents : VK_SUBPASS_CONTENTS_INLINE; };
+    if (pass.rendering_again != nullptr)
+        return vk(args::vkCmdBeginRendering{target.handle, pass.rendering_again});
+    const auto contents_of = [&](uint32_t subpass) {
+        return subpass == pass.subpass ? pass.contents : VK_SUBPASS_CONTENTS_INLINE;
+    };
     vk(args::vkCmdBeginRenderPass{target.handle, pass.again, contents_of(0)});
-    for (uint32_t next = 1; next <= pass.subpass; ++next) vk(args::vkCmdNextSubpass{target.handle, contents_of(next)});
+    for (uint32_t next = 1; next <= pass.subpass; ++next)
+        vk(args::vkCmdNextSubpass{target.handle, contents_of(next)});
 }
 
 }  // namespace vkreplay::replay

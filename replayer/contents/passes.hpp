@@ -3,7 +3,8 @@
 //
 // What the program does not care to load is cleared to the fill value, and what it does not care to store is
 // stored, to be read, and is then filled. Load and store operations and layouts do not count for
-// compatibility, so a render pass object is swapped for a variant with the program's framebuffer and pipelines.
+// compatibility, so a render pass object is swapped for a variant with the program's framebuffer and
+// pipelines.
 #pragma once
 
 #include <unordered_map>
@@ -42,7 +43,8 @@ class ContentPasses {
     void forget(const Device& device);
 
     // Before the driver sees the call.
-    OpenPass begin(const CopyTarget& target, const PassInstance& instance, ObjectId id, VkRenderPassBeginInfo& info);
+    OpenPass begin(const CopyTarget& target, const PassInstance& instance, ObjectId id,
+                   VkRenderPassBeginInfo& info);
     OpenPass begin(const PassInstance& instance, const VkRenderingInfo& recorded, VkRenderingInfo& info);
     // After the pass has ended, and has been read.
     void discard(const CopyTarget& target, const OpenPass& pass) const;
@@ -71,8 +73,9 @@ class ContentPasses {
     void create_variants(Create call);
     std::vector<ImagePart> parts_of(const PassInstance& instance, ObjectId view, VkImageAspectFlags aspects,
                                     VkImageLayout layout) const;
-    void add_rendering(OpenPass& pass, const PassInstance& instance, const VkRenderingAttachmentInfo* recorded,
-                       const VkRenderingAttachmentInfo* translated, VkImageAspectFlags aspect) const;
+    void add_rendering(OpenPass& pass, const PassInstance& instance,
+                       const VkRenderingAttachmentInfo* recorded, const VkRenderingAttachmentInfo* translated,
+                       VkImageAspectFlags aspect) const;
 
     Replay& replay_;
     const ContentImages& images_;

@@ -20,7 +20,8 @@ using AskedFor = ContentsScope::Kind;
 constexpr uint64_t largest_readback = 16 << 20;
 
 std::string submit_text(const Work& work) {
-    return work.index != 0 ? fmt::format("submit {} batch {}", work.call, work.index) : fmt::format("submit {}", work.call);
+    return work.index != 0 ? fmt::format("submit {} batch {}", work.call, work.index)
+                           : fmt::format("submit {}", work.call);
 }
 
 }  // namespace
@@ -38,17 +39,21 @@ ContentReader::ContentReader(Replay& replay)
         if (call.pCreateInfo->compositeAlpha == VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR)
             self.opaque_swapchains_.insert(id_of(*self.replay_.recorded(call).pSwapchain));
     });
-    after_.add<args::vkFreeMemory>(
-        [](ContentReader& self, auto& call) { self.used_memory_.erase(id_of(self.replay_.recorded(call).memory)); });
-    after_.add<args::vkBindBufferMemory>(
-        [](ContentReader& self, auto& call) { self.note_binding(id_of(self.replay_.recorded(call).buffer)); });
+    after_.add<args::vkFreeMemory>([](ContentReader& self, auto& call) {
+        self.used_memory_.erase(id_of(self.replay_.recorded(call).memory));
+    });
+    after_.add<args::vkBindBufferMemory>([](ContentReader& self, auto& call) {
+        self.note_binding(id_of(self.replay_.recorded(call).buffer));
+    });
     after_.add<args::vkBindImageMemory>(
         [](ContentReader& self, auto& call) { self.note_binding(id_of(self.replay_.recorded(call).image)); });
     after_.add<args::vkBindBufferMemory2>([](ContentReader& self, auto& call) {
-        for (const auto& info : items(self.replay_.recorded(call).pBindInfos, call.bindInfoCount)) self.note_binding(id_of(info.buffer));
+        for (const auto& info : items(self.replay_.recorded(call).pBindInfos, call.bindInfoCount))
+            self.note_binding(id_of(info.buffer));
     });
     after_.add<args::vkBindImageMemory2>([](ContentReader& self, auto& call) {
-        for (const auto& info : items(self.replay_.recorded(call).pBindInfos, call.bindInfoCount)) self.note_binding(id_of(info.image));
+        for (const auto& info : items(self.replay_.recorded(call).pBindInfos, call.bindInfoCount))
+            self.note_binding(id_of(info.image));
     });
 }
 
@@ -57,7 +62,8 @@ bool ContentReader::arriving() {
     if (call.is_note()) return true;
     if (call.index <= request_.last_submit) {
         if (call.command == Cmd::vkQueueSubmit) awaited_ += batches_of(call.as<args::vkQueueSubmit>()).size();
-        if (call.command == Cmd::vkQueueSubmit2) awaited_ += batches_of(call.as<args::vkQueueSubmit2>()).size();
+        if (call.command == Cmd::vkQueueSubmit2)
+            awaited_ += batches_of(call.as<args::vkQueueSubmit2>()).size();
     }
     if (call.command == Cmd::vkQueuePresentKHR) note_present(call.as<args::vkQueuePresentKHR>());
     return !std::binary_search(request_.left_out.begin(), request_.left_out.end(), call.index);
@@ -75,18 +81,21 @@ void ContentReader::applied() {
         recorder_.after(arguments);
         after_.run(call.command, *this, arguments);
     }
-    if (call.command == Cmd::DeviceWrite && request_.kind == AskedFor::recorded) read_recorded(call.as<args::DeviceWrite>());
+    if (call.command == Cmd::DeviceWrite && request_.kind == AskedFor::recorded)
+        read_recorded(call.as<args::DeviceWrite>());
 }
 
 bool ContentReader::done() const {
-    return replay_.call != nullptr && !replay_.call->is_note() && replay_.call->index >= request_.last_submit && awaited_ == 0;
+    return replay_.call != nullptr && !replay_.call->is_note() &&
+           replay_.call->index >= request_.last_submit && awaited_ == 0;
 }
 
 void ContentReader::note_present(const args::vkQueuePresentKHR& call) {
     if (request_.kind >= AskedFor::outputs) return;
     Presented& presented = presents_[replay_.call->index] = {++frames_};
     const VkPresentInfoKHR& info = *call.pPresentInfo;
-    for (uint32_t i = 0; info.pSwapchains != nullptr && info.pImageIndices != nullptr && i < info.swapchainCount; ++i) {
+    for (uint32_t i = 0;
+         info.pSwapchains != nullptr && info.pImageIndices != nullptr && i < info.swapchainCount; ++i) {
         const ObjectId id = id_of(info.pSwapchains[i]);
         const SwapchainInfo* swapchain = replay_.model.objects().swapchains.find(id);
         const bool known = swapchain != nullptr && info.pImageIndices[i] < swapchain->images.size();
@@ -117,16 +126,19 @@ void ContentReader::executing(const Step& step, const Work& work) {
     if (step.kind != Step::Kind::mark) return;
     Pending& pending = pending_[work.id];
     writes_.execute(step, work, pending.written);
-    if (step.flags != ContentRecorder::mark_owner || (request_.kind == AskedFor::one_pass && work.call != request_.last_submit))
+    if (step.flags != ContentRecorder::mark_owner ||
+        (request_.kind == AskedFor::one_pass && work.call != request_.last_submit))
         return;
     const Snapshot* snapshot = recorder_.snapshot(work.cursor.recording().buffer, step.first);
     if (snapshot == nullptr) return;
     Content& content = pending.snapshots.emplace_back(*snapshot).content;
     content.submit = work.call;
-    content.key = fmt::format("{} {} {} {}", source_name(content.source), content.call, submit_text(work), snapshot->place);
+    content.key = fmt::format("{} {} {} {}", source_name(content.source), content.call, submit_text(work),
+                              snapshot->place);
     if (const Labels& labels = replay_.model.labels(work)) content.labels = *labels;
     if (content.is_image()) return;
-    const auto [memory, range] = writes_.place_of({content.object, false, Range::sized(content.offset, content.size)});
+    const auto [memory, range] =
+        writes_.place_of({content.object, false, Range::sized(content.offset, content.size)});
     content.holes = writes_.holes_in(memory, range);
 }
 
@@ -138,7 +150,8 @@ void ContentReader::run_now(const Flight& flight, const Record& record) {
                       device.description.family(flight.queue.family).queueFlags};
     record(target);
     device.vk.check(args::vkEndCommandBuffer{target.handle});
-    const VkSubmitInfo info{.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &target.handle};
+    const VkSubmitInfo info{
+        .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &target.handle};
     VkFence fence = device.take_fence();
     device.vk.check(args::vkQueueSubmit{flight.queue.handle, 1, &info, fence});
     device.wait(fence);
@@ -156,7 +169,8 @@ void ContentReader::prepare(const Flight& flight) {
             for (const auto& entry : fresh_) {
                 auto* const buffer = replay_.objects.handle<VkBuffer>(entry.first);
                 if (buffer == VK_NULL_HANDLE || !is_here(entry)) continue;
-                flight.device->vk(args::vkCmdFillBuffer{target.handle, buffer, entry.second.begin, entry.second.size(), recorder_.fill.value_or(0)});
+                flight.device->vk(args::vkCmdFillBuffer{target.handle, buffer, entry.second.begin,
+                                                        entry.second.size(), recorder_.fill.value_or(0)});
             }
             full_barrier(flight.device->vk, target.handle);
         });
@@ -186,7 +200,8 @@ void ContentReader::read_frames(const Flight& flight, const Work& work) {
     for (uint32_t i = 0; presented && i < presented.mapped().images.size(); ++i) {
         const auto [image, opaque] = presented.mapped().images[i];
         std::vector<ImagePart> parts;
-        recorder_.images.add_parts(image, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, VK_REMAINING_ARRAY_LAYERS}, VK_IMAGE_LAYOUT_GENERAL, parts);
+        recorder_.images.add_parts(image, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, VK_REMAINING_ARRAY_LAYERS},
+                                   VK_IMAGE_LAYOUT_GENERAL, parts);
         if (parts.empty()) continue;
         Snapshot snapshot;
         run_now(flight, [&](CopyTarget& target) { snapshot = recorder_.take(target, parts[0]); });
@@ -200,7 +215,8 @@ void ContentReader::read_frames(const Flight& flight, const Work& work) {
     }
 }
 
-void ContentReader::read_mapped(const Flight& flight, const Work& work, const std::vector<contents::Written>& written) {
+void ContentReader::read_mapped(const Flight& flight, const Work& work,
+                                const std::vector<contents::Written>& written) {
     struct Resource {
         IntervalSet bytes;
         std::vector<const contents::Written*> writes;
@@ -208,15 +224,18 @@ void ContentReader::read_mapped(const Flight& flight, const Work& work, const st
     std::map<ObjectId, Resource> resources;
     for (const contents::Written& write : written) {
         const ObjectId memory = writes_.place_of(write).first;
-        if (write.is_query_copy || memory == ObjectId::null || !replay_.survey.memory.of(replay_.survey.shared.origin_of(memory)).mapped)
+        if (write.is_query_copy || memory == ObjectId::null ||
+            !replay_.survey.memory.of(replay_.survey.shared.origin_of(memory)).mapped)
             continue;
         resources[write.resource].bytes.add(write.bytes);
         resources[write.resource].writes.push_back(&write);
     }
-    const bool recorded_layouts = ids_of(*replay_.survey.recorded).same_device(ids_of(replay_.support.device()));
+    const bool recorded_layouts =
+        ids_of(*replay_.survey.recorded).same_device(ids_of(replay_.support.device()));
     const auto read = [&](const Resource& resource, Range bytes) {
-        contents::Written last = **std::find_if(resource.writes.rbegin(), resource.writes.rend(),
-                                                [&](const contents::Written* it) { return it->bytes.overlaps(bytes); });
+        contents::Written last =
+            **std::find_if(resource.writes.rbegin(), resource.writes.rend(),
+                           [&](const contents::Written* it) { return it->bytes.overlaps(bytes); });
         last.bytes = bytes;
         auto [memory, range] = writes_.place_of(last);
         if (last.is_image) range = range.part(bytes);
@@ -258,7 +277,8 @@ void ContentReader::send(Content& content, std::span<uint8_t> bytes) {
     if (content.is_image()) TexelFormat(content.format).clear_undefined(bytes, content.opaque);
     contents::blank_incomparable(content, addresses_, bytes);
     content.checksum = wire::checksum(bytes.data(), bytes.size());
-    const bool known = std::binary_search(request_.known.begin(), request_.known.end(), content.fingerprint());
+    const bool known =
+        std::binary_search(request_.known.begin(), request_.known.end(), content.fingerprint());
     replay_.events.content(content, known ? Bytes() : bytes);
     replay_.progress.advance();
 }

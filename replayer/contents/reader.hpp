@@ -14,8 +14,8 @@ class ContentReader {
   public:
     explicit ContentReader(Replay& replay);
 
-    // For each call and note, in this order. A call that arriving() refuses is left out, and before() comes only
-    // for one that goes to the driver, once the model has seen it.
+    // For each call and note, in this order. A call that arriving() refuses is left out, and before() comes
+    // only for one that goes to the driver, once the model has seen it.
     bool arriving();
     void before(void* arguments);
     void applied();

@@ -44,7 +44,8 @@ class ContentRecorder {
         std::vector<Snapshot> snapshots;
         uint64_t bytes = 0;
         OpenPass pass;
-        // What the draws of the pass write besides its attachments; and what any later draw may, through a binding.
+        // What the draws of the pass write besides its attachments; and what any later draw may, through a
+        // binding.
         std::vector<ResourceAccess> pass_writes, bound_writes;
     };
 

@@ -23,8 +23,8 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::compare_outputs(CallIndex f
     using Evidence = contents::Evidence;
     ++rounds_of_outputs_;
     return std::make_unique<ContentCheck>(
-        ContentsRequest{{.kind = ContentsScope::Kind::outputs, .first = first, .last_submit = last_submit_}}, policy_, true,
-        std::deque{Evidence::same_replay, Evidence::same_reference, Evidence::other_fill});
+        ContentsRequest{{.kind = ContentsScope::Kind::outputs, .first = first, .last_submit = last_submit_}},
+        policy_, true, std::deque{Evidence::same_replay, Evidence::same_reference, Evidence::other_fill});
 }
 
 std::unique_ptr<ContentCheck> FirstDifferenceSearch::after_outputs(const ContentCheck& decided) {
@@ -35,11 +35,15 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::after_outputs(const Content
     if (unseen && (suspects.empty() || order(*unseen) < order(suspects[0]))) {
         if (rounds_of_outputs_ < most_rounds_of_outputs && unseen->call != resumed_at_)
             return compare_outputs(resumed_at_ = unseen->call);
-        problem = fmt::format("the outputs from call {} on take too much memory to be searched; reduce the trace first", unseen->call);
+        problem = fmt::format(
+            "the outputs from call {} on take too much memory to be searched; reduce the trace first",
+            unseen->call);
         return nullptr;
     }
     if (suspects.empty()) {
-        problem = "no pass, dispatch or transfer has an output that differs steadily by the rules, so none is named";
+        problem =
+            "no pass, dispatch or transfer has an output that differs steadily by the rules, so none is "
+            "named";
         return nullptr;
     }
     const Content& first = suspects[0];
@@ -48,7 +52,8 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::after_outputs(const Content
     if (steps_.empty()) return nullptr;
     pass_ = first.call;
     last_submit_ = first.submit;
-    for (const Content& output : decided.expected.all()) pass_bytes_ += order(output) == order(first) ? output.size : 0;
+    for (const Content& output : decided.expected.all())
+        pass_bytes_ += order(output) == order(first) ? output.size : 0;
     for (const Content& output : suspects) {
         if (order(output) == order(first)) differing_.insert(output.object);
     }
@@ -58,7 +63,8 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::after_outputs(const Content
 
 std::unique_ptr<ContentCheck> FirstDifferenceSearch::compare_steps() {
     if (bad_ - good_ <= 1) return nullptr;
-    ContentsRequest request{{.kind = ContentsScope::Kind::one_pass, .first = pass_, .last_submit = last_submit_}};
+    ContentsRequest request{
+        {.kind = ContentsScope::Kind::one_pass, .first = pass_, .last_submit = last_submit_}};
     std::vector<ptrdiff_t> possible;
     for (ptrdiff_t step = good_ + 1; step < bad_ && !cuts_hide_it_; ++step) {
         if (steps_[step].cut != no_call) possible.push_back(step);
@@ -67,7 +73,8 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::compare_steps() {
     cutting_ = !possible.empty();
     if (cutting_) {
         const uint64_t count = std::min<uint64_t>(
-            std::clamp<uint64_t>(bytes_for_cuts / std::max<uint64_t>(pass_bytes_, 1), 1, most_cuts), possible.size());
+            std::clamp<uint64_t>(bytes_for_cuts / std::max<uint64_t>(pass_bytes_, 1), 1, most_cuts),
+            possible.size());
         for (uint64_t i = 1; i <= count; ++i) tried_.push_back(possible[i * possible.size() / (count + 1)]);
         for (const ptrdiff_t step : tried_) request.cuts.push_back(steps_[step].cut);
         sort_unique(request.cuts);
@@ -75,12 +82,15 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::compare_steps() {
         tried_ = {good_ + (bad_ - good_) / 2};
         std::set<CallIndex> kept;
         for (ptrdiff_t step = 0; step < static_cast<ptrdiff_t>(steps_.size()); ++step) {
-            if (step <= tried_[0]) kept.insert(steps_[step].call);
-            else if (!kept.contains(steps_[step].call)) request.left_out.push_back(steps_[step].call);
+            if (step <= tried_[0])
+                kept.insert(steps_[step].call);
+            else if (!kept.contains(steps_[step].call))
+                request.left_out.push_back(steps_[step].call);
         }
         sort_unique(request.left_out);
     }
-    return std::make_unique<ContentCheck>(std::move(request), policy_, true, std::deque<contents::Evidence>());
+    return std::make_unique<ContentCheck>(std::move(request), policy_, true,
+                                          std::deque<contents::Evidence>());
 }
 
 void FirstDifferenceSearch::after_steps(const contents::Comparison& comparison) {
@@ -117,7 +127,8 @@ std::optional<ContentDifference> FirstDifferenceSearch::result() const {
     const bool exact = bad_ - good_ <= 1;
     if (!steps_.empty()) content.call = steps_[exact ? bad_ : 0].call;
     if (!exact) difference->note = "the search ended early, so this is only the pass";
-    FirstDifference& first = difference->first.emplace(contents::describe_command(path_, content.call, content.submit, content.labels));
+    FirstDifference& first = difference->first.emplace(
+        contents::describe_command(path_, content.call, content.submit, content.labels));
     if (!steps_.empty()) first.pass = steps_[0].call;
     return difference;
 }

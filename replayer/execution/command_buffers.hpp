@@ -5,6 +5,7 @@
 #include <unordered_set>
 
 #include "common/results/tap.hpp"
+#include "replayer/execution/binding_tables.hpp"
 #include "replayer/execution/hooks.hpp"
 #include "replayer/execution/pictures.hpp"
 #include "replayer/execution/probes.hpp"
@@ -24,6 +25,8 @@ struct CommandBuffer {
     // As recorded; and where the driver was given a translated address in their place.
     PushedConstants pushed;
     std::vector<uint64_t> pushed_addresses;
+    RayRecording rays;
+    PrivateBuffers private_buffers;
     ProbeRecording probes;
     PictureRecording picture;
 };

@@ -62,7 +62,8 @@ Device::Device(const Driver& driver, const Support& support, const Survey& surve
     : description(support.device()),
       families(support.map_families(described)),
       memory(access, survey.memory, create(driver, support, survey, described, recorded, probing, context)),
-      addresses(survey.memory, memory, context) {}
+      addresses(survey.memory, memory, context),
+      descriptors(survey.descriptors, memory, addresses, context.warn) {}
 
 Memory::Options Device::create(const Driver& driver, const Support& support, const Survey& survey,
                                const DeviceDescription& described, const VkDeviceCreateInfo& recorded,

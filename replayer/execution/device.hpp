@@ -2,7 +2,11 @@
 #pragma once
 
 #include "common/results/tap.hpp"
+#include "replayer/execution/acceleration_structures.hpp"
 #include "replayer/execution/addresses.hpp"
+#include "replayer/execution/binding_tables.hpp"
+#include "replayer/execution/descriptor_bytes.hpp"
+#include "replayer/execution/generated_commands.hpp"
 #include "replayer/execution/memory.hpp"
 #include "replayer/planning/support.hpp"
 
@@ -53,6 +57,10 @@ struct Device : DeviceHandle {
     Tap tap{access};
     Memory memory;
     Addresses addresses;
+    DescriptorBytes descriptors;
+    AccelerationStructures structures;
+    BindingTables tables{*this};
+    GeneratedCommands generated;
     std::map<ObjectId, std::vector<Placement>> session_memory;
 
   private:

@@ -34,6 +34,7 @@ void add_resource_hooks(ReplayHooks& hooks);
 void add_pipeline_hooks(ReplayHooks& hooks);
 void add_ownership_hooks(ReplayHooks& hooks);
 void add_address_hooks(ReplayHooks& hooks);
+void add_descriptor_buffer_hooks(ReplayHooks& hooks);
 void add_pacing_hooks(ReplayHooks& hooks);
 
 // Translates the device addresses among the current call's specialisation constants or inline uniform data.

@@ -66,6 +66,7 @@ class Memory {
     Placement place_apart(const VkMemoryRequirements& needs) {
         return blocks_.take({.needs = needs, .optimal = true});
     }
+    Placement take_apart(const BlockRequest& request) { return blocks_.take(request); }
 
     // Before each submission. Waits for the device if some buffers are split.
     void reconcile();

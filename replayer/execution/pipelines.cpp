@@ -36,8 +36,8 @@ void prepare(Replay& replay, Info& info) {
 }  // namespace
 
 void add_pipeline_hooks(ReplayHooks& hooks) {
-    hooks.instead.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines>([](Replay& replay,
-                                                                                          auto& call) {
+    hooks.instead.add<args::vkCreateGraphicsPipelines, args::vkCreateComputePipelines,
+                      args::vkCreateRayTracingPipelinesKHR>([](Replay& replay, auto& call) {
         const auto& recorded = replay.recorded(call);
         const bool unfinished = replay.survey.unfinished.contains(replay.call->index);
         for (uint32_t i = 0;
@@ -46,8 +46,12 @@ void add_pipeline_hooks(ReplayHooks& hooks) {
             if (recorded.pPipelines[i] == VK_NULL_HANDLE && !unfinished) continue;
             prepare(replay,
                     const_cast<std::remove_cvref_t<decltype(*call.pCreateInfos)>&>(call.pCreateInfos[i]));
-            replay.device->vk.check(std::remove_cvref_t<decltype(call)>{
-                call.device, VK_NULL_HANDLE, 1, call.pCreateInfos + i, nullptr, call.pPipelines + i});
+            // The call has no cache and no deferred operation here.
+            auto one = call;
+            one.createInfoCount = 1;
+            one.pCreateInfos += i;
+            one.pPipelines += i;
+            replay.device->vk.check(one);
         }
     });
 #ifdef VK_EXT_shader_object

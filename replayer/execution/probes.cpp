@@ -40,6 +40,14 @@ void add_values(const ProbeRecording::Slots& slots, Value& sum) {
         sum.numbers[i % width] += slots.pool->values[slots.first * width + i];
 }
 
+bool executes_generated_commands([[maybe_unused]] Cmd command) {
+#ifdef VK_EXT_device_generated_commands
+    return command == args::vkCmdExecuteGeneratedCommandsEXT::id;
+#else
+    return false;
+#endif
+}
+
 }  // namespace
 
 ProbeRecording::Slots Probes::take(ProbePool::Kind kind, uint32_t count) {
@@ -76,9 +84,11 @@ Probe& Probes::add(Probe::Role role) {
     ProbeRecording& recording = replay_.buffer().probes;
     CommandBufferTracker& tracker = replay_.model.command_buffers();
     const auto* state = tracker.find(replay_.call->dispatcher());
-    const ObjectId pipeline = state != nullptr && role <= Probe::dispatch
-                                  ? state->bound(bind_point_of(replay_.call->info().traits.task)).program()
-                                  : ObjectId::null;
+    const BindPoint point = role == Probe::draw         ? BindPoint::graphics
+                            : role == Probe::dispatch   ? BindPoint::compute
+                            : role == Probe::rays_begin ? BindPoint::ray_tracing
+                                                        : BindPoint::other;
+    const ObjectId pipeline = state != nullptr ? state->bound(point).program() : ObjectId::null;
     tracker.mark(*replay_.call, static_cast<uint32_t>(recording.probes.size()), probe_mark);
     return recording.probes.emplace_back(Probe{role, replay_.call->index, pipeline});
 }
@@ -90,18 +100,21 @@ Tap::Space& Probes::add_feed() {
 }
 
 void Probes::begin_work() {
-    const bool draws = is_draw(replay_.call->command);
+    const auto* state = replay_.model.command_buffers().find(replay_.call->dispatcher());
+    const Traits& traits = replay_.call->info().traits;
+    const bool generated = traits.task == Task::generated;
+    const bool draws =
+        generated ? state != nullptr && state->scope(Scope::render_pass).open : traits.task == Task::draw;
     Probe& probe = add(draws ? Probe::draw : Probe::dispatch);
     if (!draws && replay_.request.probe == ProbeLevel::pass) return;
     if (replay_.survey.repeated.contains(replay_.call->dispatcher())) {
         return replay_.warn("a command buffer runs twice in one batch, so its draws are not probed");
     }
-    const auto* state = replay_.model.command_buffers().find(replay_.call->dispatcher());
     const uint32_t views = state != nullptr ? state->views() : 1;
     const Device& device = *replay_.device;
-    // Vertex counters may not be active around a mesh draw.
+    // Vertex counters may not be active around a mesh draw, which a generated one may be.
     const bool counts =
-        device.features.contains("pipelineStatisticsQuery") && !replay_.call->info().traits.mesh;
+        device.features.contains("pipelineStatisticsQuery") && !traits.mesh && !(generated && draws);
     if (draws) probe.slots[0] = take(ProbePool::samples, views);
     if (counts) probe.slots[1] = take(draws ? ProbePool::graphics : ProbePool::compute, views);
     for (const ProbeRecording::Slots& slots : probe.slots) {
@@ -231,6 +244,8 @@ void Probes::collect(Flight& flight) {
     const Probe* pass = nullptr;
     std::array<Value, 2> sums;
     for (const Probe& probe : running_) {
+        if (probe.role == Probe::rays_end && &probe != running_.data()) report_time(*(&probe - 1), probe);
+        if (probe.role >= Probe::rays_begin) continue;
         if (probe.role <= Probe::dispatch) {
             if (!by_pass) sums = {};
             for (size_t i = 0; i < sums.size(); ++i) add_values(probe.slots[i], sums[i]);
@@ -253,7 +268,12 @@ void Probes::collect(Flight& flight) {
 
 void Probes::add_hooks(ReplayHooks& hooks) {
     for_each_command([&](Cmd command) {
-        if (is_draw(command) || is_dispatch(command)) {
+        if (traits_of(command).task == Task::trace_rays) {
+            hooks.before.add_for(command,
+                                 [](Replay& replay, void*) { replay.probes.mark_pass(Probe::rays_begin); });
+            hooks.after.add_for(command,
+                                [](Replay& replay, void*) { replay.probes.mark_pass(Probe::rays_end); });
+        } else if (is_draw(command) || is_dispatch(command) || executes_generated_commands(command)) {
             hooks.before.add_for(command, [](Replay& replay, void*) { replay.probes.begin_work(); });
             hooks.after.add_for(command, [](Replay& replay, void*) { replay.probes.end_work(); });
         } else if (begins_pass(command)) {

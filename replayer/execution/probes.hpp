@@ -1,4 +1,5 @@
 // Queries of the replay's own around each draw and dispatch. A pass's result is the sum of its draws'.
+// Generated commands count as one draw or dispatch. No query counts rays, so a trace of rays is only timed.
 //
 // Queries of one type cannot nest, so a probing replay leaves out the program's occlusion and statistics
 // queries. Where those were copied to a buffer, it writes there what they delivered in the replay before it.
@@ -36,7 +37,7 @@ struct ProbeRecording {
     };
 
     struct Probe {
-        enum Role : uint8_t { draw, dispatch, pass_begin, pass_end };
+        enum Role : uint8_t { draw, dispatch, pass_begin, pass_end, rays_begin, rays_end };
 
         Role role;
         CallIndex call;

@@ -23,6 +23,7 @@ void replay_trace(const ReplayRequest& request, Sender& sender, Progress& progre
     }
 
     Needs needs = find_needs(request.path, survey, driver, support, progress);
+    add_opaque_needs(survey, support, needs);
     needs.missing.insert(needs.missing.end(), survey.unknown_commands.begin(), survey.unknown_commands.end());
     for (const Missing& missing : needs.missing) sender.missing(missing);
     if (!needs.missing.empty()) {
@@ -71,9 +72,12 @@ Replay::Replay(const ReplayRequest& asked, const Driver& loaded, const Survey& s
     for (const auto add :
          {Devices::add_hooks, add_resource_hooks, add_address_hooks, CommandBuffers::add_hooks,
           add_ownership_hooks, QueryReads::add_hooks, Submissions::add_hooks, Descriptors::add_hooks,
-          add_pipeline_hooks, add_pacing_hooks, ImageViews::add_hooks, Swapchains::add_hooks}) {
+          add_pipeline_hooks, AccelerationStructures::add_hooks, GeneratedCommands::add_hooks,
+          add_pacing_hooks, ImageViews::add_hooks, Swapchains::add_hooks}) {
         add(hooks);
     }
+    if (!survey.descriptors.empty()) add_descriptor_buffer_hooks(hooks);
+    if (!survey.rays.groups.empty()) BindingTables::add_hooks(hooks);
     if (request.probe != ProbeLevel::none) Probes::add_hooks(hooks);
     if (request.picture_call != no_call) Pictures::add_hooks(hooks);
     if (request.contents.kind != ContentsScope::Kind::none) contents = std::make_shared<ContentReader>(*this);
@@ -140,8 +144,9 @@ void Replay::execute() {
     if (call->info().kind == CommandKind::observes) {
         // A call that never returned is run again, to see whether it does now.
         const VkResult result = call->info().result_in(call->arguments());
-        const bool partly =
-            call->command == Cmd::vkCreateGraphicsPipelines || call->command == Cmd::vkCreateComputePipelines;
+        const bool partly = call->command == Cmd::vkCreateGraphicsPipelines ||
+                            call->command == Cmd::vkCreateComputePipelines ||
+                            call->command == Cmd::vkCreateRayTracingPipelinesKHR;
         if (result < 0 && !partly && !survey.unfinished.contains(call->index)) return model.apply(*call);
     }
     decode_and_execute();

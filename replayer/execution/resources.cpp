@@ -55,16 +55,18 @@ void add_memory_hooks(ReplayHooks& hooks) {
     });
     hooks.instead.add<args::vkFreeMemory>([](Replay& replay, auto& call) {
         const ObjectId id = id_of(replay.recorded(call).memory);
-        if (replay.device->memory.free(id))
+        if (replay.device->memory.free(id)) {
             replay.device->addresses.forget_memory(replay.survey.shared.origin_of(id));
+            replay.device->descriptors.forget_memory(replay.survey.shared.origin_of(id));
+        }
         replay.objects.remove(id_of(replay.recorded(call).memory));
     });
     hooks.instead.add<args::HostWrite>([](Replay& replay, auto& note) {
         const ObjectId id = replay.call->dispatcher();
         const uint64_t serial = replay.host_writes++;
         if (Device* device = replay.objects.find(id).device)
-            device->addresses.host_write(serial, replay.survey.shared.origin_of(id), note.offset,
-                                         bytes_at(note.pData, note.size));
+            device->descriptors.host_write(serial, replay.survey.shared.origin_of(id), note.offset,
+                                           bytes_at(note.pData, note.size));
     });
     hooks.instead.add<args::ImageDescription>([](Replay& replay, auto& note) {
         const auto& recorded = replay.recorded(note);

@@ -41,12 +41,18 @@ Range AddressMap::remove(ObjectId object) {
 }
 
 std::optional<AddressMap::Hit> AddressMap::find(uint64_t address) const {
-    std::optional<Hit> at_an_end;
+    std::optional<Hit> at_a_start, at_an_end;
     for (auto next = targets_.upper_bound(address); next != targets_.begin();) {
         const auto& [start, target] = *--next;
         const Hit hit{target.object, address - start, target.value};
         if (hit.offset > longest_) break;
-        if (hit.offset < target.size || hit.offset == 0) return hit;
+        // An acceleration structure comes before the buffer that it starts, since it may be elsewhere now.
+        if (hit.offset == 0 && target.size == 0) return hit;
+        if (hit.offset == 0 && next != targets_.begin() && std::prev(next)->first == start) {
+            if (!at_a_start) at_a_start = hit;
+            continue;
+        }
+        if (hit.offset < target.size) return at_a_start ? at_a_start : hit;
         if (hit.offset == target.size && !at_an_end) at_an_end = hit;
     }
     return at_an_end;

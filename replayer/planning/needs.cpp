@@ -234,4 +234,16 @@ Needs find_needs(const std::string& path, const Survey& survey, const Driver& dr
     return finder.finish();
 }
 
+void add_opaque_needs(const Survey& survey, const Support& support, Needs& needs) {
+    std::vector<Missing> more = survey.descriptors.missing(*survey.recorded, support.device(),
+                                                           survey.features.contains("robustBufferAccess"));
+    if (!support.same_driver())
+        more.insert(more.end(), survey.rays.tied_to_driver.begin(), survey.rays.tied_to_driver.end());
+    for (const Missing& missing : more) {
+        const auto is_same = [&](const Missing& listed) { return listed.name == missing.name; };
+        if (std::none_of(needs.missing.begin(), needs.missing.end(), is_same))
+            needs.missing.push_back(missing);
+    }
+}
+
 }  // namespace vkreplay

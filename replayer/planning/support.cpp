@@ -87,6 +87,8 @@ Support::Support(const Survey& survey, const Driver::PhysicalDevice& physical_de
     : physical(physical_device),
       same_device_(!survey.several_kinds_of_device &&
                    identity_of(*survey.recorded).same_device(identity_of(device()))),
+      same_driver_(same_device_ &&
+                   survey.recorded->properties().driverVersion == device().properties().driverVersion),
       abilities_(survey.abilities),
       api_(device().api()) {
     for (const std::string& feature : survey.features) {

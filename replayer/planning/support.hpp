@@ -12,6 +12,9 @@ class Support {
 
     const DeviceDescription& device() const { return physical.description; }
     bool same_device() const { return same_device_; }
+    // The version of its driver is the same too, and so are the sizes and layouts of what that keeps in
+    // memory.
+    bool same_driver() const { return same_driver_; }
     // False when the device has everything that the program enabled, and calls go to it as they are.
     bool lacks_anything() const { return lacking_; }
     // Enabled by the program, and absent here or not allowed beside another.
@@ -41,6 +44,7 @@ class Support {
     uint64_t absent_bits(const EnumType& mask) const;
 
     bool same_device_;
+    bool same_driver_;
     VkQueueFlags abilities_;
     ApiLevel api_;
     FeatureSet absent_features_;

@@ -8,7 +8,9 @@
 #include "format/schema/ids.hpp"
 #include "replayer/channel.hpp"
 #include "replayer/driver.hpp"
+#include "replayer/planning/descriptor_plan.hpp"
 #include "replayer/planning/memory_plan.hpp"
+#include "replayer/planning/ray_plan.hpp"
 #include "replayer/planning/shared_objects.hpp"
 
 namespace vkreplay {
@@ -32,6 +34,8 @@ struct Survey {
 
     SharedObjects shared;
     MemoryPlan memory{shared};
+    DescriptorPlan descriptors;
+    RayPlan rays;
     // Calls that are stored before they return, and failed.
     std::unordered_set<CallIndex> failed;
     // Calls that never returned.

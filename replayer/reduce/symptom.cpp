@@ -69,7 +69,8 @@ std::optional<Symptom> find_again(const TraceReport& report, const Symptom& want
     if (wanted.content) {
         for (const ContentDifference& other : report.summary.content_findings->mismatches) {
             const Content& content = other.content;
-            if (content.call == wanted.call && content.source == wanted.content->source && content.object == wanted.content->object)
+            if (content.call == wanted.call && content.source == wanted.content->source &&
+                content.object == wanted.content->object)
                 return symptom_of(report, other);
         }
         return std::nullopt;
@@ -162,7 +163,8 @@ std::optional<Symptom> Judge::confirm(const std::string& path, const Symptom& wa
     // First, so that work which has lost its inputs, and may never end, stays off the faulty device.
     if (reference_.given() && !side_by_side()) {
         const std::optional<TraceReport> report = replay(path, true, !proven);
-        if (!report || !(wanted.difference || wanted.content ? report->verdict == Verdict::match : is_healthy(*report)))
+        if (!report ||
+            !(wanted.difference || wanted.content ? report->verdict == Verdict::match : is_healthy(*report)))
             return std::nullopt;
     }
     if (!vuid_.empty()) return shown;

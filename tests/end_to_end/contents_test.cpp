@@ -30,8 +30,8 @@ class Contents : public PipelineTest {
     }
 
     // The reference is the same driver without the fault.
-    static Report beside_healthy(const std::string& trace, const std::string& fault, Arguments options = {"--contents"},
-                                 unsigned layers = 0) {
+    static Report beside_healthy(const std::string& trace, const std::string& fault,
+                                 Arguments options = {"--contents"}, unsigned layers = 0) {
         options.insert(options.end(), {"--reference-env", fault.substr(0, fault.find('='))});
         return replay(trace, on(lavapipe, faulty_layer | layers) + setting(fault), options);
     }
@@ -88,7 +88,8 @@ TEST_F(Contents, AWrongColourFailsVkcubeInEachWay) {
     EXPECT_EQ(beside.total("contents", "mismatched"), 5U) << beside;
     EXPECT_EQ(command_at(plain, beside.trace().at("mismatches").at(0).at("call")), "vkCmdDraw");
 
-    const std::string wrong = stored("wrong", vkcube, with_fault(lavapipe, no_green) + display.environment(), {"--contents"});
+    const std::string wrong =
+        stored("wrong", vkcube, with_fault(lavapipe, no_green) + display.environment(), {"--contents"});
     EXPECT_EQ(vkreplay({"diff", trace, trace}).status, 0);
     EXPECT_EQ(Json::parse(vkreplay({"diff", "--json", trace, wrong}).out).at("contents").at("mismatched"), 4);
 }
@@ -112,10 +113,13 @@ TEST_F(Contents, ALostWorkgroupFailsInEachWay) {
     EXPECT_EQ(beside.trace().at("mismatches").at(0).at("command"), "vkCmdDispatch");
 
     EXPECT_EQ(replay(trace, with_fault(swiftshader, lost_workgroup)).status, 5);
-    const std::string policy =
-        folder.write("policy.json", R"({"contents": [{"name": "items", "as": "float32", "rule": "within", "percent": 0.1}]})");
+    const std::string policy = folder.write(
+        "policy.json",
+        R"({"contents": [{"name": "items", "as": "float32", "rule": "within", "percent": 0.1}]})");
     expect_match(replay(trace, on(swiftshader), {"--policy", policy}), 1);
-    EXPECT_EQ(first_mismatch(replay(trace, with_fault(swiftshader, lost_workgroup), {"--policy", policy}), "readback").at("recorded"),
+    EXPECT_EQ(first_mismatch(replay(trace, with_fault(swiftshader, lost_workgroup), {"--policy", policy}),
+                             "readback")
+                  .at("recorded"),
               Json::array({288.5}));
 }
 
@@ -139,12 +143,13 @@ TEST_P(ContentsOfPasses, NamesTheWrongDrawByValidCalls) {
     Arguments arguments{"tiles", "12", "1"};
     arguments.insert(arguments.end(), GetParam().begin(), GetParam().end());
     const std::string trace = painted(arguments);
-    expect_named_draw(trace, beside_healthy(trace, "FAULTY_LOSE=draw:12", {"--contents"}, validation_layer), 11);
+    expect_named_draw(trace, beside_healthy(trace, "FAULTY_LOSE=draw:12", {"--contents"}, validation_layer),
+                      11);
 }
 
 INSTANTIATE_TEST_SUITE_P(Each, ContentsOfPasses,
-                         testing::Values(Arguments{"subpasses", "queries", "multisampled"}, Arguments{"dynamic", "multisampled"},
-                                         Arguments{"secondary"}));
+                         testing::Values(Arguments{"subpasses", "queries", "multisampled"},
+                                         Arguments{"dynamic", "multisampled"}, Arguments{"secondary"}));
 
 TEST_F(Contents, ABaselineHoldsEachKindOfAttachment) {
     const std::string trace = painted({"tiles", "3", "20", "multisampled"});
@@ -174,9 +179,13 @@ TEST_F(Contents, ABaselineHoldsEachKindOfAttachment) {
 
 TEST_F(Contents, UndefinedTexelsAndTimestampsAreNotCompared) {
     for (const Arguments& arguments : {Arguments{"tiles", "1", "20", "undefined"}, Arguments{"clock"}}) {
-        const std::string trace = stored("undefined", painter(arguments), with_fault(lavapipe, "FAULTY_UNDEFINED=red"), {"--contents"});
+        const std::string trace = stored("undefined", painter(arguments),
+                                         with_fault(lavapipe, "FAULTY_UNDEFINED=red"), {"--contents"});
         expect_match(replay(trace, on(lavapipe)), 1);
-        EXPECT_EQ(replay(trace, arguments[0] == "clock" ? with_fault(lavapipe, "FAULTY_LOSE=copy") : losing_draw(1)).total("contents", "mismatched"), 1U);
+        EXPECT_EQ(
+            replay(trace, arguments[0] == "clock" ? with_fault(lavapipe, "FAULTY_LOSE=copy") : losing_draw(1))
+                .total("contents", "mismatched"),
+            1U);
     }
 }
 
@@ -192,12 +201,15 @@ TEST_F(Contents, WhatVariesIsUnstable) {
 TEST_F(Contents, ReduceKeepsTheDifference) {
     const std::string small = folder / "small.vkcap";
     const Environment faulty = with_fault(lavapipe, no_green);
-    const Outcome beside = vkreplay({"reduce", painted({"tiles", "30", "1"}), "-o", small, "--contents", "--reference-env", "FAULTY_COLOUR"}, faulty);
+    const Outcome beside = vkreplay({"reduce", painted({"tiles", "30", "1"}), "-o", small, "--contents",
+                                     "--reference-env", "FAULTY_COLOUR"},
+                                    faulty);
     ASSERT_EQ(beside.status, 0) << beside;
     EXPECT_EQ(info(small).at("draws"), 1);
     EXPECT_EQ(beside_healthy(small, no_green).status, 1);
 
-    const Outcome recorded = vkreplay({"reduce", painted({"items"}, {"--contents"}), "-o", small}, with_fault(lavapipe, lost_workgroup));
+    const Outcome recorded = vkreplay({"reduce", painted({"items"}, {"--contents"}), "-o", small},
+                                      with_fault(lavapipe, lost_workgroup));
     ASSERT_EQ(recorded.status, 0) << recorded;
     EXPECT_LT(info(small).at("calls"), info(folder / "items.vkcap").at("calls"));
     expect_match(replay(small, on(lavapipe)), 1);
@@ -208,12 +220,16 @@ TEST_F(Contents, GoldenFilesStillHoldTheirContents) {
     const std::string golden = source_folder + std::string("/tests/golden/");
     const std::string frames = golden + "stored_frames.vkcap", items = golden + "stored_readback.vkcap";
     expect_match(replay(frames, on(swiftshader)), 5);
-    EXPECT_EQ(first_mismatch(replay(frames, with_fault(swiftshader, no_green)), "frame").at("recorded").at(1), 1);
-    for (const Arguments& options : {Arguments{}, Arguments{"--baseline", golden + "stored_readback.baseline"}}) {
+    EXPECT_EQ(first_mismatch(replay(frames, with_fault(swiftshader, no_green)), "frame").at("recorded").at(1),
+              1);
+    for (const Arguments& options :
+         {Arguments{}, Arguments{"--baseline", golden + "stored_readback.baseline"}}) {
         Arguments strict = options;
         strict.emplace_back("--strict");
         expect_match(replay(items, on(lavapipe), strict), 1);
-        EXPECT_EQ(first_mismatch(replay(items, with_fault(lavapipe, lost_workgroup), strict), "readback").at("differing"), 64);
+        EXPECT_EQ(first_mismatch(replay(items, with_fault(lavapipe, lost_workgroup), strict), "readback")
+                      .at("differing"),
+                  64);
     }
     const Report lost = replay(frames, losing_draw(1), {"--baseline", golden + "stored_frames.baseline"});
     EXPECT_EQ(lost.total("contents", "compared"), 10U);
@@ -224,10 +240,12 @@ TEST_F(Contents, WrongUseIsRefused) {
     const std::string trace = painted({"items"});
     EXPECT_EQ(replay(trace, on(lavapipe), {"--contents"}).status, 5);
     replay(trace, on(lavapipe), {"--save-baseline", baseline});
-    EXPECT_TRUE(contains(against_baseline(trace, on(lavapipe), {"--contents"}).err, "saved without contents"));
+    EXPECT_TRUE(
+        contains(against_baseline(trace, on(lavapipe), {"--contents"}).err, "saved without contents"));
     EXPECT_EQ(vkreplay({trace, "--baseline", baseline, "--reference", "0"}).status, 2);
     EXPECT_EQ(replay(trace, on(lavapipe), {"--reference", "no such device"}).status, 3);
-    const Report crashing = replay(trace, on(lavapipe, faulty_layer), {"--reference-env", "FAULTY_CRASH=vkQueueSubmit"});
+    const Report crashing =
+        replay(trace, on(lavapipe, faulty_layer), {"--reference-env", "FAULTY_CRASH=vkQueueSubmit"});
     EXPECT_EQ(crashing.status, 2);
     EXPECT_TRUE(contains(crashing.err, "the reference must replay")) << crashing;
 }

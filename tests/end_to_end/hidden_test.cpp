@@ -58,7 +58,7 @@ TEST_F(Hidden, IsSaidBrieflyWhenTheProgramFails) {
     EXPECT_TRUE(contains(outcome.err, "failed, perhaps because capture hid")) << outcome;
     EXPECT_TRUE(contains(outcome.err, rdma + std::string(", which the program asked for: it shares")))
         << outcome;
-    EXPECT_TRUE(contains(outcome.err, "VK_EXT_descriptor_buffer")) << outcome;
+    EXPECT_TRUE(contains(outcome.err, "VK_AMDX_shader_enqueue")) << outcome;
     EXPECT_LE(std::count(outcome.err.begin(), outcome.err.end(), '\n'), 15) << outcome;
 }
 

@@ -1,7 +1,7 @@
 // Capture and replay on a real GPU's driver, with its memory types, alignments, formats and queue families.
 //
-// Nothing executes there, so no scene gets its answer. Each is captured on lavapipe instead, and its replay is
-// the program that is captured on RADV.
+// Nothing executes there, so no scene gets its answer. Each is captured on lavapipe instead, and its replay
+// is the program that is captured on RADV.
 #include "tests/end_to_end/support/pipeline.hpp"
 
 namespace {

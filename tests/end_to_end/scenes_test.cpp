@@ -216,7 +216,8 @@ TEST_P(Portability, ReplaysValidly) {
         SCOPED_TRACE(std::string("replayed on ") + name_of(target));
         const Report report = replay(folder.path(), on(target, validation()));
         // Two versions of one driver are the same device.
-        const bool same_device = target == driver || (target | driver) == (lavapipe_driver | current_lavapipe);
+        const bool same_device =
+            target == driver || (target | driver) == (lavapipe_driver | current_lavapipe);
         if (!same_device && scene.verdict_elsewhere) {
             expect_verdict(report, scene.verdict_elsewhere);
         } else {

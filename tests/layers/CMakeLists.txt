@@ -18,7 +18,7 @@ function(add_test_layer name description)
 endfunction()
 
 add_test_layer(faulty "Plays a faulty driver" faulty.cpp
-  faulty_contents.cpp faulty_devices.cpp faulty_queries.cpp faulty_reads.cpp)
+  faulty_contents.cpp faulty_devices.cpp faulty_queries.cpp faulty_rays.cpp faulty_reads.cpp)
 add_test_layer(sharing "Shares memory and signals as a real GPU does" sharing_memory.cpp sharing_sync.cpp)
 add_test_layer(placing "Offers placed mappings" placing.cpp)
 add_test_layer(discrete "Poses as a discrete GPU" discrete_addresses.cpp

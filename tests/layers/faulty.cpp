@@ -115,6 +115,10 @@ const layer::Hooks hooks{
     DROPPABLE(vkCmdDrawIndexedIndirect, lose, "draw"),
     HOOK(vkCmdDrawMultiEXT, draw_multi),
     DROPPABLE(vkCmdDrawMultiIndexedEXT, lose, "draw"),
+    DROPPABLE(vkCmdDrawMeshTasksEXT, lose, "draw"),
+#ifdef VK_EXT_device_generated_commands
+    DROPPABLE(vkCmdExecuteGeneratedCommandsEXT, lose, "draw"),
+#endif
     HOOK(vkCmdDispatch, dispatch),
     DROPPABLE(vkCmdDispatchIndirect, lose, "dispatch"),
     HOOK(vkCmdCopyBuffer, copy_buffer),
@@ -126,9 +130,12 @@ const layer::Hooks hooks{
     BREAKABLE(vkQueueSubmit, "vkQueueSubmit"),
     BREAKABLE(vkQueueSubmit2, "vkQueueSubmit"),
     BREAKABLE(vkWaitForFences, "vkWaitForFences"),
-    HOOK(vkCreateGraphicsPipelines, [](VkDevice device, auto... arguments) {
-        return breaks_down("vkCreateGraphicsPipelines") ? VK_ERROR_DEVICE_LOST : faulty::create_graphics_pipelines(device, arguments...);
-    }),
+    HOOK(vkCreateGraphicsPipelines,
+         [](VkDevice device, auto... arguments) {
+             return breaks_down("vkCreateGraphicsPipelines")
+                        ? VK_ERROR_DEVICE_LOST
+                        : faulty::create_graphics_pipelines(device, arguments...);
+         }),
     BREAKABLE(vkCreateComputePipelines, "vkCreateComputePipelines"),
 };
 

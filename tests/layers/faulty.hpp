@@ -64,7 +64,8 @@ void set_work_pending(bool pending);
 uint32_t groups_that_run(uint32_t groups);
 // True if it has recorded something else in place of a copy to this buffer.
 bool scribbles(VkCommandBuffer commands, VkBuffer target, uint32_t count, const VkBufferCopy* regions);
-VkResult create_graphics_pipelines(VkDevice device, VkPipelineCache cache, uint32_t count, const VkGraphicsPipelineCreateInfo* given,
+VkResult create_graphics_pipelines(VkDevice device, VkPipelineCache cache, uint32_t count,
+                                   const VkGraphicsPipelineCreateInfo* given,
                                    const VkAllocationCallbacks* allocator, VkPipeline* pipelines);
 
 }  // namespace faulty

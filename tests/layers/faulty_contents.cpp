@@ -18,16 +18,20 @@ bool asked_for(const char* variable, std::string_view subject) {
     return faulty::Fault(variable).subject() == subject;
 }
 
-VkResult create_render_pass(VkDevice device, const VkRenderPassCreateInfo* given, const VkAllocationCallbacks* allocator, VkRenderPass* pass) {
+VkResult create_render_pass(VkDevice device, const VkRenderPassCreateInfo* given,
+                            const VkAllocationCallbacks* allocator, VkRenderPass* pass) {
     VkRenderPassCreateInfo info = *given;
-    std::vector<VkAttachmentDescription> attachments(info.pAttachments, info.pAttachments + info.attachmentCount);
-    if (asked_for("FAULTY_UNDEFINED", "red") && attachments.size() > 1 && attachments[0].loadOp == VK_ATTACHMENT_LOAD_OP_DONT_CARE)
+    std::vector<VkAttachmentDescription> attachments(info.pAttachments,
+                                                     info.pAttachments + info.attachmentCount);
+    if (asked_for("FAULTY_UNDEFINED", "red") && attachments.size() > 1 &&
+        attachments[0].loadOp == VK_ATTACHMENT_LOAD_OP_DONT_CARE)
         attachments[0].loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR;
     info.pAttachments = attachments.data();
     return NEXT(device, vkCreateRenderPass)(device, &info, allocator, pass);
 }
 
-void begin_render_pass(VkCommandBuffer commands, const VkRenderPassBeginInfo* given, VkSubpassContents contents) {
+void begin_render_pass(VkCommandBuffer commands, const VkRenderPassBeginInfo* given,
+                       VkSubpassContents contents) {
     VkRenderPassBeginInfo info = *given;
     std::vector<VkClearValue> clears;
     if (asked_for("FAULTY_UNDEFINED", "red") && info.clearValueCount > 1) {
@@ -38,7 +42,8 @@ void begin_render_pass(VkCommandBuffer commands, const VkRenderPassBeginInfo* gi
     NEXT(commands, vkCmdBeginRenderPass)(commands, &info, contents);
 }
 
-const layer::Hooks content_hooks{HOOK(vkCreateRenderPass, create_render_pass), HOOK(vkCmdBeginRenderPass, begin_render_pass)};
+const layer::Hooks content_hooks{HOOK(vkCreateRenderPass, create_render_pass),
+                                 HOOK(vkCmdBeginRenderPass, begin_render_pass)};
 
 }  // namespace
 
@@ -46,9 +51,11 @@ uint32_t faulty::groups_that_run(uint32_t groups) {
     return groups > 1 && asked_for("FAULTY_WORKGROUP", "last") ? groups - 1 : groups;
 }
 
-bool faulty::scribbles(VkCommandBuffer commands, VkBuffer target, uint32_t count, const VkBufferCopy* regions) {
+bool faulty::scribbles(VkCommandBuffer commands, VkBuffer target, uint32_t count,
+                       const VkBufferCopy* regions) {
     if (count == 0 || !asked_for("FAULTY_RACE", "copies")) return false;
-    NEXT(commands, vkCmdFillBuffer)(commands, target, regions->dstOffset, regions->size, static_cast<uint32_t>(getpid()));
+    NEXT(commands, vkCmdFillBuffer)(commands, target, regions->dstOffset, regions->size,
+                                    static_cast<uint32_t>(getpid()));
     return true;
 }
 
@@ -64,10 +71,13 @@ VkResult faulty::create_graphics_pipelines(VkDevice device, VkPipelineCache cach
     std::deque<Changed> changes;
     for (VkGraphicsPipelineCreateInfo& info : infos) {
         Changed& changed = changes.emplace_back();
-        if (asked_for("FAULTY_COLOUR", "green") && info.pColorBlendState && info.pColorBlendState->pAttachments) {
+        if (asked_for("FAULTY_COLOUR", "green") && info.pColorBlendState &&
+            info.pColorBlendState->pAttachments) {
             changed.blend = *info.pColorBlendState;
-            changed.attachments.assign(changed.blend.pAttachments, changed.blend.pAttachments + changed.blend.attachmentCount);
-            for (auto& attachment : changed.attachments) attachment.colorWriteMask &= ~VK_COLOR_COMPONENT_G_BIT;
+            changed.attachments.assign(changed.blend.pAttachments,
+                                       changed.blend.pAttachments + changed.blend.attachmentCount);
+            for (auto& attachment : changed.attachments)
+                attachment.colorWriteMask &= ~VK_COLOR_COMPONENT_G_BIT;
             changed.blend.pAttachments = changed.attachments.data();
             info.pColorBlendState = &changed.blend;
         }

@@ -3,7 +3,8 @@
 //   FAULTY_DEVICE=portable   lists VK_KHR_portability_subset, with no events, and demands that it is enabled
 //   FAULTY_DEVICE=no_h265    has no profile for decoding H.265
 //
-// Where the driver has VK_EXT_device_fault, it reports a write to the last buffer whose address was asked for.
+// Where the driver has VK_EXT_device_fault, it reports a write to the last buffer whose address was asked
+// for.
 #include <algorithm>
 #include <cstdio>
 #include <span>

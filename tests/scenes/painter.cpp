@@ -20,22 +20,27 @@ namespace {
 
 constexpr VkExtent2D painted_extent{100, 100};
 // The last of the pass's own is the depth and stencil attachment; the fifth is what the first is resolved to.
-constexpr VkFormat painted_formats[] = {VK_FORMAT_R8G8B8A8_UNORM, VK_FORMAT_R32_UINT, VK_FORMAT_R16G16B16A16_SFLOAT,
-                                        VK_FORMAT_D32_SFLOAT_S8_UINT, VK_FORMAT_R8G8B8A8_UNORM};
+constexpr VkFormat painted_formats[] = {VK_FORMAT_R8G8B8A8_UNORM, VK_FORMAT_R32_UINT,
+                                        VK_FORMAT_R16G16B16A16_SFLOAT, VK_FORMAT_D32_SFLOAT_S8_UINT,
+                                        VK_FORMAT_R8G8B8A8_UNORM};
 constexpr uint32_t depth_place = 3, resolved_place = 4;
 
 void name_object(const Stage& stage, VkObjectType type, const void* handle, const char* name) {
-    const VkDebugUtilsObjectNameInfoEXT info{VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT, nullptr, type,
-                                             reinterpret_cast<uint64_t>(handle), name};
-    check(reinterpret_cast<PFN_vkSetDebugUtilsObjectNameEXT>(stage.function("vkSetDebugUtilsObjectNameEXT"))(stage, &info));
+    const VkDebugUtilsObjectNameInfoEXT info{VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT, nullptr,
+                                             type, reinterpret_cast<uint64_t>(handle), name};
+    check(reinterpret_cast<PFN_vkSetDebugUtilsObjectNameEXT>(stage.function("vkSetDebugUtilsObjectNameEXT"))(
+        stage, &info));
 }
 
 struct Attachment {
     Attachment(const Stage& stage, uint32_t place, VkSampleCountFlagBits sample_count)
         : samples(sample_count),
-          aspects(place == depth_place ? VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT : VK_IMAGE_ASPECT_COLOR_BIT) {
-        const VkImageUsageFlags usage = place == depth_place ? VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT
-                                                             : VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+          aspects(place == depth_place ? VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT
+                                       : VK_IMAGE_ASPECT_COLOR_BIT) {
+        const VkImageUsageFlags usage =
+            place == depth_place
+                ? VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT
+                : VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
         image = stage.create(vkCreateImage, vkDestroyImage,
                              {.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
                               .imageType = VK_IMAGE_TYPE_2D,
@@ -68,10 +73,12 @@ class Tiles {
   public:
     explicit Tiles(std::set<std::string> words)
         : words_(std::move(words)),
-          stage_({.instance_extensions = {"VK_EXT_debug_utils"}, .features13 = {.dynamicRendering = VK_TRUE}}) {
+          stage_(
+              {.instance_extensions = {"VK_EXT_debug_utils"}, .features13 = {.dynamicRendering = VK_TRUE}}) {
         const auto samples = has("multisampled") ? VK_SAMPLE_COUNT_4_BIT : VK_SAMPLE_COUNT_1_BIT;
         attachments_.reserve(5);
-        for (uint32_t place = 0; place <= depth_place; ++place) attachments_.emplace_back(stage_, place, samples);
+        for (uint32_t place = 0; place <= depth_place; ++place)
+            attachments_.emplace_back(stage_, place, samples);
         if (has("multisampled")) attachments_.emplace_back(stage_, resolved_place, VK_SAMPLE_COUNT_1_BIT);
         if (!has("dynamic")) make_render_pass();
         make_pipeline();
@@ -81,9 +88,12 @@ class Tiles {
         const Buffer pixels(stage_, VkDeviceSize{4} * painted_extent.width * painted_extent.height);
         name_object(stage_, VK_OBJECT_TYPE_BUFFER, static_cast<VkBuffer>(pixels), "pixels");
         const auto pool = stage_.pool(count);
-        const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO, nullptr, pass_, subpass()};
+        const VkCommandBufferInheritanceInfo inheritance{VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO,
+                                                         nullptr, pass_, subpass()};
         std::optional<Commands> secondary;
-        if (has("secondary")) secondary.emplace(stage_, kit::CommandOptions{VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT, 0, &inheritance});
+        if (has("secondary"))
+            secondary.emplace(stage_, kit::CommandOptions{VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT, 0,
+                                                          &inheritance});
         Commands commands(stage_);
         vkCmdResetQueryPool(commands, pool, 0, count);
         begin(commands);
@@ -93,7 +103,8 @@ class Tiles {
             const kit::Label label(stage_, drawing, ("row " + std::to_string(row)).c_str());
             for (uint32_t number = row * 100; number < std::min(count, row * 100 + 100); ++number) {
                 const uint32_t tile[] = {number, size};
-                vkCmdPushConstants(drawing, pipeline_.layout, VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof tile, tile);
+                vkCmdPushConstants(drawing, pipeline_.layout, VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof tile,
+                                   tile);
                 if (has("queries")) vkCmdBeginQuery(drawing, pool, number, 0);
                 vkCmdDraw(drawing, 6, 1, 0, number);
                 if (has("queries")) vkCmdEndQuery(drawing, pool, number);
@@ -105,8 +116,11 @@ class Tiles {
         }
         has("dynamic") ? vkCmdEndRendering(commands) : vkCmdEndRenderPass(commands);
         barrier(commands);
-        const VkBufferImageCopy all{0, 0, 0, {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1}, {}, {painted_extent.width, painted_extent.height, 1}};
-        vkCmdCopyImageToBuffer(commands, attachments_[has("multisampled") ? resolved_place : 0].image, VK_IMAGE_LAYOUT_GENERAL, pixels, 1, &all);
+        const VkBufferImageCopy all{0,  0,
+                                    0,  {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1},
+                                    {}, {painted_extent.width, painted_extent.height, 1}};
+        vkCmdCopyImageToBuffer(commands, attachments_[has("multisampled") ? resolved_place : 0].image,
+                               VK_IMAGE_LAYOUT_GENERAL, pixels, 1, &all);
         barrier(commands);
         stage_.run(commands.finish());
         expect({pixels.at<uint32_t>()}, {0xFF00FF00});
@@ -128,12 +142,14 @@ class Tiles {
         std::vector<VkAttachmentReference> references;
         std::vector<VkImageView> views;
         for (uint32_t place = 0; place < attachments_.size(); ++place) {
-            descriptions.push_back({0, painted_formats[place], attachments_[place].samples, load_of(place), store_of(place), load_of(place),
-                                    store_of(place), VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL});
+            descriptions.push_back({0, painted_formats[place], attachments_[place].samples, load_of(place),
+                                    store_of(place), load_of(place), store_of(place),
+                                    VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL});
             references.push_back({place, VK_IMAGE_LAYOUT_GENERAL});
             views.push_back(attachments_[place].view);
         }
-        const VkAttachmentReference resolves[] = {{resolved_place, VK_IMAGE_LAYOUT_GENERAL}, {VK_ATTACHMENT_UNUSED}, {VK_ATTACHMENT_UNUSED}};
+        const VkAttachmentReference resolves[] = {
+            {resolved_place, VK_IMAGE_LAYOUT_GENERAL}, {VK_ATTACHMENT_UNUSED}, {VK_ATTACHMENT_UNUSED}};
         std::vector<VkSubpassDescription> subpasses(subpass() + 1);
         subpasses.back() = {.colorAttachmentCount = depth_place,
                             .pColorAttachments = references.data(),
@@ -141,36 +157,55 @@ class Tiles {
                             .pDepthStencilAttachment = &references[depth_place]};
         const auto count = static_cast<uint32_t>(views.size());
         pass_ = stage_.create(vkCreateRenderPass, vkDestroyRenderPass,
-                              {VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO, nullptr, 0, count, descriptions.data(), subpass() + 1, subpasses.data()});
+                              {VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO, nullptr, 0, count,
+                               descriptions.data(), subpass() + 1, subpasses.data()});
         framebuffer_ = stage_.create(vkCreateFramebuffer, vkDestroyFramebuffer,
-                                     {VK_STRUCTURE_TYPE_FRAMEBUFFER_CREATE_INFO, nullptr, 0, pass_, count, views.data(), painted_extent.width, painted_extent.height, 1});
+                                     {VK_STRUCTURE_TYPE_FRAMEBUFFER_CREATE_INFO, nullptr, 0, pass_, count,
+                                      views.data(), painted_extent.width, painted_extent.height, 1});
     }
 
     void make_pipeline() {
         const VkViewport viewport{0, 0, painted_extent.width, painted_extent.height, 0, 1};
         const VkRect2D scissor{{}, painted_extent};
-        const VkPipelineViewportStateCreateInfo viewports{VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_STATE_CREATE_INFO, nullptr, 0, 1, &viewport, 1, &scissor};
-        const VkPipelineMultisampleStateCreateInfo multisample{.sType = VK_STRUCTURE_TYPE_PIPELINE_MULTISAMPLE_STATE_CREATE_INFO,
-                                                               .rasterizationSamples = attachments_[0].samples};
+        const VkPipelineViewportStateCreateInfo viewports{
+            VK_STRUCTURE_TYPE_PIPELINE_VIEWPORT_STATE_CREATE_INFO, nullptr, 0, 1, &viewport, 1, &scissor};
+        const VkPipelineMultisampleStateCreateInfo multisample{
+            .sType = VK_STRUCTURE_TYPE_PIPELINE_MULTISAMPLE_STATE_CREATE_INFO,
+            .rasterizationSamples = attachments_[0].samples};
         const std::vector<VkPipelineColorBlendAttachmentState> writes(depth_place, {.colorWriteMask = 0xF});
-        const VkPipelineColorBlendStateCreateInfo blend{.sType = VK_STRUCTURE_TYPE_PIPELINE_COLOR_BLEND_STATE_CREATE_INFO,
-                                                        .attachmentCount = depth_place, .pAttachments = writes.data()};
-        const VkStencilOpState counting{.passOp = VK_STENCIL_OP_INCREMENT_AND_CLAMP, .compareOp = VK_COMPARE_OP_ALWAYS, .writeMask = 0xFF};
-        const VkPipelineDepthStencilStateCreateInfo tests{.sType = VK_STRUCTURE_TYPE_PIPELINE_DEPTH_STENCIL_STATE_CREATE_INFO,
-                                                          .depthTestEnable = VK_TRUE, .depthWriteEnable = VK_TRUE, .depthCompareOp = VK_COMPARE_OP_LESS,
-                                                          .stencilTestEnable = VK_TRUE, .front = counting, .back = counting};
-        const VkPipelineRenderingCreateInfo rendering{VK_STRUCTURE_TYPE_PIPELINE_RENDERING_CREATE_INFO, nullptr, 0, depth_place, painted_formats,
-                                                      painted_formats[depth_place], painted_formats[depth_place]};
-        pipeline_ = stage_.canvas.pipeline({.vertex = tile_vert, .fragment = tile_frag, .adjust = [&](VkGraphicsPipelineCreateInfo& info) {
-            info.pNext = has("dynamic") ? &rendering : nullptr;
-            info.pViewportState = &viewports;
-            info.pMultisampleState = &multisample;
-            info.pColorBlendState = &blend;
-            info.pDepthStencilState = &tests;
-            info.renderPass = pass_;
-            info.subpass = subpass();
-            name_object(stage_, VK_OBJECT_TYPE_SHADER_MODULE, info.pStages[1].module, "glaze");
-        }});
+        const VkPipelineColorBlendStateCreateInfo blend{
+            .sType = VK_STRUCTURE_TYPE_PIPELINE_COLOR_BLEND_STATE_CREATE_INFO,
+            .attachmentCount = depth_place,
+            .pAttachments = writes.data()};
+        const VkStencilOpState counting{.passOp = VK_STENCIL_OP_INCREMENT_AND_CLAMP,
+                                        .compareOp = VK_COMPARE_OP_ALWAYS,
+                                        .writeMask = 0xFF};
+        const VkPipelineDepthStencilStateCreateInfo tests{
+            .sType = VK_STRUCTURE_TYPE_PIPELINE_DEPTH_STENCIL_STATE_CREATE_INFO,
+            .depthTestEnable = VK_TRUE,
+            .depthWriteEnable = VK_TRUE,
+            .depthCompareOp = VK_COMPARE_OP_LESS,
+            .stencilTestEnable = VK_TRUE,
+            .front = counting,
+            .back = counting};
+        const VkPipelineRenderingCreateInfo rendering{VK_STRUCTURE_TYPE_PIPELINE_RENDERING_CREATE_INFO,
+                                                      nullptr,
+                                                      0,
+                                                      depth_place,
+                                                      painted_formats,
+                                                      painted_formats[depth_place],
+                                                      painted_formats[depth_place]};
+        pipeline_ = stage_.canvas.pipeline(
+            {.vertex = tile_vert, .fragment = tile_frag, .adjust = [&](VkGraphicsPipelineCreateInfo& info) {
+                 info.pNext = has("dynamic") ? &rendering : nullptr;
+                 info.pViewportState = &viewports;
+                 info.pMultisampleState = &multisample;
+                 info.pColorBlendState = &blend;
+                 info.pDepthStencilState = &tests;
+                 info.renderPass = pass_;
+                 info.subpass = subpass();
+                 name_object(stage_, VK_OBJECT_TYPE_SHADER_MODULE, info.pStages[1].module, "glaze");
+             }});
         name_object(stage_, VK_OBJECT_TYPE_PIPELINE, static_cast<VkPipeline>(pipeline_.pipeline), "tiles");
     }
 
@@ -178,20 +213,38 @@ class Tiles {
         VkClearValue clears[depth_place + 1]{};
         clears[depth_place].depthStencil = {1, 0};
         if (!has("dynamic")) {
-            const VkRenderPassBeginInfo info{VK_STRUCTURE_TYPE_RENDER_PASS_BEGIN_INFO, nullptr, pass_, framebuffer_, {{}, painted_extent}, depth_place + 1, clears};
-            const auto contents = has("secondary") ? VK_SUBPASS_CONTENTS_SECONDARY_COMMAND_BUFFERS : VK_SUBPASS_CONTENTS_INLINE;
+            const VkRenderPassBeginInfo info{VK_STRUCTURE_TYPE_RENDER_PASS_BEGIN_INFO,
+                                             nullptr,
+                                             pass_,
+                                             framebuffer_,
+                                             {{}, painted_extent},
+                                             depth_place + 1,
+                                             clears};
+            const auto contents =
+                has("secondary") ? VK_SUBPASS_CONTENTS_SECONDARY_COMMAND_BUFFERS : VK_SUBPASS_CONTENTS_INLINE;
             vkCmdBeginRenderPass(commands, &info, contents);
             if (has("subpasses")) vkCmdNextSubpass(commands, contents);
             return;
         }
         std::vector<VkRenderingAttachmentInfo> targets;
         for (uint32_t place = 0; place < attachments_.size(); ++place) {
-            const VkImageMemoryBarrier fresh{VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER, nullptr, 0, VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
-                                             VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL, VK_QUEUE_FAMILY_IGNORED, VK_QUEUE_FAMILY_IGNORED,
-                                             attachments_[place].image, {attachments_[place].aspects, 0, 1, 0, 1}};
-            vkCmdPipelineBarrier(commands, all_commands_stage, all_commands_stage, 0, 0, nullptr, 0, nullptr, 1, &fresh);
-            targets.push_back({.sType = VK_STRUCTURE_TYPE_RENDERING_ATTACHMENT_INFO, .imageView = attachments_[place].view,
-                               .imageLayout = VK_IMAGE_LAYOUT_GENERAL, .loadOp = load_of(place), .storeOp = store_of(place),
+            const VkImageMemoryBarrier fresh{VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
+                                             nullptr,
+                                             0,
+                                             VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
+                                             VK_IMAGE_LAYOUT_UNDEFINED,
+                                             VK_IMAGE_LAYOUT_GENERAL,
+                                             VK_QUEUE_FAMILY_IGNORED,
+                                             VK_QUEUE_FAMILY_IGNORED,
+                                             attachments_[place].image,
+                                             {attachments_[place].aspects, 0, 1, 0, 1}};
+            vkCmdPipelineBarrier(commands, all_commands_stage, all_commands_stage, 0, 0, nullptr, 0, nullptr,
+                                 1, &fresh);
+            targets.push_back({.sType = VK_STRUCTURE_TYPE_RENDERING_ATTACHMENT_INFO,
+                               .imageView = attachments_[place].view,
+                               .imageLayout = VK_IMAGE_LAYOUT_GENERAL,
+                               .loadOp = load_of(place),
+                               .storeOp = store_of(place),
                                .clearValue = clears[place % resolved_place]});
         }
         if (has("multisampled")) {
@@ -199,8 +252,16 @@ class Tiles {
             targets[0].resolveImageView = attachments_[resolved_place].view;
             targets[0].resolveImageLayout = VK_IMAGE_LAYOUT_GENERAL;
         }
-        const VkRenderingInfo info{VK_STRUCTURE_TYPE_RENDERING_INFO, nullptr, 0, {{}, painted_extent}, 1, 0, depth_place, targets.data(),
-                                   &targets[depth_place], &targets[depth_place]};
+        const VkRenderingInfo info{VK_STRUCTURE_TYPE_RENDERING_INFO,
+                                   nullptr,
+                                   0,
+                                   {{}, painted_extent},
+                                   1,
+                                   0,
+                                   depth_place,
+                                   targets.data(),
+                                   &targets[depth_place],
+                                   &targets[depth_place]};
         vkCmdBeginRendering(commands, &info);
     }
 
@@ -229,7 +290,8 @@ void number_items() {
     stage.run(commands.finish());
     float* numbers = nullptr;
     check(vkMapMemory(stage, items.memory(), 0, size, 0, reinterpret_cast<void**>(&numbers)));
-    std::printf("%zu\n", static_cast<size_t>(std::count_if(numbers, numbers + 640, [](float it) { return it != 0; })));
+    std::printf("%zu\n",
+                static_cast<size_t>(std::count_if(numbers, numbers + 640, [](float it) { return it != 0; })));
 }
 
 void copy_clock() {

@@ -29,7 +29,8 @@ std::string base64(std::string_view bytes) {
 std::string deflated(Bytes bytes) {
     uLongf size = compressBound(bytes.size());
     std::string packed(size, '\0');
-    if (compress2(reinterpret_cast<Bytef*>(packed.data()), &size, bytes.data(), bytes.size(), 3) != Z_OK) throw std::bad_alloc();
+    if (compress2(reinterpret_cast<Bytef*>(packed.data()), &size, bytes.data(), bytes.size(), 3) != Z_OK)
+        throw std::bad_alloc();
     packed.resize(size);
     return base64(packed);
 }
@@ -47,13 +48,15 @@ void add_texels(JsonObject& json, const ContentDifference& difference, uint64_t&
         texels.key("size") << format.size();
         texels.key("range") << fmt::format("[{}, {}]", range.low, range.high);
         texels.flag("opaque", content.opaque);
-        texels.objects("channels", format.channels(), [](JsonObject& members, const TexelFormat::Component& channel) {
-            constexpr std::array kinds = {"unorm", "snorm", "uint", "sint", "uint", "sint", "ufloat", "sfloat", "unorm"};
-            members.word("name", std::string(1, channel.name));
-            members.word("kind", kinds.at(static_cast<size_t>(channel.numeric)));
-            members.key("bits") << uint32_t{channel.bits};
-            members.key("shift") << uint32_t{channel.shift};
-        });
+        texels.objects("channels", format.channels(),
+                       [](JsonObject& members, const TexelFormat::Component& channel) {
+                           constexpr std::array kinds = {"unorm", "snorm",  "uint",   "sint", "uint",
+                                                         "sint",  "ufloat", "sfloat", "unorm"};
+                           members.word("name", std::string(1, channel.name));
+                           members.word("kind", kinds.at(static_cast<size_t>(channel.numeric)));
+                           members.key("bits") << uint32_t{channel.bits};
+                           members.key("shift") << uint32_t{channel.shift};
+                       });
         texels.flag("shared_exponent", content.format == VK_FORMAT_E5B9G9R9_UFLOAT_PACK32);
         const auto add = [&](const char* name, Bytes bytes) {
             if (bytes.empty()) return;
@@ -86,12 +89,14 @@ void add_page_entry(JsonObject& json, const ContentDifference& difference, uint6
         json.texts("details", lines);
     }
     if (const std::optional<contents::Measure>& measure = difference.measure) {
-        json.numbers("bounds", std::array{measure->columns.begin, measure->rows.begin, measure->columns.size(), measure->rows.size()});
-        json.objects("samples", measure->samples, [&](JsonObject& members, const contents::Measure::Sample& sample) {
-            members.text("place", place_text(content, sample));
-            members.text("expected", values_text(content, sample.expected));
-            members.text("actual", values_text(content, sample.actual));
-        });
+        json.numbers("bounds", std::array{measure->columns.begin, measure->rows.begin,
+                                          measure->columns.size(), measure->rows.size()});
+        json.objects("samples", measure->samples,
+                     [&](JsonObject& members, const contents::Measure::Sample& sample) {
+                         members.text("place", place_text(content, sample));
+                         members.text("expected", values_text(content, sample.expected));
+                         members.text("actual", values_text(content, sample.actual));
+                     });
     }
     add_texels(json, difference, room);
 }
@@ -102,8 +107,12 @@ void add_content_page(JsonObject& json, const Summary& summary, uint64_t& room) 
     const ContentFindings& findings = content_findings_of(summary);
     json.object("contents", [&](JsonObject& lists) {
         lists.key("mismatched") << summary.contents.mismatched;
-        for (const auto& [name, list] : {std::pair{"mismatches", &findings.mismatches}, {"unstable", &findings.unstable}, {"shown", &findings.shown}}) {
-            lists.objects(name, *list, [&](JsonObject& members, const ContentDifference& it) { add_page_entry(members, it, room); });
+        for (const auto& [name, list] : {std::pair{"mismatches", &findings.mismatches},
+                                         {"unstable", &findings.unstable},
+                                         {"shown", &findings.shown}}) {
+            lists.objects(name, *list, [&](JsonObject& members, const ContentDifference& it) {
+                add_page_entry(members, it, room);
+            });
         }
     });
 }

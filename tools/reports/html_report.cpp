@@ -86,11 +86,13 @@ class PageData {
         });
         std::vector<std::pair<const char*, uint64_t>> reasons;
         for (size_t i = 0; i < summary.reasons.size(); ++i) {
-            if (summary.reasons[i] != 0) reasons.emplace_back(reason_text(static_cast<NotComparableReason>(i)), summary.reasons[i]);
+            if (summary.reasons[i] != 0)
+                reasons.emplace_back(reason_text(static_cast<NotComparableReason>(i)), summary.reasons[i]);
         }
         const auto& problems = content_findings_of(summary).problems;
         for (size_t i = 0; i < problems.size(); ++i) {
-            if (problems[i] != 0) reasons.emplace_back(reason_text(static_cast<ContentProblem>(i)), problems[i]);
+            if (problems[i] != 0)
+                reasons.emplace_back(reason_text(static_cast<ContentProblem>(i)), problems[i]);
         }
         json.objects("reasons", reasons, [&](JsonObject& members, const auto& reason) {
             members.text("text", fmt::format("not comparable: {}", reason.first));

@@ -92,9 +92,9 @@ void add_info_counts(JsonObject& json, const TraceFacts& facts) {
                                                                  {"shader_bytes", facts.shader_bytes},
                                                                  {"memory_bytes", facts.memory_bytes},
                                                                  {"stored_frames", facts.stored_frames},
-{"stored_readbacks", facts.stored_readbacks},
-{"contents_bytes", facts.contents_bytes},
-{"debug_names", facts.debug_names},
+                                                                 {"stored_readbacks", facts.stored_readbacks},
+                                                                 {"contents_bytes", facts.contents_bytes},
+                                                                 {"debug_names", facts.debug_names},
                                                                  {"debug_labels", facts.debug_labels}}) {
         json.key(key) << number;
     }
@@ -111,8 +111,11 @@ std::string program_text(const TraceFacts& facts) {
 }
 
 std::string contents_text(const TraceFacts& facts) {
-    const std::string stored = facts.stored_frames + facts.stored_readbacks == 0 ? "" : fmt::format(", {} and {} ({})",
-        counted(facts.stored_frames, "presented frame"), counted(facts.stored_readbacks, "readback"), size_text(facts.contents_bytes));
+    const std::string stored =
+        facts.stored_frames + facts.stored_readbacks == 0
+            ? ""
+            : fmt::format(", {} and {} ({})", counted(facts.stored_frames, "presented frame"),
+                          counted(facts.stored_readbacks, "readback"), size_text(facts.contents_bytes));
     return fmt::format("{} ({}), {} of buffer and image data{}, {}, {}", counted(facts.shaders, "shader"),
                        size_text(facts.shader_bytes), size_text(facts.memory_bytes), stored,
                        counted(facts.debug_names, "debug name"), counted(facts.debug_labels, "label"));

@@ -78,18 +78,23 @@ void add_differences(JsonObject& json, const char* name, const std::vector<Diffe
     JsonList list(json.key(name));
     const auto add_contents = [&](bool first) {
         for (const ContentDifference& it : contents) {
-            if (it.first.has_value() == first) JsonObject::write(list.next(), [&](JsonObject& members) { add_content_difference(members, it); });
+            if (it.first.has_value() == first)
+                JsonObject::write(list.next(),
+                                  [&](JsonObject& members) { add_content_difference(members, it); });
         }
     };
     add_contents(true);
-    for (const Difference& it : results) JsonObject::write(list.next(), [&](JsonObject& members) { add_difference(members, it, report); });
+    for (const Difference& it : results)
+        JsonObject::write(list.next(), [&](JsonObject& members) { add_difference(members, it, report); });
     add_contents(false);
     list.close();
 }
 
 void add_summary(JsonObject& json, const Summary& summary, const TraceReport& report) {
-    for (const auto& [name, tally] :
-         {std::pair{"queries", summary.queries}, {"events", summary.events}, {"probes", summary.probes}, {"contents", summary.contents}}) {
+    for (const auto& [name, tally] : {std::pair{"queries", summary.queries},
+                                      {"events", summary.events},
+                                      {"probes", summary.probes},
+                                      {"contents", summary.contents}}) {
         json.object(name, [counts = tally](JsonObject& members) {
             members.key("compared") << counts.compared;
             members.key("mismatched") << counts.mismatched;
@@ -106,7 +111,8 @@ void add_summary(JsonObject& json, const Summary& summary, const TraceReport& re
                 members.key(reason_key(static_cast<NotComparableReason>(reason))) << summary.reasons[reason];
         }
         for (size_t i = 0; i < contents.problems.size(); ++i) {
-            if (contents.problems[i] != 0) members.key(reason_key(static_cast<ContentProblem>(i))) << contents.problems[i];
+            if (contents.problems[i] != 0)
+                members.key(reason_key(static_cast<ContentProblem>(i))) << contents.problems[i];
         }
     });
     json.objects("rules", summary.rules, [](JsonObject& members, const auto& entry) {
@@ -138,7 +144,8 @@ void add_trace(JsonObject& json, const TraceReport& report) {
     if (!report.baseline.empty()) json.text("baseline", report.baseline);
     if (!report.saved_baseline.empty()) json.text("saved_baseline", report.saved_baseline);
     if (report.against_reference) json.flag("reference", true);
-    if (report.against_reference || report.summary.contents.compared != 0) json.key("replays") << report.replays;
+    if (report.against_reference || report.summary.contents.compared != 0)
+        json.key("replays") << report.replays;
     add_summary(json, report.summary, report);
     json.objects("missing", report.missing, [](JsonObject& members, const Missing& missing) {
         members.text("kind", missing.kind);

@@ -66,8 +66,10 @@ void write_differences(Output& output, const std::vector<Difference>& list, uint
 }
 
 void write_counts(Output& output, const Summary& summary) {
-    for (const auto& [name, tally] :
-         {std::pair{"queries", summary.queries}, {"events", summary.events}, {"probes", summary.probes}, {"contents", summary.contents}}) {
+    for (const auto& [name, tally] : {std::pair{"queries", summary.queries},
+                                      {"events", summary.events},
+                                      {"probes", summary.probes},
+                                      {"contents", summary.contents}}) {
         if (tally.compared + tally.not_comparable == 0) continue;
         output << "  " << name << ": " << with_commas(tally.compared) << " compared, "
                << with_commas(tally.mismatched) << " mismatched, " << with_commas(tally.not_comparable)
@@ -83,7 +85,8 @@ void write_counts(Output& output, const Summary& summary) {
     const auto& problems = content_findings_of(summary).problems;
     for (size_t i = 0; i < problems.size(); ++i) {
         if (problems[i] == 0) continue;
-        output << "    " << with_commas(problems[i]) << " not comparable: " << reason_text(static_cast<ContentProblem>(i)) << '\n';
+        output << "    " << with_commas(problems[i])
+               << " not comparable: " << reason_text(static_cast<ContentProblem>(i)) << '\n';
     }
 }
 
@@ -113,7 +116,8 @@ void write_summary(Output& output, const Summary& summary, const TraceReport& re
     const char* reference = expected_side(report);
     const ContentFindings& contents = content_findings_of(summary);
     write_content_differences(output, contents.mismatches, summary.contents.mismatched, reference);
-    write_differences(output, summary.mismatches, summary.mismatched() - summary.contents.mismatched, report, reference);
+    write_differences(output, summary.mismatches, summary.mismatched() - summary.contents.mismatched, report,
+                      reference);
     if (!summary.policy_lines.empty())
         output << "  To accept these counts, put this among the \"rules\" of a --policy file:\n";
     for (const std::string& line : summary.policy_lines)
@@ -233,7 +237,9 @@ void write_report(Output& output, const TraceReport& report, bool plain) {
            << (listed_failure ? " (expected)" : "") << ": " << printable(verdict_text(report)) << '\n';
     if (report.failure && report.failure->subject) write_findings(output, report, *report.failure->subject);
     if (!report.replayed_on.name.empty()) {
-        output << (report.against_reference ? "  reference is " : report.baseline.empty() ? "  recorded on " : "  baseline of ")
+        output << (report.against_reference  ? "  reference is "
+                   : report.baseline.empty() ? "  recorded on "
+                                             : "  baseline of ")
                << printable(device_text(report.reference)) << "\n  replayed on "
                << printable(device_text(report.replayed_on))
                << (report.reference.same_device(report.replayed_on) ? " (the same device)\n"

@@ -107,8 +107,10 @@ class Run final : public Subcommand {
               "Write this device's results; a folder for several traces"},
              {"--baseline", &baseline_, "FILE",
               "Compare with these results, not the recorded ones; a folder for several traces"},
-             {"--contents", &options_.contents, "", "Cover frames and readbacks too, and with --probe each pass's attachments"},
-             {"--reference", &options_.reference.device, "DEVICE", "Compare with a replay on this device, and name the first command that differs"},
+             {"--contents", &options_.contents, "",
+              "Cover frames and readbacks too, and with --probe each pass's attachments"},
+             {"--reference", &options_.reference.device, "DEVICE",
+              "Compare with a replay on this device, and name the first command that differs"},
              {"--reference-env", &options_.reference.environment, "NAME[=VALUE]",
               "The same, with a variable set or removed for that replay; repeatable"},
              {"--repeat", &options_.repeat, "N", "Replay N times: median durations, and results that vary"},
@@ -204,7 +206,8 @@ class Run final : public Subcommand {
         if (!(options_.max_slowdown >= 0) && options_.max_slowdown != RunOptions().max_slowdown)
             throw UsageError("--max-slowdown must be a percentage of 0 or more");
         for (const std::string& change : options_.reference.environment) {
-            if (change.empty() || change[0] == '=') throw UsageError("--reference-env takes NAME=VALUE or NAME");
+            if (change.empty() || change[0] == '=')
+                throw UsageError("--reference-env takes NAME=VALUE or NAME");
         }
         if (options_.reference.given() && !baseline_.empty())
             throw UsageError("compare with either --baseline or a reference, not with both");

@@ -53,8 +53,10 @@ class Capture {
                          "Offer only what this Vulkan Profiles file has too (vulkaninfo --json); repeatable"},
                         {"--profile", &profile_names_, "NAME",
                          "The profile to take from a --limit-to file that has several; repeatable"},
-                        {"--contents", &contents_, "", "Also store presented frames, and what the device writes to mapped memory"},
-                        {"--contents-budget", &contents_budget_, "MIB", "Past this much, keep only the checksums of contents; 512 by default"},
+                        {"--contents", &contents_, "",
+                         "Also store presented frames, and what the device writes to mapped memory"},
+                        {"--contents-budget", &contents_budget_, "MIB",
+                         "Past this much, keep only the checksums of contents; 512 by default"},
                         {"--require-trace", &require_trace_, "",
                          "Exit 125 if the program succeeds and this run has not written FILE"},
                         {"--json", &json_, "", "Give the closing summary as JSON, on standard error"}},
@@ -119,7 +121,8 @@ class Capture {
         if (contents_) os::set_environment("VKCAPTURE_CONTENTS", "true");
         if (contents_budget_ == UINT64_MAX) return;
         if (!contents_) throw UsageError("--contents-budget needs --contents");
-        os::set_environment("VKCAPTURE_CONTENTS_BUDGET", std::to_string(std::min<uint64_t>(contents_budget_, UINT32_MAX)));
+        os::set_environment("VKCAPTURE_CONTENTS_BUDGET",
+                            std::to_string(std::min<uint64_t>(contents_budget_, UINT32_MAX)));
     }
 
     static void set_list(const char* variable, const std::vector<std::string>& words) {

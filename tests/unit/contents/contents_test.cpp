@@ -25,15 +25,20 @@ TEST(Texels, DecodesEachKindOfChannel) {
     EXPECT_EQ(decoded(VK_FORMAT_B8G8R8A8_SRGB, 0x00FF3300), (Values{1, 0.2, 0, 0}));
     EXPECT_EQ(decoded(VK_FORMAT_R5G6B5_UNORM_PACK16, 0x07E0), (Values{0, 1, 0, 0}));
     EXPECT_EQ(decoded(VK_FORMAT_B5G5R5A1_UNORM_PACK16, 0x003F), (Values{1, 0, 0, 1}));
-    EXPECT_EQ(decoded(VK_FORMAT_A2B10G10R10_UINT_PACK32, 3U << 30 | 7U << 20 | 5U << 10 | 1023), (Values{1023, 5, 7, 3}));
+    EXPECT_EQ(decoded(VK_FORMAT_A2B10G10R10_UINT_PACK32, 3U << 30 | 7U << 20 | 5U << 10 | 1023),
+              (Values{1023, 5, 7, 3}));
     EXPECT_EQ(decoded(VK_FORMAT_R8G8_SNORM, 0x7F80), (Values{-1, 1, 0, 0}));
     EXPECT_EQ(decoded(VK_FORMAT_R16G16_SINT, 0x0005FFFE), (Values{-2, 5, 0, 0}));
-    EXPECT_EQ(decoded(VK_FORMAT_R16G16B16A16_SFLOAT, 0x7C00'0001'C000'3C00), (Values{1, -2, std::ldexp(1, -24), HUGE_VAL}));
-    EXPECT_EQ(decoded(VK_FORMAT_B10G11R11_UFLOAT_PACK32, 0x200U << 22 | 0x3E0U << 11 | 0x3C0), (Values{1, 1.5, 2, 0}));
+    EXPECT_EQ(decoded(VK_FORMAT_R16G16B16A16_SFLOAT, 0x7C00'0001'C000'3C00),
+              (Values{1, -2, std::ldexp(1, -24), HUGE_VAL}));
+    EXPECT_EQ(decoded(VK_FORMAT_B10G11R11_UFLOAT_PACK32, 0x200U << 22 | 0x3E0U << 11 | 0x3C0),
+              (Values{1, 1.5, 2, 0}));
     EXPECT_EQ(decoded(VK_FORMAT_E5B9G9R9_UFLOAT_PACK32, 16U << 27 | 128U << 9 | 256), (Values{1, 0.5, 0, 0}));
     EXPECT_EQ(decoded(VK_FORMAT_R64_SFLOAT, std::bit_cast<uint64_t>(0.1))[0], 0.1);
-    EXPECT_EQ(decoded(copied_format(VK_FORMAT_D24_UNORM_S8_UINT, VK_IMAGE_ASPECT_DEPTH_BIT), 0x12FFFFFF)[0], 1);
-    EXPECT_EQ(decoded(copied_format(VK_FORMAT_D32_SFLOAT_S8_UINT, VK_IMAGE_ASPECT_STENCIL_BIT), 0x1207)[0], 7);
+    EXPECT_EQ(decoded(copied_format(VK_FORMAT_D24_UNORM_S8_UINT, VK_IMAGE_ASPECT_DEPTH_BIT), 0x12FFFFFF)[0],
+              1);
+    EXPECT_EQ(decoded(copied_format(VK_FORMAT_D32_SFLOAT_S8_UINT, VK_IMAGE_ASPECT_STENCIL_BIT), 0x1207)[0],
+              7);
     EXPECT_FALSE(TexelFormat(VK_FORMAT_BC1_RGB_UNORM_BLOCK));
 }
 
@@ -45,7 +50,8 @@ TEST(Texels, ChannelsOfEveryFormatLieApartWithinTheTexel) {
         IntervalSet used;
         for (const TexelFormat::Component& channel : format.channels()) {
             const Range bits = Range::sized(channel.shift, channel.bits);
-            EXPECT_TRUE(!used.overlaps(bits) && bits.end <= 8U * format.size()) << short_format_name(info.format);
+            EXPECT_TRUE(!used.overlaps(bits) && bits.end <= 8U * format.size())
+                << short_format_name(info.format);
             used.add(bits);
         }
     }
@@ -66,14 +72,20 @@ TEST(Texels, ClearsPaddingAndOpaqueAlpha) {
 // A frame of 40 by 25 grey pixels, or a readback of as many bytes.
 class Judging : public testing::Test {
   protected:
-    static ByteVector with(size_t first_pixel, size_t pixels, uint8_t value, ByteVector bytes = ByteVector(4000, 100)) {
+    static ByteVector with(size_t first_pixel, size_t pixels, uint8_t value,
+                           ByteVector bytes = ByteVector(4000, 100)) {
         std::fill_n(&bytes[4 * first_pixel], 4 * pixels, value);
         return bytes;
     }
 
     Content content_of(const ByteVector& bytes) const {
-        Content content{{.source = source, .format = VK_FORMAT_B8G8R8A8_UNORM, .width = 40, .height = 25, .layers = 1,
-                         .size = bytes.size(), .checksum = wire::checksum(bytes.data(), bytes.size())}};
+        Content content{{.source = source,
+                         .format = VK_FORMAT_B8G8R8A8_UNORM,
+                         .width = 40,
+                         .height = 25,
+                         .layers = 1,
+                         .size = bytes.size(),
+                         .checksum = wire::checksum(bytes.data(), bytes.size())}};
         content.key = content.name = "subject";
         return content;
     }
@@ -84,7 +96,8 @@ class Judging : public testing::Test {
     }
 
     // "match", "mismatch", "unstable" or "not comparable".
-    std::string verdict(const ByteVector& actual, const std::vector<std::pair<Evidence, ByteVector>>& later = {}) const {
+    std::string verdict(const ByteVector& actual,
+                        const std::vector<std::pair<Evidence, ByteVector>>& later = {}) const {
         contents::ContentSet set;
         set.add(content_of(expected));
         if (keeps_bytes) set.spool.add(content_of(expected).checksum, expected);
@@ -96,7 +109,9 @@ class Judging : public testing::Test {
         comparison.report(summary, findings);
         EXPECT_EQ(summary.contents.compared + summary.contents.not_comparable, 1U);
         if (summary.contents.not_comparable != 0) return "not comparable";
-        return summary.contents.mismatched != 0 ? "mismatch" : findings.unstable.empty() ? "match" : "unstable";
+        return summary.contents.mismatched != 0 ? "mismatch"
+               : findings.unstable.empty()      ? "match"
+                                                : "unstable";
     }
 
     ContentSource source = ContentSource::frame;
@@ -157,14 +172,17 @@ TEST_F(Judging, WhatVariesIsUnstableButExcusesNoLargerFault) {
     EXPECT_EQ(verdict(with(0, 3, 1), {{Evidence::same_replay, with(0, 3, 1)}}), "mismatch");
     EXPECT_EQ(verdict(with(0, 3, 1), {{Evidence::same_replay, with(0, 3, 2)}}), "unstable");
     EXPECT_EQ(verdict(with(0, 3, 1), {{Evidence::same_reference, with(0, 3, 2)}}), "unstable");
-    EXPECT_EQ(verdict(with(0, 500, 1), {{Evidence::same_replay, with(0, 3, 2, with(0, 500, 1))}}), "mismatch");
+    EXPECT_EQ(verdict(with(0, 500, 1), {{Evidence::same_replay, with(0, 3, 2, with(0, 500, 1))}}),
+              "mismatch");
 }
 
 TEST_F(Judging, WhatFollowsTheFillIsUndefined) {
     EXPECT_EQ(verdict(with(0, 30, 0), {{Evidence::other_fill, with(0, 30, 255)}}), "match");
-    EXPECT_EQ(verdict(with(0, 31, 0), {{Evidence::other_fill, with(0, 30, 255, with(0, 31, 0))}}), "mismatch");
+    EXPECT_EQ(verdict(with(0, 31, 0), {{Evidence::other_fill, with(0, 30, 255, with(0, 31, 0))}}),
+              "mismatch");
     // A fault that only shows without a fill is a fault.
-    EXPECT_EQ(verdict(with(0, 30, 0), {{Evidence::zero_fill, expected}, {Evidence::other_fill, expected}}), "mismatch");
+    EXPECT_EQ(verdict(with(0, 30, 0), {{Evidence::zero_fill, expected}, {Evidence::other_fill, expected}}),
+              "mismatch");
 }
 
 TEST_F(Judging, APictureGivesItsTexelsBack) {
@@ -177,9 +195,11 @@ TEST_F(Judging, APictureGivesItsTexelsBack) {
 }
 
 TEST_F(Judging, AWrongPolicyIsRefused) {
-    for (const char* text : {R"([{"rule": "within"}])", R"([{"rule": "exact", "percent": 1}])", R"([{"source": "frame"}])",
-                             R"([{"source": "readback", "rule": "within", "percent": 1}])", R"([{"rule": "exact", "as": "float"}])",
-                             R"([{"mask": [{"x": 1}]}])", R"([{"rule": "within", "outliers": 101}])", R"([{"rule": "exact", "frame": 1}])"})
+    for (const char* text :
+         {R"([{"rule": "within"}])", R"([{"rule": "exact", "percent": 1}])", R"([{"source": "frame"}])",
+          R"([{"source": "readback", "rule": "within", "percent": 1}])",
+          R"([{"rule": "exact", "as": "float"}])", R"([{"mask": [{"x": 1}]}])",
+          R"([{"rule": "within", "outliers": 101}])", R"([{"rule": "exact", "frame": 1}])"})
         EXPECT_THROW(use_policy(text), std::runtime_error) << text;
 }
 

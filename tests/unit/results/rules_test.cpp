@@ -53,6 +53,9 @@ TEST(Comparison, HoldsCountsToTheRuleOfTheirTypeAndDevice) {
                  {VK_QUERY_TYPE_OCCLUSION, true, false, 0, 1, true},
                  {VK_QUERY_TYPE_OCCLUSION, false, true, 100, 1, false},
                  {VK_QUERY_TYPE_OCCLUSION, false, true, 100, 0, true},
+                 {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR, false, true, 152, 160, true},
+                 {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR, false, false, 152, 384, false},
+                 {VK_QUERY_TYPE_ACCELERATION_STRUCTURE_SIZE_KHR, false, false, 152, 0, true},
                  {VK_QUERY_TYPE_PRIMITIVES_GENERATED_EXT, false, false, 100, 101, true}};
     for (const auto& it : cases) {
         const Summary summary = compare(result_of(it.type, it.precise), available({it.recorded}),

@@ -1,0 +1,199 @@
+#include "replayer/execution/descriptor_bytes.hpp"
+
+namespace vkreplay::replay {
+
+namespace {
+
+// An address has about as many.
+constexpr ptrdiff_t distinctive_bytes = 5;
+
+// The first entry of a map of descriptors by offset that ends after `offset`.
+template <class Map>
+auto first_placed_from(Map& placed, uint64_t offset) {
+    const auto next = placed.lower_bound(offset);
+    if (next == placed.begin()) return next;
+    const auto last = std::prev(next);
+    return last->first + last->second->recorded.size() > offset ? last : next;
+}
+
+}  // namespace
+
+void DescriptorBytes::add(Bytes recorded, Bytes actual, const Source& source) {
+    const auto marks = std::count_if(recorded.begin(), recorded.end(), [](uint8_t it) { return it != 0; });
+    Descriptor*& known = by_recorded_[recorded];
+    if (known == nullptr) {
+        known = &descriptors_.emplace_back();
+        known->recorded.assign(recorded.begin(), recorded.end());
+        known->distinctive = marks >= distinctive_bytes;
+    }
+    Descriptor& descriptor = *known;
+    // Another buffer has taken over the recorded address.
+    std::erase_if(descriptor.versions, [&](const auto& it) { return it.first.address != source.address; });
+    const auto is_same = [&](const auto& it) { return it.first == source; };
+    if (std::any_of(descriptor.versions.begin(), descriptor.versions.end(), is_same)) return;
+    descriptor.versions.emplace_back(source, std::vector(actual.begin(), actual.end()));
+    for (const ObjectId object : {source.view, source.sampler}) {
+        if (object != ObjectId::null) by_object_[object].push_back(&descriptor);
+    }
+    settle(descriptor);
+    if (descriptor.actual == descriptor.recorded || descriptor.distinctive) return;
+    if (marks == 0) {
+        warn_(
+            "a descriptor was all zeros at capture and is not here, so it cannot be replaced, which may "
+            "cause "
+            "a mismatch");
+    } else if (plan_.written_by_shaders) {
+        warn_(
+            "the recorded descriptors are small enough to be numbers, so any that a shader copies into a "
+            "descriptor buffer is not replaced, which may cause a mismatch");
+    }
+}
+
+void DescriptorBytes::remove(ObjectId object) {
+    const auto described = by_object_.extract(object);
+    if (!described) return;
+    for (Descriptor* descriptor : described.mapped()) {
+        std::erase_if(descriptor->versions,
+                      [&](const auto& it) { return it.first.view == object || it.first.sampler == object; });
+        settle(*descriptor);
+    }
+}
+
+void DescriptorBytes::settle(Descriptor& descriptor) {
+    if (descriptor.versions.empty() || descriptor.versions[0].second == descriptor.actual) return;
+    const std::vector<uint8_t> stale = std::exchange(descriptor.actual, descriptor.versions[0].second);
+    by_actual_[descriptor.actual] = &descriptor;
+    for (const Place& place : descriptor.places) {
+        if (holds(place, stale)) memory_.write(place.first, place.second, descriptor.actual);
+    }
+}
+
+// It does not once the device has written there.
+bool DescriptorBytes::holds(Place place, Bytes bytes) const {
+    std::vector<uint8_t> held(bytes.size());
+    memory_.read(place.first, place.second, held);
+    return std::equal(held.begin(), held.end(), bytes.begin());
+}
+
+void DescriptorBytes::forget_memory(ObjectId memory) {
+    if (!mirrors_.contains(memory)) return;
+    unplace(memory, {0, UINT64_MAX});
+    mirrors_.erase(memory);
+}
+
+std::vector<DescriptorBytes::Match> DescriptorBytes::unplace(ObjectId memory, Range range) {
+    std::vector<Match> removed;
+    auto& placed = mirrors_[memory].placed;
+    for (auto next = first_placed_from(placed, range.begin); next != placed.end() && next->first < range.end;
+         next = placed.erase(next)) {
+        next->second->places.erase({memory, next->first});
+        removed.push_back({Range::sized(next->first, next->second->recorded.size()), next->second});
+    }
+    return removed;
+}
+
+void DescriptorBytes::place(ObjectId memory, const Match& match) {
+    unplace(memory, match.range);
+    mirrors_[memory].placed[match.range.begin] = match.value;
+    match.value->places.emplace(memory, match.range.begin);
+}
+
+// The host may change a part of a descriptor that the device has copied there.
+void DescriptorBytes::adopt_device_copies(ObjectId memory, Range window) {
+    window_.resize(window.size());
+    memory_.read(memory, window.begin, window_);
+    Mirror& mirror = mirrors_[memory];
+    uint64_t free_from = 0;
+    for (const Match& match : by_actual_.find_all(window_, window.begin)) {
+        if (match.range.begin < free_from) continue;
+        free_from = match.range.end;
+        // Two recorded descriptors may stand for the same bytes here.
+        const auto known = first_placed_from(mirror.placed, match.range.begin);
+        if (known != mirror.placed.end() && known->first < match.range.end &&
+            holds({memory, known->first}, known->second->actual))
+            continue;
+        mirror.recorded.write(match.range.begin, match.value->recorded);
+        place(memory, match);
+    }
+}
+
+bool DescriptorBytes::is_credible(const Descriptor& descriptor, bool staged, bool described) const {
+    if (descriptor.distinctive || described) return true;
+    if (staged && descriptor.actual != descriptor.recorded) {
+        warn_(
+            "the recorded descriptors are small enough to be numbers, and were replaced in a staging buffer "
+            "on "
+            "a guess, which may cause a mismatch");
+    }
+    return staged;
+}
+
+// The descriptors of which the write is a part. None cuts another that is in place.
+std::vector<DescriptorBytes::Match> DescriptorBytes::find_written(ObjectId memory, Range window,
+                                                                  Range written) {
+    const DescriptorPlan::Places& places = plan_.places_in(memory);
+    Mirror& mirror = mirrors_[memory];
+    window_.resize(window.size());
+    mirror.recorded.read(window.begin, window_);
+    std::vector<Match> chosen;
+    for (const Match& match : by_recorded_.find_all(window_, window.begin)) {
+        const auto cuts_another = [&](uint64_t edge) {
+            const auto other = first_placed_from(mirror.placed, edge);
+            return other != mirror.placed.end() && other->first < edge;
+        };
+        if (match.range.overlaps(written) &&
+            (chosen.empty() || chosen.back().range.end <= match.range.begin) &&
+            !cuts_another(match.range.begin) && !cuts_another(match.range.end) &&
+            is_credible(*match.value, places.staged.overlaps(match.range),
+                        places.described.overlaps(match.range)))
+            chosen.push_back(match);
+    }
+    return chosen;
+}
+
+void DescriptorBytes::host_write(uint64_t serial, ObjectId memory, uint64_t offset, Bytes bytes) {
+    const Range written = Range::sized(offset, bytes.size());
+    const Range whole{0, plan_.empty() ? 0 : memory_.size_of(memory)};
+    if (written.empty() || !whole.contains(written))
+        return addresses_.host_write(serial, memory, offset, bytes);
+    const uint64_t reach = std::max(by_recorded_.longest(), by_actual_.longest());
+    const Range window =
+        Range{align_down(written.begin - std::min(written.begin, reach), ByteFinder<Descriptor*>::word_size),
+              written.end + reach} &
+        whole;
+    if (plan_.places_in(memory).device_written.overlaps(written)) adopt_device_copies(memory, window);
+    mirrors_[memory].recorded.write(offset, bytes);
+    const std::vector<Match> broken = unplace(memory, written);
+    const std::vector<Match> found = find_written(memory, window, written);
+
+    // What is left of a descriptor that has been partly overwritten gets its recorded bytes back.
+    IntervalSet plain;
+    plain.add(written);
+    for (const Match& old : broken) {
+        const auto replaces = [&](const Match& it) { return it.range.contains(old.range); };
+        if (!written.contains(old.range) && std::none_of(found.begin(), found.end(), replaces) &&
+            holds({memory, old.range.begin}, old.value->actual))
+            plain.add(old.range & window);
+    }
+    for (const Match& match : found) plain.remove(match.range);
+    plain.for_each([&](Range part) {
+        addresses_.host_write(serial, memory, part.begin,
+                              Bytes(window_).subspan(part.begin - window.begin, part.size()));
+    });
+    for (const Match& match : found) {
+        place(memory, match);
+        memory_.write(memory, match.range.begin, match.value->actual);
+    }
+}
+
+void DescriptorBytes::patch(ObjectId buffer, Bytes recorded, std::span<uint8_t> actual) const {
+    uint64_t free_from = 0;
+    const bool staged = plan_.staging_buffers.contains(buffer);
+    for (const Match& match : by_recorded_.find_all(recorded, 0)) {
+        if (match.range.begin < free_from || !is_credible(*match.value, staged, false)) continue;
+        free_from = match.range.end;
+        std::copy(match.value->actual.begin(), match.value->actual.end(), &actual[match.range.begin]);
+    }
+}
+
+}  // namespace vkreplay::replay

@@ -1,0 +1,27 @@
+// Gives device-generated commands the preprocessing memory that the replay's driver asks for.
+#pragma once
+
+#include <map>
+#include <tuple>
+
+#include "replayer/execution/hooks.hpp"
+#include "replayer/execution/private_buffer.hpp"
+
+namespace vkreplay::replay {
+
+class GeneratedCommands {
+  public:
+    static void add_hooks(ReplayHooks& hooks);
+
+  private:
+    // False if the program's memory will do.
+    template <class Call>
+    bool give_memory(Replay& replay, const Call& call, bool preprocessed);
+
+    // What ties an execution to its preprocessing, which another command buffer may hold: the layout, the
+    // recorded addresses of the input and the output, and the size that is needed.
+    std::map<std::tuple<ObjectId, uint64_t, uint64_t, uint64_t>, std::shared_ptr<PrivateBuffer>>
+        preprocessed_;
+};
+
+}  // namespace vkreplay::replay
