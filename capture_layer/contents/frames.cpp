@@ -9,6 +9,7 @@
 #include "capture_layer/contents/budget.hpp"
 #include "capture_layer/hooks.hpp"
 #include "common/text/text.hpp"
+#include "common/vulkan/device_description.hpp"
 #include "common/vulkan/image_commands.hpp"
 #include "common/vulkan/texels.hpp"
 #include "format/schema/chain.hpp"
@@ -206,16 +207,14 @@ bool wants_frames(const Invocation& call) {
 }  // namespace
 
 void add_frame_hooks(Hooks& hooks) {
-    hooks.after.add<args::vkCreateDevice>([](Invocation& call, auto& arguments) {
+    hooks.after.add<args::vkCreateDevice>([](Invocation&, auto& arguments) {
         Device* device = Contexts<Device>::find(*arguments.pDevice);
         if (device == nullptr || !device->session.settings.contents) return;
         device->frames = std::make_shared<DeviceFrames>();
         with_frames(*device, [&](DeviceFrames& frames) {
             frames.physical_device = arguments.physicalDevice;
-            for_each_feature(nullptr, arguments.pCreateInfo->pNext, [&](const Field& field, VkBool32& flag) {
-                if (flag != VK_FALSE && std::string_view(field.name) == "imagelessFramebuffer")
-                    frames.hides_usage = true;
-            });
+            for (const std::string& feature : enabled_features(*arguments.pCreateInfo))
+                frames.hides_usage = frames.hides_usage || feature == "imagelessFramebuffer";
         });
     });
     hooks.forward.add<args::vkCreateSwapchainKHR>([](Invocation& call, auto& arguments) {
