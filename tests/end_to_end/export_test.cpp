@@ -40,7 +40,7 @@ class Export : public testing::Test {
         if (!std::filesystem::exists(project + "/build")) {
             const Outcome configured =
                 run({cmake_program, "-B", "build", "-G", cmake_generator, "-DCMAKE_CXX_FLAGS=-Werror",
-                     "-DVulkan_INCLUDE_DIR=" VULKAN_HEADERS_FOLDER},
+                     std::string("-DVulkan_INCLUDE_DIR=") + vulkan_headers_folder},
                     {.folder = project});
             ASSERT_EQ(configured.status, 0) << configured;
         }

@@ -8,6 +8,7 @@ extern const char* const build_folder;
 extern const char* const cmake_program;
 extern const char* const ctest_program;
 extern const char* const cmake_generator;
+extern const char* const vulkan_headers_folder;
 // Within an installed tree.
 extern const char* const installed_layer_folder;
 
