@@ -1,5 +1,4 @@
 #include "replayer/execution/acceleration_structures.hpp"
-#include "format/schema/ids.hpp"
 
 #include "replayer/execution/replay.hpp"
 

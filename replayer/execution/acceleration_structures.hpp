@@ -8,6 +8,7 @@
 
 #include <unordered_map>
 
+#include "format/schema/ids.hpp"
 #include "replayer/execution/hooks.hpp"
 #include "replayer/execution/private_buffer.hpp"
 

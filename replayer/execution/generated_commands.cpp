@@ -1,5 +1,4 @@
 #include "replayer/execution/generated_commands.hpp"
-#include "format/schema/ids.hpp"
 
 #include "replayer/execution/replay.hpp"
 

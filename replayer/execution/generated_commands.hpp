@@ -4,6 +4,7 @@
 #include <map>
 #include <tuple>
 
+#include "format/schema/ids.hpp"
 #include "replayer/execution/hooks.hpp"
 #include "replayer/execution/private_buffer.hpp"
 
