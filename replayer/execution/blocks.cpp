@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <utility>
 
 #include "common/text/text.hpp"
 #include "format/schema/chain.hpp"
