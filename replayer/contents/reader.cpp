@@ -91,7 +91,7 @@ bool ContentReader::done() const {
 }
 
 void ContentReader::note_present(const args::vkQueuePresentKHR& call) {
-    if (request_.kind >= AskedFor::outputs) return;
+    if (request_.kind >= AskedFor::outputs || request_.only_raw_ranges) return;
     Presented& presented = presents_[replay_.call->index] = {++frames_};
     const VkPresentInfoKHR& info = *call.pPresentInfo;
     for (uint32_t i = 0;
@@ -265,6 +265,7 @@ void ContentReader::read_recorded(const args::DeviceWrite& note) {
     content.key = device_write_key(replay_.call->index, id_of(note.memory), note.offset);
     bytes_.resize(note.length);
     device->memory.read(replay_.survey.shared.origin_of(id_of(note.memory)), note.offset, bytes_);
+    if (request_.only_raw_ranges) return replay_.events.content(content, bytes_);
     // Bytes that are just as recorded need not be told from the addresses among them.
     content.checksum = wire::checksum(bytes_.data(), bytes_.size());
     if (content.checksum == note.checksum) return replay_.events.content(content, {});

@@ -31,6 +31,8 @@ struct ContentsScope {
     CallIndex first = 0;
     // The replay ends once this submit, and those before it, have run.
     CallIndex last_submit = no_call;
+    // With Kind::recorded: no frames, and each range as it is, with whatever looks like an address.
+    bool only_raw_ranges = false;
 };
 
 // The lists are sorted.
