@@ -34,8 +34,6 @@ struct CutState {
     };
 
     uint64_t size() const { return pieces.empty() ? 0 : pieces.back().place.end; }
-    // The staging buffer's memory. The ids after it are unused too.
-    ObjectId staging_memory() const { return first_free_id; }
 
     // The state is that before this call.
     CallIndex cut = 0;

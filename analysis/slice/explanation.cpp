@@ -6,6 +6,28 @@
 
 namespace vkreplay::slice {
 
+namespace {
+
+OtherWork::Resource described_resource(const Graph& graph, ObjectId id, uint64_t submissions) {
+    const auto found = graph.resources.find(id);
+    const Graph::Resource resource = found != graph.resources.end() ? found->second : Graph::Resource();
+    return {id, resource.is_image, resource.name, submissions};
+}
+
+}  // namespace
+
+std::vector<OtherWork::Resource> written_by(const Graph& graph, const NodeSet& kept, Range calls) {
+    std::set<ObjectId> ids;
+    for (const Graph::Write& write : graph.writes) {
+        if (kept[write.node] && calls.overlaps(Range::sized(graph.submit_of(write.node), 1)))
+            ids.insert(write.resource);
+    }
+    std::vector<OtherWork::Resource> resources;
+    resources.reserve(ids.size());
+    for (const ObjectId id : ids) resources.push_back(described_resource(graph, id, 1));
+    return resources;
+}
+
 OtherWork explain(const Graph& graph, const NodeSet& kept, Range calls) {
     std::set<CallIndex> submits;
     bool follows_untraceable = false;
@@ -22,9 +44,7 @@ OtherWork explain(const Graph& graph, const NodeSet& kept, Range calls) {
     }
     OtherWork other{submits.size()};
     for (const auto& [id, own] : writers) {
-        const auto found = graph.resources.find(id);
-        const Graph::Resource resource = found != graph.resources.end() ? found->second : Graph::Resource();
-        other.resources.push_back({id, resource.is_image, resource.name, own.size()});
+        other.resources.push_back(described_resource(graph, id, own.size()));
         for (const CallIndex submit : own) submits.erase(submit);
     }
     std::stable_sort(other.resources.begin(), other.resources.end(),

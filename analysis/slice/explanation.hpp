@@ -30,5 +30,7 @@ struct OtherWork {
 };
 
 OtherWork explain(const Graph& graph, const NodeSet& kept, Range calls);
+// What a slice keeps the work of these calls for.
+std::vector<OtherWork::Resource> written_by(const Graph& graph, const NodeSet& kept, Range calls);
 
 }  // namespace vkreplay::slice

@@ -1,6 +1,9 @@
 #include "analysis/slice/state_splice.hpp"
 
+#include <algorithm>
+#include <map>
 #include <set>
+#include <stdexcept>
 
 #include "format/container/trace_reader.hpp"
 #include "format/container/trace_writer.hpp"
@@ -41,7 +44,7 @@ class StateCopy {
             .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands_};
         call(args::vkQueueSubmit{as_handle<VkQueue>(state_.queue), 1, &submit});
         call(args::vkQueueWaitIdle{as_handle<VkQueue>(state_.queue)});
-        if (bytes_ == nullptr) return;
+        if (bytes_ == nullptr) return ask_for_staging();
         call(args::vkDestroyCommandPool{device_, pool_});
         call(args::vkDestroyBuffer{device_, staging_});
         call(args::vkFreeMemory{device_, memory_});
@@ -69,6 +72,11 @@ class StateCopy {
         call(args::vkBindBufferMemory{device_, staging_, memory_, 0});
         void* mapping = nullptr;
         call(args::vkMapMemory{device_, memory_, 0, VK_WHOLE_SIZE, 0, &mapping});
+    }
+
+    void ask_for_staging() {
+        for (uint64_t at = 0; at < state_.size(); at += largest_staging_write)
+            call(args::DeviceWrite{memory_, at, std::min(state_.size() - at, largest_staging_write)});
     }
 
     // Piece by piece, so that a slice keeps only those that it reads.
@@ -158,51 +166,59 @@ void allow_state_copy(Cmd command, void* arguments, const std::set<ObjectId>& re
     }
 }
 
-CallIndex splice_state(const std::string& source, const CutState& state, const File* bytes,
-                       const File& target) {
+Spliced splice_state(const std::string& source, const CutState& state, CallIndex end, const File* bytes,
+                     const File& target) {
     std::set<ObjectId> resources;
     for (const CutState::Piece& piece : state.pieces) resources.insert(piece.resource);
     TraceReader reader(source);
     TraceWriter writer(target, uint64_t{0});
     Arena arena;
-    CallIndex added = 0;
-    // By thread: where its next call was entered, if a note says so.
-    std::map<ThreadId, CallIndex> entered;
+    Spliced spliced;
+    // By thread: how many calls its next one overlaps, if a note says so.
+    std::map<ThreadId, uint64_t> overlaps;
     while (const Call* call = reader.next()) {
-        if (call->command == Cmd::none) continue;
+        const bool is_content = call->command == Cmd::DeviceWrite || call->command == Cmd::PresentedFrame;
+        if (is_content && bytes == nullptr) continue;
         if (call->command == Cmd::Overlap) {
-            const CallIndex index = call->index - std::min(call->index, call->as<args::Overlap>().calls);
-            entered[call->thread] = index < state.cut ? index : index + added;
+            overlaps[call->thread] = std::min(call->index, call->as<args::Overlap>().calls);
             continue;
         }
         if (call->index == state.cut && !call->is_note()) {
+            spliced.upload.begin = writer.next_call();
             StateCopy(state, bytes, writer).write();
-            added = writer.next_call() - state.cut;
+            spliced.upload.end = writer.next_call();
             if (bytes == nullptr) break;
         }
-        if (const auto overlap = call->is_note() ? entered.end() : entered.find(call->thread);
-            overlap != entered.end()) {
-            writer.write(args::Overlap{writer.next_call() - overlap->second}, call->thread);
-            entered.erase(overlap);
+        if (call->command == Cmd::none) {
+            // A slice that needs such a call has been refused before.
+            if (call->is_note() || unknown_command_only_inquires(call->name())) continue;
+            break;
+        }
+        if (const auto overlap = overlaps.find(call->thread); overlap != overlaps.end() && !call->is_note()) {
+            const bool spans_cut = call->index - overlap->second < state.cut;
+            writer.write(args::Overlap{overlap->second + (spans_cut ? spliced.upload.size() : 0)},
+                         call->thread);
+            overlaps.erase(overlap);
         }
         arena.reset();
         void* arguments = call->decode(arena, nullptr);
         allow_state_copy(call->command, arguments, resources, bytes != nullptr);
         writer.write(call->spelling, call->thread, arguments);
+        if (call->index < end) spliced.end = writer.next_call();
     }
     writer.finish(bytes == nullptr || reader.complete());
-    return added;
+    return spliced;
 }
 
 }  // namespace
 
 void write_with_readback(const std::string& source, const CutState& state, const File& target) {
-    splice_state(source, state, nullptr, target);
+    splice_state(source, state, state.cut, nullptr, target);
 }
 
-CallIndex write_with_upload(const std::string& source, const CutState& state, const File& bytes,
-                            const File& target) {
-    return splice_state(source, state, &bytes, target);
+Spliced write_with_upload(const std::string& source, const CutState& state, CallIndex end, const File& bytes,
+                          const File& target) {
+    return splice_state(source, state, end, &bytes, target);
 }
 
 }  // namespace vkreplay::slice

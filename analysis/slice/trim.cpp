@@ -108,7 +108,9 @@ Trimmed trim(const std::string& source, const std::string& output, const TrimOpt
         std::vector<Node> seeds = seeds_in(graph, calls, options.earlier_results);
         keep_reads(graph, calls, seeds, edits);
         const NodeSet kept = select(graph, seeds).kept;
-        trimmed.other_work = explain(graph, kept, calls);
+        const Range upload{calls.begin - options.upload_calls, calls.begin};
+        trimmed.other_work = explain(graph, kept, {upload.begin, calls.end});
+        if (!upload.empty()) trimmed.stored = written_by(graph, kept, upload);
         trimmed.written = write_slice(source, graph, kept, edits, draft.file());
     }
     draft.commit();

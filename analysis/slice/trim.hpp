@@ -17,11 +17,15 @@ struct TrimOptions {
     bool strip_names = false;
     // Keeps the reads in the range that get only results of earlier work, and so that work too.
     bool earlier_results = true;
+    // So many calls just before the range upload the state at its start.
+    uint64_t upload_calls = 0;
 };
 
 struct Trimmed {
     Written written;
     OtherWork other_work;
+    // What the slice keeps of that upload.
+    std::vector<OtherWork::Resource> stored;
     // The range, as calls of the source.
     Range calls;
 };

@@ -7,8 +7,6 @@
 
 namespace vkreplay::reduce {
 
-namespace {
-
 bool is_healthy(const TraceReport& report) {
     return report.verdict == Verdict::match || report.verdict == Verdict::no_results;
 }
@@ -20,6 +18,8 @@ std::string outcome_text(const TraceReport& report) {
         text += fmt::format(" ({} {})", report.missing[0].kind, report.missing[0].name);
     return text;
 }
+
+namespace {
 
 Symptom symptom_of(const Difference& mismatch) {
     const Result& result = mismatch.result;

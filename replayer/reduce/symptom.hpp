@@ -26,7 +26,12 @@ struct Symptom {
 
 using Reference = ReferenceDriver;
 
-// There is nothing to reduce. `verdict` says why.
+// The replay ran to its end, and nothing differed.
+bool is_healthy(const TraceReport& report);
+// Its verdict, with the failure or the first thing that the device lacks.
+std::string outcome_text(const TraceReport& report);
+
+// There is nothing to reduce, or no state to store. `verdict` says why.
 struct Refusal : std::runtime_error {
     Refusal(Verdict why, const std::string& message) : std::runtime_error(message), verdict(why) {}
     Verdict verdict;

@@ -1,7 +1,8 @@
 // A slice of any program, cut anywhere, must match on a healthy driver and pass validation. The scenes and
 // the random programs reach their values by every route that the slicer has to follow.
 //
-// VKREPLAY_TEST_EVERY_SLICE=trim cuts at every submission, and not only at a few; =reduce also reduces there.
+// VKREPLAY_TEST_EVERY_SLICE=trim cuts at every submission, and not only at a few. =reduce also reduces there,
+// and =store cuts with --store-state.
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -29,7 +30,9 @@ class EverySlice : public testing::Test {
         for (size_t i = 1; i <= taken; ++i) {
             const std::string submission = std::to_string(i * submits.size() / taken);
             SCOPED_TRACE("submission " + submission);
-            const Outcome trimmed = vkreplay({"trim", trace, "--submissions", submission, "-o", slice});
+            Arguments arguments{"trim", trace, "--submissions", submission, "-o", slice};
+            if (extent == "store") arguments.emplace_back("--store-state");
+            const Outcome trimmed = vkreplay(arguments, extent == "store" ? on(driver) : no_driver());
             ASSERT_EQ(trimmed.status, 0) << trimmed;
             compared += expect_sound(driver);
         }

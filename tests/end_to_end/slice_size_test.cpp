@@ -12,10 +12,13 @@ using namespace support;
 class SliceSize : public PipelineTest {
   protected:
     // Returns what `trim` printed, once the slice has matched with so many results and passed validation.
-    Json trim(const std::string& trace, const char* submissions, uint64_t results,
-              Driver driver = lavapipe) const {
+    Json trim(const std::string& trace, const char* submissions, uint64_t results, Driver driver = lavapipe,
+              bool stores_state = false) const {
+        Arguments arguments{"trim", "--json", trace, "--submissions", submissions, "-o", slice};
+        if (stores_state) arguments.emplace_back("--store-state");
         const Outcome outcome =
-            vkreplay({"trim", "--json", trace, "--submissions", submissions, "-o", slice});
+            vkreplay(arguments, stores_state ? on(driver, validation_layer) : no_driver());
+        EXPECT_FALSE(has_validation_error(outcome)) << outcome;
         EXPECT_EQ(outcome.status, 0) << outcome;
         const Report report = replay(slice, on(driver, validation_layer));
         EXPECT_EQ(report.verdict(), "match") << report;
@@ -66,6 +69,29 @@ TEST_F(SliceSize, APassKeepsTheEarlierDrawsOfItsOwnViewAlone) {
     EXPECT_EQ(resources[0].at("submissions"), 1);
     const Outcome text = vkreplay({"trim", trace, "--submissions", "3", "-o", slice});
     EXPECT_TRUE(contains(text.out, "1 wrote to image " + resources[0].at("id").dump())) << text;
+}
+
+TEST_F(SliceSize, StoredStateTakesThePlaceOfEarlierFrames) {
+    const std::string trace = scene("frames_build_on_each_other");
+    EXPECT_EQ(trim(trace, "58-60", 2).at("other_work").at("submissions"), 38);
+    const Json summary = trim(trace, "58-60", 2, lavapipe, true);
+    EXPECT_EQ(summary.at("other_work").at("submissions"), 0);
+    ASSERT_EQ(summary.at("stored").size(), 2U);
+    EXPECT_EQ(summary.at("stored")[0].at("kind"), "image");
+    EXPECT_EQ(summary.at("stored")[1].at("kind"), "buffer");
+    EXPECT_EQ(count_of("vkCmdDispatch"), 1);
+    EXPECT_EQ(replay(slice, losing_draw(1)).verdict(), "mismatch");
+    EXPECT_EQ(folder.files().size(), 2U);
+}
+
+TEST_F(SliceSize, StateFromAFaultyOrAMissingDeviceIsRefused) {
+    const std::string trace = scene("frames_build_on_each_other");
+    const Arguments arguments{"trim", trace, "--submissions", "58-60", "--store-state", "-o", slice};
+    const Outcome faulty = vkreplay(arguments, with_fault(lavapipe, "FAULTY_LOSE=dispatch"));
+    EXPECT_EQ(faulty.status, 1) << faulty;
+    EXPECT_TRUE(contains(faulty.err, "choose a device on which the trace matches")) << faulty;
+    EXPECT_EQ(vkreplay(arguments).status, 3);
+    EXPECT_EQ(folder.files(), std::vector{trace});
 }
 
 #ifdef VK_EXT_host_image_copy

@@ -184,6 +184,23 @@ void one_pass_for_each_view() {
            {40, 90, 260});
 }
 
+// Each frame adds an instance to a draw's arguments, and a column to a depth image.
+void frames_build_on_each_other() {
+    const Stage stage({.features11 = {.multiview = VK_TRUE}});
+    const StereoDepth depth(stage);
+    const Buffer arguments = stage.arguments(0);
+    const Kernel kernel(stage, arguments);
+    for (uint32_t frame = 1; frame <= frame_count; ++frame) {
+        Commands commands(stage);
+        barrier(commands);
+        kernel.dispatch(commands, 1);
+        barrier(commands);
+        stage.run(commands.finish());
+        expect({stage.count_indirect_now(arguments), depth.draw(0, frame == 1, {0, 0, frame, 10})},
+               {uint64_t{100} * frame, 10});
+    }
+}
+
 #ifdef VK_EXT_host_image_copy
 // Each frame uploads a whole mask, with one more white row than the last.
 void frames_upload_on_host() {
@@ -260,6 +277,12 @@ const Register slicing_scenes{
      .compared = 3,
      .values = {40, 90, 260},
      .run = one_pass_for_each_view},
+    {.name = "frames_build_on_each_other",
+     .drivers = lavapipe_driver,
+     .compared = 2 * frame_count,
+     .values = {21200},
+     .values_are = Values::by_sum,
+     .run = frames_build_on_each_other},
 };
 
 }  // namespace
