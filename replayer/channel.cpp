@@ -42,8 +42,8 @@ void transfer(Archive& archive, T& value) {
         archive(path, device, probe, report_copies, fold_agreeing, frames, picture_call, picture_submit,
                 contents);
     } else if constexpr (std::is_same_v<Plain, ContentsRequest>) {
-        archive(value.kind, value.fill, value.first, value.last_submit, value.cuts, value.left_out,
-                value.known);
+        archive(value.kind, value.fill, value.first, value.last_submit, value.only_raw_ranges, value.cuts,
+                value.left_out, value.known);
     } else if constexpr (requires { value.size(); }) {
         uint64_t size = value.size();
         archive(size);
