@@ -116,19 +116,19 @@ ContentsRequest TraceCheck::visible_contents() const {
 void TraceCheck::start_comparing() {
     stage_ = Stage::comparing;
     const Policy& policy = options_.policy;
-    std::deque evidence{Evidence::same_replay, Evidence::other_fill, Evidence::same_replay};
+    // A baseline and the reference fill what is undefined just as this replay does, so all bytes count.
+    std::deque evidence{Evidence::same_replay, Evidence::same_replay};
     if (options_.reference.given()) {
         evidence.insert(evidence.begin() + 1, Evidence::same_reference);
         if (covered_) check_ = std::make_unique<ContentCheck>(visible_contents(), policy, true, evidence);
     } else if (baseline_) {
-        evidence.push_back(Evidence::same_replay);
         check_ = std::make_unique<ContentCheck>(visible_contents(), policy, false, evidence);
         contents::load_contents(*baseline_, report_.baseline, check_->expected);
         check_->expected_on = baseline_->device;
     } else if (recorded_) {
         // The capture filled nothing, and a fault may lie in just what a fill would replace.
         const ContentsRequest request{{ContentsScope::Kind::recorded, ContentsScope::Fill::as_they_come}};
-        evidence.insert(evidence.begin() + 1, Evidence::zero_fill);
+        evidence.insert(evidence.begin() + 1, {Evidence::zero_fill, Evidence::other_fill});
         check_ = std::make_unique<ContentCheck>(request, policy, false, evidence);
         contents::read_recorded(path_, check_->expected);
     } else if (options_.contents && !options_.save_baseline) {
@@ -152,6 +152,14 @@ void TraceCheck::end_comparing() {
                                : fmt::format("has a content \"{}\" that the replay does not give", unused)));
         }
         comparison.report(report_.summary, *findings_);
+        if (const std::vector<Content> unwritten = comparison.unwritten(); !unwritten.empty()) {
+            report_.warnings.push_back(fmt::format(
+                "{} of the contents differ from the capture only in bytes that this replay never wrote; the "
+                "first "
+                "is {}, at call {}. Either the program leaves them undefined, or this driver loses a write. "
+                "A baseline or a reference tells which",
+                unwritten.size(), unwritten[0].subject(), unwritten[0].call));
+        }
     }
     check_.reset();
     start_saving();

@@ -17,7 +17,8 @@ enum StepFlag : uint32_t {
     finishes_pass = 16
 };
 
-// Nothing that lives only as long as the render pass instance may be under way.
+// Nothing that lives only as long as the render pass instance may be under way, except queries, which the
+// replay takes out of the way.
 bool can_cut(const CommandBuffer& buffer) {
     const PassInstance* pass = buffer.pass.get();
     if (buffer.secondary || !buffer.in_pass || pass == nullptr || pass->view_mask != 0 || pass->resumes ||
@@ -27,9 +28,7 @@ bool can_cut(const CommandBuffer& buffer) {
     const auto open_within = [&](Scope kind) {
         return buffer.scope(kind).open && buffer.scope(kind).begun > begun;
     };
-    return !open_within(Scope::transform_feedback) && !open_within(Scope::conditional_rendering) &&
-           std::none_of(buffer.active.begin(), buffer.active.end(),
-                        [&](const auto& it) { return it.begin.call > begun; });
+    return !open_within(Scope::transform_feedback) && !open_within(Scope::conditional_rendering);
 }
 
 class StepFinder final : ModelObserver {

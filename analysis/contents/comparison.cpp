@@ -132,12 +132,12 @@ std::vector<uint64_t> Comparison::known(Evidence kind) const {
     return fingerprints;
 }
 
-std::vector<Content> Comparison::suspects() const {
-    std::vector<Content> steady;
+std::vector<Content> Comparison::suspects_in(Suspect::State state) const {
+    std::vector<Content> found;
     for (const Suspect& suspect : suspects_) {
-        if (suspect.state == Suspect::steady) steady.push_back(suspect.difference.content);
+        if (suspect.state == state) found.push_back(suspect.difference.content);
     }
-    return steady;
+    return found;
 }
 
 std::string Comparison::first_unused() const {

@@ -4,6 +4,9 @@
 // on one driver, it is unstable: atomics and races give other bytes on a correct driver too. And where two
 // replays that fill undefined memory with different values give different bytes, those bytes stem from
 // undefined ones, and are left out. What remains is a mismatch.
+//
+// The fills are only for a capture, whose undefined bytes hold anything. They cannot tell those from bytes
+// whose write the driver has lost.
 #pragma once
 
 #include <map>
@@ -31,7 +34,9 @@ class Comparison {
     std::vector<uint64_t> known(Evidence kind) const;
 
     // In the order of the replay.
-    std::vector<Content> suspects() const;
+    std::vector<Content> suspects() const { return suspects_in(Suspect::steady); }
+    // Those that differ only where they follow the fill.
+    std::vector<Content> unwritten() const { return suspects_in(Suspect::undefined); }
     // The key of a content that only the expected side has, or only the replay; empty if there is none.
     std::string first_unused() const;
     const std::string& first_unexpected() const { return first_unexpected_; }
@@ -53,6 +58,7 @@ class Comparison {
         std::array<uint64_t, 2> filled{};
     };
 
+    std::vector<Content> suspects_in(Suspect::State state) const;
     std::optional<ByteVector> expected_bytes(const Content& replayed, uint64_t checksum) const;
     void refuse(ContentProblem problem) { ++problems_.at(static_cast<size_t>(problem)); }
     std::optional<ByteVector> kept_bytes(const Suspect& suspect, uint64_t checksum) const;

@@ -24,6 +24,7 @@ std::vector<VkBufferCopy> plain_regions(std::span<const Region> regions) {
 
 struct DeviceWrites::Commands : RecordingData {
     std::vector<Command> list;
+    bool uses_descriptor_buffers = false;
 };
 
 DeviceWrites::DeviceWrites(Model& model) : model_(model) {
@@ -82,6 +83,8 @@ DeviceWrites::Command DeviceWrites::command_of(const Call& call) const {
         if (bound.accesses && bound.accesses->writes.any()) {
             command.shaders = bound.accesses;
             command.sets = bound.sets;
+            const auto* earlier = buffer->recording ? static_cast<const Commands*>(buffer->recording->data.get()) : nullptr;
+            command.uses_descriptor_buffers = earlier != nullptr && earlier->uses_descriptor_buffers;
         }
     }
     // A build's scratch memory is no output.
@@ -115,9 +118,12 @@ void DeviceWrites::apply(const Call& call) {
         }
     }
     Recording* recording = model_.command_buffers().open_recording(call.dispatcher());
-    if (recording == nullptr || (command.accesses.empty() && !command.shaders)) return;
+    const bool binds_descriptor_buffers = call.command == Cmd::vkCmdBindDescriptorBuffersEXT;
+    if (recording == nullptr || (command.accesses.empty() && !command.shaders && !binds_descriptor_buffers)) return;
     if (!recording->data) recording->data = std::make_shared<Commands>();
-    std::vector<Command>& list = static_cast<Commands&>(*recording->data).list;
+    auto& commands = static_cast<Commands&>(*recording->data);
+    commands.uses_descriptor_buffers = commands.uses_descriptor_buffers || binds_descriptor_buffers;
+    std::vector<Command>& list = commands.list;
     model_.command_buffers().mark(call, static_cast<uint32_t>(list.size()), mark_owner);
     list.push_back(std::move(command));
 }
@@ -159,7 +165,7 @@ std::vector<ResourceAccess> DeviceWrites::resolve(const Command& command, Resour
     if (!command.shaders) return accesses;
     const ShaderReach& reach =
         mode == ResourceAccess::writes ? command.shaders->writes : command.shaders->reads;
-    if (reach.through_addresses) add_resolved({AccessedObject::address, 0, mode}, accesses);
+    if (reach.through_addresses || (command.uses_descriptor_buffers && reach.any())) add_resolved({AccessedObject::address, 0, mode}, accesses);
     for (uint32_t number = 0; number < command.sets.size(); ++number) {
         const BoundSet* bound = command.sets[number].get();
         if (bound == nullptr) continue;

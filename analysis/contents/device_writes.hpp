@@ -67,6 +67,8 @@ class DeviceWrites {
         std::vector<VkBufferCopy> regions;
         std::pair<ObjectId, ObjectId> ends{};
         bool copies_queries = false;
+        // Its descriptors are bytes in a buffer, which can name any buffer that has an address.
+        bool uses_descriptor_buffers = false;
     };
     struct Commands;
     struct Allocation {

@@ -39,7 +39,16 @@ ContentReader::ContentReader(Replay& replay)
         if (call.pCreateInfo->compositeAlpha == VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR)
             self.opaque_swapchains_.insert(id_of(*self.replay_.recorded(call).pSwapchain));
     });
+    after_.add<args::vkAllocateMemory>([](ContentReader& self, auto& call) {
+        const auto& recorded = self.replay_.recorded(call);
+        const VkPhysicalDeviceMemoryProperties& memory = self.replay_.survey.recorded->memory();
+        const uint32_t type = recorded.pAllocateInfo->memoryTypeIndex;
+        if (type < std::min<uint32_t>(memory.memoryTypeCount, VK_MAX_MEMORY_TYPES) &&
+            (memory.memoryTypes[type].propertyFlags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0)
+            self.cleared_memory_.insert(id_of(*recorded.pMemory));
+    });
     after_.add<args::vkFreeMemory>([](ContentReader& self, auto& call) {
+        self.cleared_memory_.erase(id_of(self.replay_.recorded(call).memory));
         self.used_memory_.erase(id_of(self.replay_.recorded(call).memory));
     });
     after_.add<args::vkBindBufferMemory>([](ContentReader& self, auto& call) {
@@ -66,6 +75,10 @@ bool ContentReader::arriving() {
             awaited_ += batches_of(call.as<args::vkQueueSubmit2>()).size();
     }
     if (call.command == Cmd::vkQueuePresentKHR) note_present(call.as<args::vkQueuePresentKHR>());
+    if (call.info().traits.ends(Scope::query) && recorder_.empties_queries()) {
+        replay_.model.apply(call);
+        return false;
+    }
     return !std::binary_search(request_.left_out.begin(), request_.left_out.end(), call.index);
 }
 
@@ -104,20 +117,21 @@ void ContentReader::note_present(const args::vkQueuePresentKHR& call) {
     }
 }
 
-// Memory that the program maps starts as zeros, under capture and here. Any other holds what it happens to.
+// Under capture, all memory that the host could map starts as zeros. Here only what it does map has been cleared.
 void ContentReader::note_binding(ObjectId resource) {
     const BufferInfo* buffer = replay_.model.objects().buffers.find(resource);
     const ImageInfo* image = replay_.model.objects().images.find(resource);
-    if (!recorder_.fill || (buffer == nullptr && image == nullptr)) return;
+    if (buffer == nullptr && image == nullptr) return;
     const MemoryBinding binding = buffer != nullptr ? buffer->binding : image->binding;
     const ObjectId memory = replay_.survey.shared.origin_of(binding.memory);
     const AllocationPlan& plan = replay_.survey.memory.of(memory);
-    if (memory == ObjectId::null || plan.mapped || plan.sparse) return;
+    const std::optional<uint32_t> value = cleared_memory_.contains(memory) ? 0U : recorder_.fill;
+    if (!value || memory == ObjectId::null || plan.mapped || plan.sparse) return;
     const Range bytes = buffer != nullptr ? buffer->bytes() : image->bytes();
     IntervalSet& used = used_memory_[memory];
     used.for_each_gap(bytes, [&](Range gap) {
         const Range words{align_up(gap.begin - bytes.begin, 4), align_down(gap.end - bytes.begin, 4)};
-        if (buffer != nullptr && !words.empty()) fresh_.emplace_back(resource, words);
+        if (buffer != nullptr && !words.empty()) fresh_.push_back({resource, words, *value});
     });
     used.add(bytes);
 }
@@ -161,16 +175,15 @@ void ContentReader::prepare(const Flight& flight) {
     constexpr VkQueueFlags can_fill = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
     if (fresh_.empty()) return;
     const auto is_here = [&](const auto& entry) {
-        const Device* device = replay_.objects.find(entry.first).device;
+        const Device* device = replay_.objects.find(entry.buffer).device;
         return device == flight.device || device == nullptr;
     };
     if ((flight.device->description.family(flight.queue.family).queueFlags & can_fill) != 0) {
         run_now(flight, [&](const CopyTarget& target) {
             for (const auto& entry : fresh_) {
-                auto* const buffer = replay_.objects.handle<VkBuffer>(entry.first);
+                auto* const buffer = replay_.objects.handle<VkBuffer>(entry.buffer);
                 if (buffer == VK_NULL_HANDLE || !is_here(entry)) continue;
-                flight.device->vk(args::vkCmdFillBuffer{target.handle, buffer, entry.second.begin,
-                                                        entry.second.size(), recorder_.fill.value_or(0)});
+                flight.device->vk(args::vkCmdFillBuffer{target.handle, buffer, entry.words.begin, entry.words.size(), entry.value});
             }
             full_barrier(flight.device->vk, target.handle);
         });

@@ -32,6 +32,12 @@ class ContentReader {
         std::vector<contents::Written> written;
         std::vector<Snapshot> snapshots;
     };
+    // Words of a buffer that no resource has had before.
+    struct Fresh {
+        ObjectId buffer = ObjectId::null;
+        Range words;
+        uint32_t value = 0;
+    };
     struct Presented {
         uint64_t number = 0;
         // By swapchain: the image, and whether its alpha is ignored.
@@ -62,9 +68,10 @@ class ContentReader {
     uint64_t awaited_ = 0;
     // Those of the trace, and those of this replay.
     IntervalSet addresses_;
-    // By allocation, the bytes that some resource has had; and the parts of buffers that are the first there.
+    // The allocations that the capture cleared; and by allocation, the bytes that some resource has had.
+    std::set<ObjectId> cleared_memory_;
     std::unordered_map<ObjectId, IntervalSet> used_memory_;
-    std::vector<std::pair<ObjectId, Range>> fresh_;
+    std::vector<Fresh> fresh_;
     std::vector<uint8_t> bytes_;
 };
 

@@ -57,6 +57,11 @@ void ContentRecorder::release(const Test& test) {
     });
 }
 
+bool ContentRecorder::empties_queries() const {
+    const auto found = buffers_.find(replay_.call->dispatcher());
+    return !request_.cuts.empty() && found != buffers_.end() && found->second.pass.call == request_.first;
+}
+
 const Snapshot* ContentRecorder::snapshot(ObjectId buffer, uint32_t index) const {
     const auto found = buffers_.find(buffer);
     return found != buffers_.end() && index < found->second.snapshots.size() ? &found->second.snapshots[index]
@@ -92,13 +97,6 @@ void ContentRecorder::add_object_handlers() {
         self.passes_.forget(*device);
         self.images.forget(*device);
     });
-    if (!fill) return;
-    before_.add<args::vkCreateImage>([](ContentRecorder& self, auto& call) {
-        self.images.prepare(id_of(*self.replay_.recorded(call).pImage), editable(call.pCreateInfo));
-    });
-    before_.add<args::vkDestroyImage>([](ContentRecorder& self, auto& call) {
-        self.images.remove(id_of(self.replay_.recorded(call).image));
-    });
     before_.add<args::vkCreateBuffer>([](ContentRecorder&, auto& call) {
         constexpr VkBufferUsageFlags transfers =
             VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
@@ -109,6 +107,13 @@ void ContentRecorder::add_object_handlers() {
                 info.pNext, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO_KHR))
             wide->usage |= transfers;
 #endif
+    });
+    if (!fill) return;
+    before_.add<args::vkCreateImage>([](ContentRecorder& self, auto& call) {
+        self.images.prepare(id_of(*self.replay_.recorded(call).pImage), editable(call.pCreateInfo));
+    });
+    before_.add<args::vkDestroyImage>([](ContentRecorder& self, auto& call) {
+        self.images.remove(id_of(self.replay_.recorded(call).image));
     });
     // Images are no longer transient, and an imageless framebuffer must say the same.
     before_.add<args::vkCreateFramebuffer>([](ContentRecorder&, auto& call) {
@@ -156,6 +161,15 @@ void ContentRecorder::add_pass_handlers() {
         } else {
             pass.contents = call.pSubpassBeginInfo->contents;
         }
+    });
+    after_.add<args::vkCmdBeginQuery, args::vkCmdBeginQueryIndexedEXT>([](ContentRecorder& self, auto& call) {
+        if (!self.empties_queries()) return;
+        const Dispatch& vk = self.replay_.device->vk;
+        if constexpr (requires { call.index; }) {
+            if (call.index != 0)
+                return vk(args::vkCmdEndQueryIndexedEXT{call.commandBuffer, call.queryPool, call.query, call.index});
+        }
+        vk(args::vkCmdEndQuery{call.commandBuffer, call.queryPool, call.query});
     });
     after_.add<args::vkCmdExecuteCommands>([](ContentRecorder& self, auto& call) {
         Recorded& primary = self.current();

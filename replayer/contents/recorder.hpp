@@ -29,6 +29,10 @@ class ContentRecorder {
     void before(void* arguments);
     void after(void* arguments);
 
+    // A pass cannot be cut within a query. So in the pass that is to be cut, each query ends as soon as it has
+    // begun, and the program's own end must be left out. No result can reach the pass that it counts.
+    bool empties_queries() const;
+
     // Null if the command buffer has been recorded again since.
     const Snapshot* snapshot(ObjectId buffer, uint32_t index) const;
     // Records a copy into any command buffer.

@@ -24,7 +24,7 @@ std::unique_ptr<ContentCheck> FirstDifferenceSearch::compare_outputs(CallIndex f
     ++rounds_of_outputs_;
     return std::make_unique<ContentCheck>(
         ContentsRequest{{.kind = ContentsScope::Kind::outputs, .first = first, .last_submit = last_submit_}},
-        policy_, true, std::deque{Evidence::same_replay, Evidence::same_reference, Evidence::other_fill});
+        policy_, true, std::deque{Evidence::same_replay, Evidence::same_reference});
 }
 
 std::unique_ptr<ContentCheck> FirstDifferenceSearch::after_outputs(const ContentCheck& decided) {

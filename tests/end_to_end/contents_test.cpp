@@ -131,7 +131,8 @@ TEST_F(Contents, WithoutABudgetChecksumsStillCatchAFault) {
 }
 
 TEST_F(Contents, NamesOneWrongDrawAmongTenThousand) {
-    const std::string trace = painted({"tiles", "10000", "1"});
+    // A query is around all of them.
+    const std::string trace = painted({"tiles", "10000", "1", "counted"});
     const Report report = beside_healthy(trace, "FAULTY_LOSE=draw:7124");
     expect_named_draw(trace, report, 7123);
     EXPECT_LE(report.trace().at("replays"), 20);
@@ -149,7 +150,8 @@ TEST_P(ContentsOfPasses, NamesTheWrongDrawByValidCalls) {
 
 INSTANTIATE_TEST_SUITE_P(Each, ContentsOfPasses,
                          testing::Values(Arguments{"subpasses", "queries", "multisampled"},
-                                         Arguments{"dynamic", "multisampled"}, Arguments{"secondary"}));
+                                         Arguments{"dynamic", "counted", "multisampled"},
+                                         Arguments{"secondary"}));
 
 TEST_F(Contents, ABaselineHoldsEachKindOfAttachment) {
     const std::string trace = painted({"tiles", "3", "20", "multisampled"});
@@ -182,11 +184,17 @@ TEST_F(Contents, UndefinedTexelsAndTimestampsAreNotCompared) {
         const std::string trace = stored("undefined", painter(arguments),
                                          with_fault(lavapipe, "FAULTY_UNDEFINED=red"), {"--contents"});
         expect_match(replay(trace, on(lavapipe)), 1);
-        EXPECT_EQ(
-            replay(trace, arguments[0] == "clock" ? with_fault(lavapipe, "FAULTY_LOSE=copy") : losing_draw(1))
-                .total("contents", "mismatched"),
-            1U);
+        const char* fault = arguments[0] == "clock" ? "FAULTY_LOSE=copy" : no_green;
+        EXPECT_EQ(replay(trace, with_fault(lavapipe, fault)).total("contents", "mismatched"), 1U);
     }
+}
+
+TEST_F(Contents, ALostDrawDoesNotPassForUndefinedTexels) {
+    const std::string trace = painted({"tiles", "1", "20", "undefined"}, {"--contents"});
+    EXPECT_TRUE(contains(replay(trace, losing_draw(1)).out, "or this driver loses a write"));
+    save(trace, on(lavapipe), {"--contents"});
+    EXPECT_EQ(first_mismatch(against_baseline(trace, losing_draw(1)), "readback").at("differing"), 400);
+    expect_named_draw(trace, beside_healthy(trace, "FAULTY_LOSE=draw:1"), 0);
 }
 
 TEST_F(Contents, WhatVariesIsUnstable) {

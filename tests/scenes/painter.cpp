@@ -2,7 +2,7 @@
 //
 //   painter tiles COUNT SIZE [WORD...]   COUNT draws into colour, integer, floating-point, depth and stencil
 //                                        attachments, of which it reads the colour back. Words: multisampled,
-//                                        dynamic, secondary, subpasses, queries, undefined
+//                                        dynamic, secondary, subpasses, queries, counted, undefined
 //   painter items                        numbers 640 items on the device, and copies them to mapped memory
 //   painter clock                        copies a timestamp, and a constant beside it, to mapped memory
 #include <algorithm>
@@ -99,6 +99,7 @@ class Tiles {
         begin(commands);
         VkCommandBuffer drawing = secondary ? *secondary : commands;
         vkCmdBindPipeline(drawing, VK_PIPELINE_BIND_POINT_GRAPHICS, pipeline_.pipeline);
+        if (has("counted")) vkCmdBeginQuery(drawing, pool, 0, 0);
         for (uint32_t row = 0; row * 100 < count; ++row) {
             const kit::Label label(stage_, drawing, ("row " + std::to_string(row)).c_str());
             for (uint32_t number = row * 100; number < std::min(count, row * 100 + 100); ++number) {
@@ -110,6 +111,7 @@ class Tiles {
                 if (has("queries")) vkCmdEndQuery(drawing, pool, number);
             }
         }
+        if (has("counted")) vkCmdEndQuery(drawing, pool, 0);
         if (secondary) {
             secondary->finish();
             vkCmdExecuteCommands(commands, 1, &drawing);
