@@ -16,22 +16,22 @@ using RuleNames = std::set<std::string>;
 
 const std::string misuse_program = std::filesystem::path(scenes_path).replace_filename("misuse");
 
-// Where the validation layer of Debian 12 has no VUID for a fault, or borrows another: how the names of our
-// rules for that fault end.
+// Where the validation layer has no VUID for a fault, or borrows another: how the names of our rules for that
+// fault end.
 const std::multimap<std::string, std::string> layer_synonyms = {
-    {"UNASSIGNED-CoreValidation-DrawState-QueryNotReset", "-None-00807"},
-    {"UNASSIGNED-CoreValidation-DrawState-InvalidSecondaryCommandBuffer", "-pCommandBuffers-00105"},
-    {"UNASSIGNED-CoreValidation-DrawState-InvalidCommandBuffer-VkQueryPool", "-pCommandBuffers-00070"},
-    {"UNASSIGNED-GeneralParameterError-RequiredParameter", "-queryPool-parameter"},
+    {"", "vkCmdResetEvent2-synchronization2-03829"},
+    {"UNASSIGNED-GeneralParameterError-RequiredHandle", "-queryPool-parameter"},
     {"UNASSIGNED-Threading-Info", "-queryPool-parameter"},
     {"UNASSIGNED-Threading-Info", "-commonparent"},
-    {"UNASSIGNED-CoreChecks-unhandle-pipeline-stage-feature", "vkCmdResetEvent2-synchronization2-03829"},
-    {"UNASSIGNED-CoreChecks-unhandled-queue-capabilities", "vkCmdResetEvent2-stageMask-parameter"},
     // No queue family has a stage that does not exist.
+    {"UNASSIGNED-CoreChecks-unhandled-queue-capabilities", "vkCmdResetEvent2-stageMask-parameter"},
     {"VUID-vkCmdSetEvent-stageMask-06457", "vkCmdSetEvent-stageMask-parameter"},
     {"VUID-vkCmdResetEvent-stageMask-06458", "vkCmdResetEvent-stageMask-parameter"},
-    {"VUID-vkCmdPipelineBarrier2-pDependencies-02285", "vkCmdSetEvent2-renderpass"},
-    {"VUID-vkCmdWaitEvents-srcStageMask-parameter", "vkCmdWaitEvents-srcStageMask-01158"},
+    // No mask is right for an event that is not set yet.
+    {"VUID-vkCmdWaitEvents-srcStageMask-01158", "vkCmdWaitEvents-never-set"},
+    {"VUID-vkCmdWaitEvents-srcStageMask-01158", "vkSetEvent-event-09543"},
+    // No query of a destroyed pool is available.
+    {"VUID-vkCmdCopyQueryPoolResults-None-08752", "vkQueueSubmit-pCommandBuffers-00070"},
 };
 
 RuleNames reported_by_layer(const Outcome& outcome) {
@@ -42,6 +42,8 @@ RuleNames reported_by_layer(const Outcome& outcome) {
         at += opening.size();
         names.insert(text.substr(at, text.find(' ', at) - at));
     }
+    // The null driver gives zero for this limit.
+    names.erase("UNASSIGNED-vkAllocateMemory-maxMemoryAllocationSize");
     return names;
 }
 

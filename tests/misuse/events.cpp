@@ -1,4 +1,4 @@
-// Misuse of events.
+// Misuse of events. What is never submitted takes a new event for each mistake, so that it makes no other.
 #include "tests/misuse/bench.hpp"
 
 namespace misuse {
@@ -18,7 +18,8 @@ void write_at(Bench& b, VkPipelineStageFlags stages) {
 void events_in_pass(Bench& b) {
     b.canvas.begin(b.commands);
     write_at(b, VK_PIPELINE_STAGE_FRAGMENT_SHADER_BIT);
-    vkCmdSetEvent2(b.commands, b.event, &whole_dependency);
+    vkCmdSetEvent2(b.commands, b.new_event(), &whole_dependency);
+    b.event = b.new_event();
     b.wait_for_event(VK_PIPELINE_STAGE_HOST_BIT, VK_PIPELINE_STAGE_FRAGMENT_SHADER_BIT);
 }
 
@@ -27,7 +28,9 @@ void events_with_disabled_features(Bench& b) {
          {VK_PIPELINE_STAGE_GEOMETRY_SHADER_BIT, VK_PIPELINE_STAGE_TESSELLATION_EVALUATION_SHADER_BIT,
           VK_PIPELINE_STAGE_NONE}) {
         write_at(b, stages);
+        b.event = b.new_event();
         b.wait_for_event(stages, stages);
+        b.event = b.new_event();
     }
     vkCmdSetEvent2(b.commands, b.event, &whole_dependency);
     vkCmdWaitEvents2(b.commands, 1, &b.event, &whole_dependency);
