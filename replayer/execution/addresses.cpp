@@ -17,11 +17,11 @@ Range with_word(Range range, uint64_t offset) {
     return {std::min(range.begin, offset), std::max(range.end, offset + address_size)};
 }
 
-std::string guess_warning(const AddressEvidence& evidence) {
+std::string guess_warning(const std::string& cause) {
     return fmt::format(
         "the recorded device addresses are small enough to be numbers, and {}; so values that lie in a "
         "buffer were translated on a guess, which may cause a mismatch",
-        evidence.doubt);
+        cause);
 }
 
 }  // namespace
@@ -38,12 +38,17 @@ void Addresses::add(ObjectId object, uint64_t recorded, uint64_t size, uint64_t 
     if (!std::exchange(differs_, true)) {
         const AddressEvidence& evidence = context_.evidence();
         if (evidence.used) evidence_ = &evidence;
-        if (evidence.risky_guesses != 0) context_.warn(guess_warning(evidence));
+        if (!evidence.risk.empty()) context_.warn(guess_warning(evidence.risk));
     }
     if (patches_bytes() && actual != recorded && unwatched_.overlaps(Range::sized(recorded, size))) {
         context_.warn(
             "a buffer cannot have the address of an earlier one again; copies of that address from before "
             "are not translated, which may cause a mismatch");
+    }
+    if (patches_bytes()) {
+        const auto [first, end] = evidence_->revived_copies.equal_range(object);
+        if (first != end) context_.await_work();
+        for (auto next = first; next != end; ++next) adopt(next->second);
     }
     refresh(range);
 }
@@ -79,6 +84,17 @@ Addresses::Words::iterator Addresses::first_word_from(ObjectId memory, uint64_t 
 Addresses::Words::iterator Addresses::forget(Words::iterator word) {
     words_by_value_.erase({word->second.recorded, word->first});
     return words_.erase(word);
+}
+
+void Addresses::adopt(const CopiedWord& copied) {
+    const Place place{copied.memory, copied.offset};
+    for (auto word = first_word_from(copied.memory, copied.offset);
+         word != words_.end() && word->first < Place{copied.memory, copied.offset + address_size};)
+        word = forget(word);
+    std::array<uint8_t, address_size> held{};
+    memory_.read(copied.memory, copied.offset, held);
+    words_[place] = {copied.value, load<uint64_t>(held.data())};
+    words_by_value_.insert({copied.value, place});
 }
 
 bool Addresses::overlaps_word(ObjectId memory, uint64_t offset) {
@@ -130,6 +146,9 @@ void Addresses::host_write(uint64_t serial, ObjectId memory, uint64_t offset, By
     const Range written = Range::sized(offset, bytes.size());
     const Range whole{0, patches_bytes() ? memory_.size_of(memory) : 0};
     if (written.empty() || !whole.contains(written)) return memory_.write(memory, offset, bytes);
+    for (auto [next, end] = evidence_->cut_copies.equal_range(serial); next != end; ++next) {
+        if (written.overlaps(Range::sized(next->second.offset, address_size))) adopt(next->second);
+    }
     // Translated first, as running work may be reading the bytes that do not change.
     const Range window = words_around(written) & whole;
     window_.resize(window.size());
@@ -168,7 +187,7 @@ void Addresses::patch_by_guess(std::span<uint8_t> bytes) const {
     if (!patches_bytes() || evidence_->doubt.empty()) return;
     for (const uint64_t offset : patch(no_call, 0, bytes)) {
         if (could_be_number(look_up(by_actual_, load<uint64_t>(&bytes[offset])).value_or(0)))
-            context_.warn(guess_warning(*evidence_));
+            context_.warn(guess_warning(evidence_->doubt));
     }
 }
 

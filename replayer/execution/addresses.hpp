@@ -7,7 +7,8 @@
 // The trace holds only the bytes of mapped memory that changed. So the words that were translated there are
 // remembered: the host may later change half of one, which is then translated again from its recorded value
 // as a whole; or leave it unchanged although another buffer has taken over the address. A word is left alone
-// once it no longer holds what the replay wrote, since the device has changed it.
+// once it no longer holds what the replay wrote, since the device has changed it; the evidence says where a
+// transfer has put another address.
 #pragma once
 
 #include <map>
@@ -26,6 +27,8 @@ class Addresses {
         // Reads the trace when it is first called.
         std::function<const AddressEvidence&()> evidence;
         std::function<void(const std::string&)> warn;
+        // Returns once all that has been submitted has finished.
+        std::function<void()> await_work;
     };
 
     Addresses(const MemoryPlan& plan, Memory& memory, Context context)
@@ -66,6 +69,8 @@ class Addresses {
     // The first word that ends after this offset.
     Words::iterator first_word_from(ObjectId memory, uint64_t offset);
     Words::iterator forget(Words::iterator word);
+    // From now on it is treated as if the host had written it. The device must be done with it.
+    void adopt(const CopiedWord& copied);
     bool overlaps_word(ObjectId memory, uint64_t offset);
     // Reads the bytes of `window` around `written`, as they were at capture. Returns the range with the words
     // that it had to translate back.

@@ -53,7 +53,8 @@ void Devices::add_hooks(ReplayHooks& hooks) {
                            ? *evidence
                            : evidence.emplace(replay.request.path, replay.survey.memory, replay.progress);
             },
-            [&replay](const std::string& text) { replay.warn(text); }};
+            [&replay](const std::string& text) { replay.warn(text); },
+            [&replay] { replay.submissions.await_all(); }};
         if (!shares || !device) {
             // An id that is given twice leaves its first device alive.
             static_cast<void>(device.release());

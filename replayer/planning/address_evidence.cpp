@@ -36,7 +36,8 @@ class EvidenceFinder final : public ModelObserver {
         : plan_(plan), unproven_(unproven) {}
 
     void read(const std::string& path, Progress& progress);
-    const PointerWalk& walk() const { return walk_; }
+    // Moves out all that has been found but the numbers.
+    void hand_over(AddressEvidence& evidence);
 
   private:
     static Handlers<EvidenceFinder> handlers();
@@ -57,6 +58,7 @@ class EvidenceFinder final : public ModelObserver {
 
     const MemoryPlan& plan_;
     std::vector<Suspect>& unproven_;
+    std::multimap<ObjectId, CopiedWord> revived_copies_;
     const Call* call_ = nullptr;
     Model model_{*this, Track::buffers | Track::bound_shaders | Track::bound_sets | Track::shader_code};
     SuspectMemory memory_{plan_,
@@ -194,8 +196,11 @@ Handlers<EvidenceFinder> EvidenceFinder::handlers() {
         if (self.plan_.shared.users_of(id_of(call.memory)) == 1) self.memory_.free(id_of(call.memory));
     });
     on.add<args::vkGetBufferDeviceAddress>([](EvidenceFinder& self, auto& call) {
-        if (const BufferInfo* buffer = self.model_.objects().buffers.find(id_of(call.pInfo->buffer)))
-            self.walk_.buffers.add(id_of(call.pInfo->buffer), call.result, buffer->size);
+        const ObjectId id = id_of(call.pInfo->buffer);
+        const BufferInfo* buffer = self.model_.objects().buffers.find(id);
+        if (buffer == nullptr || !self.walk_.buffers.add(id, call.result, buffer->size)) return;
+        for (const CopiedWord& word : self.memory_.copies_of(Range::sized(call.result, buffer->size)))
+            self.revived_copies_.emplace(id, word);
     });
     on.add<args::vkDestroyBuffer>(
         [](EvidenceFinder& self, auto& call) { self.walk_.buffers.remove(id_of(call.buffer)); });
@@ -242,6 +247,14 @@ void EvidenceFinder::read(const std::string& path, Progress& progress) {
     }
 }
 
+void EvidenceFinder::hand_over(AddressEvidence& evidence) {
+    evidence.doubt = std::move(walk_.doubt);
+    evidence.risk = std::move(walk_.risk);
+    evidence.used = walk_.used;
+    evidence.cut_copies = std::move(memory_.cut_copies);
+    evidence.revived_copies = std::move(revived_copies_);
+}
+
 }  // namespace
 
 AddressEvidence::AddressEvidence(const std::string& path, const MemoryPlan& plan, Progress& progress) {
@@ -249,17 +262,19 @@ AddressEvidence::AddressEvidence(const std::string& path, const MemoryPlan& plan
     {
         EvidenceFinder finder(plan, unproven);
         finder.read(path, progress);
-        doubt = finder.walk().doubt;
-        used = finder.walk().used;
+        finder.hand_over(*this);
     }
     for (const Suspect& suspect : unproven) {
         const bool small = could_be_number(suspect.value);
         // Hardly any address lies across two aligned words, and many a pair of small numbers does.
         const bool guessed = !doubt.empty() && (!small || suspect.origin.offset % address_size == 0);
         if (!guessed) numbers.push_back(suspect.origin);
-        if (guessed && small) ++risky_guesses;
+        if (guessed && small) risk = doubt;
     }
     std::sort(numbers.begin(), numbers.end());
+    const auto is_untranslated = [&](const auto& entry) { return is_number(entry.second.origin); };
+    std::erase_if(cut_copies, is_untranslated);
+    std::erase_if(revived_copies, is_untranslated);
 }
 
 }  // namespace vkreplay

@@ -9,6 +9,7 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -27,10 +28,14 @@ struct AddressEvidence {
 
     // Sorted.
     std::vector<WordOrigin> numbers;
+    // By the serial of a HostWrite note that changes a part of the word; and by a later buffer that gets the
+    // address which the word holds.
+    std::multimap<uint64_t, CopiedWord> cut_copies;
+    std::multimap<ObjectId, CopiedWord> revived_copies;
     // Why suspects are guessed at, as a clause that names a call. Empty if they are not.
     std::string doubt;
-    // How many of the guesses are small enough to be numbers.
-    uint64_t risky_guesses = 0;
+    // Likewise, if a value that is small enough to be a number is translated without proof.
+    std::string risk;
     // Some shader or command takes an address from memory or from constants.
     bool used = false;
 };

@@ -27,6 +27,15 @@ struct WordOrigin {
     uint64_t offset;
 };
 
+// A word that a transfer has put into mapped memory. The trace lacks what the host later writes over it with
+// equal bytes, which are not equal once addresses are translated.
+struct CopiedWord {
+    WordOrigin origin;
+    uint64_t value;
+    ObjectId memory;
+    uint64_t offset;
+};
+
 // With a high half below this, a pair of ordinary counts or coordinates can have the same bits.
 inline bool could_be_number(uint64_t address) {
     constexpr uint64_t small_high_half = 0x1000;

@@ -26,6 +26,15 @@ bool holds_address_at(const PointerBlock& block, uint64_t offset) {
            (has(offset, address_alignment) && has(offset + address_alignment, address_alignment));
 }
 
+// Such an array is followed to the end of its buffer, where other things may lie.
+bool is_only_in_runtime_array(const PointerBlock& block, uint64_t offset) {
+    return std::all_of(block.members.begin(), block.members.end(), [&](const ShaderPointers::Member& member) {
+        const std::vector<ShaderPointers::Place::Array>& arrays = member.place.arrays;
+        return !member.place.starts_at(offset) || (!arrays.empty() && arrays[0].count == UINT32_MAX &&
+                                                   offset >= member.place.offset + arrays[0].stride);
+    });
+}
+
 }  // namespace
 
 void PointerWalk::lose_track(std::string_view what) {
@@ -58,6 +67,10 @@ void PointerWalk::mark_read(MemoryRange range) {
 void PointerWalk::take_members(const ShaderPointers& shader, const PointerBlock& block, uint64_t offset,
                                Suspect& suspect) {
     if (!holds_address_at(block, offset)) return;
+    if (risk.empty() && !suspect.address && could_be_number(suspect.value) &&
+        is_only_in_runtime_array(block, offset))
+        risk =
+            fmt::format("call {} runs a shader that takes addresses from an array of unknown length", call);
     suspect.address = true;
     for (const ShaderPointers::Member& member : block.members) {
         if (!member.target || !member.place.starts_at(offset)) continue;

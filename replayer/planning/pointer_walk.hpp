@@ -33,7 +33,7 @@ class PointerWalk {
     // That of the command that is being followed.
     CallIndex call = 0;
     // As in AddressEvidence.
-    std::string doubt;
+    std::string doubt, risk;
     bool used = false;
 
   private:

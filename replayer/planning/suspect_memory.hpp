@@ -1,8 +1,11 @@
 // Where the words that look like device addresses lie in a trace's memory, as transfers move them about.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
+#include <set>
+#include <tuple>
 #include <unordered_map>
 
 #include "common/bytes/sparse_bytes.hpp"
@@ -45,7 +48,10 @@ class SuspectMemory {
     void copy(MemoryRange from, MemoryRange to);
     // The device may put anything there. The suspects stay, since it may also not.
     void compute(MemoryRange to);
-    void free(ObjectId memory) { contents_.erase(memory); }
+    void free(ObjectId memory);
+
+    // Those whose value lies in a range of addresses.
+    std::vector<CopiedWord> copies_of(Range addresses);
 
     // Calls `visit(offset, suspect)` for those that start in the range, with offsets from its start.
     template <class Visit>
@@ -59,6 +65,9 @@ class SuspectMemory {
     // Counts changes.
     uint64_t version() const { return version_; }
 
+    // By the serial of the HostWrite note that changes a part of each.
+    std::multimap<uint64_t, CopiedWord> cut_copies;
+
   private:
     struct Contents {
         Suspects suspects;
@@ -67,9 +76,14 @@ class SuspectMemory {
         SparseBytes bytes;
     };
 
+    // Nothing unless a transfer has put a suspect there, which no shader can have changed.
+    std::optional<CopiedWord> copy_at(ObjectId memory, uint64_t offset);
+
     const MemoryPlan& plan_;
     Make make_;
     std::unordered_map<ObjectId, Contents> contents_;
+    // The value, memory and offset of each suspect that a transfer has put into mapped memory.
+    std::set<std::tuple<uint64_t, ObjectId, uint64_t>> copies_;
     uint64_t host_writes_ = 0;
     uint64_t version_ = 0;
     std::vector<uint8_t> window_;

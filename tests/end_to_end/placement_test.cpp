@@ -102,6 +102,8 @@ TEST_F(Placement, OnlyAGuessAtASmallAddressIsWarnedOf) {
     const std::string small = capture_scene(folder, "address_relayed", on(posing));
     EXPECT_TRUE(warns_of(replay(small, on(lavapipe)), "small enough to be numbers"));
     EXPECT_FALSE(warns_of(replay(small, on(posing)), "small enough to be numbers"));
+    const std::string beyond = capture_scene(folder, "numbers_beyond_an_array_of_addresses", on(posing));
+    EXPECT_TRUE(warns_of(replay(beyond, on(lavapipe)), "an array of unknown length"));
     const std::string large = capture_scene(folder, "address_relayed", on(lavapipe));
     EXPECT_FALSE(warns_of(replay(large, on(posing)), "small enough to be numbers"));
 }

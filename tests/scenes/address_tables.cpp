@@ -1,7 +1,7 @@
 // Device addresses that change, move and are reused in memory, and numbers that look like them.
 #include <bit>
 
-#include "tests/scenes/stage.hpp"
+#include "tests/scenes/addressed.hpp"
 
 #include "fetch_rectangle.comp.h"
 #include "rectangle_from_block.vert.h"
@@ -11,18 +11,6 @@
 
 namespace scenes {
 namespace {
-
-struct Addressed : Buffer {
-    explicit Addressed(const Stage& stage, VkDeviceSize size = 256,
-                       VkMemoryPropertyFlags properties = kit::coherent)
-        : Buffer(stage, size, properties, kit::any_usage | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) {
-        const VkBufferDeviceAddressInfo question{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr,
-                                                 *this};
-        address = vkGetBufferDeviceAddress(stage, &question);
-    }
-
-    VkDeviceAddress address;
-};
 
 // A shader follows a table's address, and the address in the table, to a draw's instance count.
 struct Lookup {
@@ -44,7 +32,7 @@ struct Lookup {
     }
 
     const Stage stage{{.features12 = {.bufferDeviceAddress = VK_TRUE}}};
-    const Addressed table{stage}, numbers{stage};
+    const AddressedBuffer table{stage, 256}, numbers{stage, 256};
     const Buffer arguments = stage.arguments(1);
     const Kernel kernel{stage, arguments, through_table_comp};
 };
@@ -52,7 +40,7 @@ struct Lookup {
 // The second address differs from the first only in its lowest byte.
 void address_updated_in_part() {
     const Lookup it;
-    const Addressed other(it.stage);
+    const AddressedBuffer other(it.stage, 256);
     other.at<uint32_t>() = 4;
     Words counts;
     for (const VkDeviceAddress address : {it.numbers.address, it.numbers.address + 64, other.address}) {
@@ -80,7 +68,7 @@ void address_pushed_in_part() {
 // Each table is filled in an earlier submission than the one that shows it to hold an address.
 void address_uploaded() {
     const Lookup it;
-    const Addressed local(it.stage, 256, kit::device_local);
+    const AddressedBuffer local(it.stage, 256, 0, kit::device_local);
     const VkDeviceAddress updated = it.numbers.address + 64;
     {
         const Buffer staging(it.stage, 256);
@@ -110,7 +98,7 @@ void address_relayed() {
 void address_reused() {
     const Lookup it;
     const Buffer overwritten(it.stage, 256);
-    std::optional<Addressed> target(std::in_place, it.stage);
+    std::optional<AddressedBuffer> target(std::in_place, it.stage, 256);
     target->at<uint32_t>() = 2;
     it.table.at<VkDeviceAddress>() = overwritten.at<VkDeviceAddress>() = target->address;
     expect({it.count(it.table.address)}, {200});
@@ -124,21 +112,43 @@ void address_reused() {
     expect({it.count(it.table.address), it.stage.count_indirect_now(overwritten)}, {300, 500});
 }
 
-// The width and the height of the rectangle have the bits of an address in the first buffer.
+// A transfer puts two addresses of a buffer into the table. Once that buffer is gone, the host writes two of
+// a later buffer over them: one with the same bits, and one that differs in its low half.
+void copied_address_reused() {
+    const Lookup it;
+    std::optional<AddressedBuffer> target(std::in_place, it.stage, 256);
+    target->at<uint32_t>() = 2;
+    const VkDeviceAddress old[] = {target->address, target->address};
+    it.run([&](VkCommandBuffer commands) { vkCmdUpdateBuffer(commands, it.table, 0, sizeof old, old); });
+    expect({it.count(it.table.address)}, {200});
+
+    target.reset();
+    const AddressedBuffer later(it.stage, 2 << 20);
+    expect({later.address}, {old[0]});
+    later.at<uint32_t>(0) = 3;
+    later.at<uint32_t>(64) = 4;
+    it.table.at<VkDeviceAddress>(0) = later.address;
+    it.table.at<VkDeviceAddress>(8) = later.address + 64;
+    expect({it.count(it.table.address), it.count(it.table.address + 8)}, {300, 400});
+}
+
+// The width and the height of the rectangle have the bits of an address in the first buffer. That holds
+// the rectangle, and an array of entries whose length the shader does not declare, at these offsets.
+template <VkDeviceSize Rectangle, VkDeviceSize Entries>
 void numbers_like_addresses() {
     constexpr kit::Rectangle row{0, 0, 2097152, 1};
     const Stage stage({.features12 = {.bufferDeviceAddress = VK_TRUE}});
-    const Addressed table(stage, 2 << 20);
+    const AddressedBuffer table(stage, 2 << 20);
     expect({table.address}, {0x1'0010'0000});
-    table.at<kit::Rectangle>(64) = row;
-    table.at<uint32_t>(0) = row.width;
-    table.at<uint32_t>(4) = row.height;
-    table.at<VkDeviceAddress>(8) = table.address + 64;
+    table.at<kit::Rectangle>(Rectangle) = row;
+    table.at<uint32_t>(Entries) = row.width;
+    table.at<uint32_t>(Entries + 4) = row.height;
+    table.at<VkDeviceAddress>(Entries + 8) = table.address + Rectangle;
 
     const Buffer rectangles(stage, 32);
     const Kernel fetch(stage, rectangles, fetch_rectangle_comp);
     Commands commands(stage);
-    fetch.dispatch(commands, table.address);
+    fetch.dispatch(commands, table.address + Entries);
     stage.run(commands.finish());
 
     const Descriptors descriptors(stage,
@@ -185,7 +195,14 @@ const Register address_tables_scenes{
     with_addresses("address_uploaded", {200, 300}, address_uploaded, lavapipe_based),
     with_addresses("address_relayed", {200, 300}, address_relayed, lavapipe_based),
     with_addresses("address_reused", {200, 300, 500}, address_reused, posing_drivers),
-    with_addresses("numbers_like_addresses", {64, 64, 64}, numbers_like_addresses, posing_drivers),
+    with_addresses("copied_address_reused", {200, 300, 400}, copied_address_reused, posing_drivers),
+    with_addresses("numbers_like_addresses", {64, 64, 64}, numbers_like_addresses<0, 64>, posing_drivers),
+    {.name = "numbers_beyond_an_array_of_addresses",
+     .drivers = posing_drivers,
+     .verdict_elsewhere = "mismatch",
+     .compared = 3,
+     .values = {64, 64, 64},
+     .run = numbers_like_addresses<64, 0>},
     {.name = "address_split",
      .drivers = posing_drivers,
      .verdict_elsewhere = "crash",
