@@ -35,6 +35,7 @@ class Needs : public PipelineTest {
 
     static void drop_format_feature(Json& device, const char* format, const std::string& feature) {
         for (Json& properties : device.at("formats").at(format)) {
+            if (!properties.contains("optimalTilingFeatures")) continue;
             Json& features = properties.at("optimalTilingFeatures");
             const auto is_it = [&](const Json& name) { return contains(name.get<std::string>(), feature); };
             features.erase(std::remove_if(features.begin(), features.end(), is_it), features.end());
