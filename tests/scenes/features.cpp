@@ -13,6 +13,11 @@ void every_feature_enabled() {
     const kit::Instance probe(VK_API_VERSION_1_3);
     vkGetPhysicalDeviceFeatures2(probe.physical_device(), &all);
     needs.features = all.features;
+    // Without this property, robust access may not be enabled beside buffers that are updated after binding.
+    VkPhysicalDeviceVulkan12Properties limits{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_PROPERTIES};
+    VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &limits};
+    vkGetPhysicalDeviceProperties2(probe.physical_device(), &properties);
+    needs.features.robustBufferAccess = limits.robustBufferAccessUpdateAfterBind;
 
     uint32_t count = 512;
     std::vector<VkExtensionProperties> offered(count);
