@@ -189,6 +189,24 @@ class CutSurvey final : public GraphWatcher {
                (image.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) == 0;
     }
 
+    // The validation layer takes a pass to transition all layers of its views, even those that it has no
+    // part in, and then expects them in that layout.
+    void add_unused_layers(ObjectId id, const ImageInfo& image, uint32_t level,
+                           const std::vector<std::pair<Range, VkImageLayout>>& layouts) {
+        if (layouts.empty()) return;
+        const auto add = [&](Range layers, VkImageLayout layout) {
+            if (layers.empty()) return;
+            const VkImageSubresourceRange part{image.aspects, level, 1, static_cast<uint32_t>(layers.begin),
+                                               static_cast<uint32_t>(layers.size())};
+            state_.layouts.push_back({id, part, layout, true});
+        };
+        add({0, layouts[0].first.begin}, layouts[0].second);
+        for (size_t i = 0; i < layouts.size(); ++i) {
+            add({layouts[i].first.end, i + 1 < layouts.size() ? layouts[i + 1].first.begin : image.layers},
+                layouts[i].second);
+        }
+    }
+
     void add_image(const Graph& graph, const Contents& contents, ObjectId id, const ImageInfo& image) {
         bool written = false;
         contents.for_each_writer(id, {0, UINT64_MAX}, [&](Range, Node writer) {
@@ -203,6 +221,7 @@ class CutSurvey final : public GraphWatcher {
             const auto layouts = contents.layouts_of(id, aspects.front(), level);
             // Without separateDepthStencilLayouts, one barrier must do for both aspects.
             if (layouts != contents.layouts_of(id, aspects.back(), level)) unfit_.insert(id);
+            add_unused_layers(id, image, level, layouts);
             for (const auto& [layers, layout] : layouts) {
                 if (aspects.size() > 1 && is_for_one_aspect(layout)) unfit_.insert(id);
                 const auto first = static_cast<uint32_t>(layers.begin);

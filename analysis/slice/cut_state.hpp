@@ -31,6 +31,8 @@ struct CutState {
         ObjectId image;
         VkImageSubresourceRange subresources;
         VkImageLayout layout;
+        // It has neither contents nor a layout yet, and only the upload gives it one.
+        bool unused = false;
     };
 
     uint64_t size() const { return pieces.empty() ? 0 : pieces.back().place.end; }

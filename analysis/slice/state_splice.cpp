@@ -104,6 +104,7 @@ class StateCopy {
         std::vector<VkImageMemoryBarrier> images;
         images.reserve(state_.layouts.size());
         for (const CutState::Layout& it : state_.layouts) {
+            if (it.unused && bytes_ == nullptr) continue;
             const VkImageLayout first = bytes_ != nullptr ? VK_IMAGE_LAYOUT_UNDEFINED : it.layout;
             images.push_back({VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER, nullptr, source, destination,
                               before ? first : copy_layout(), before ? copy_layout() : it.layout,
