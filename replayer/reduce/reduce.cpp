@@ -137,6 +137,16 @@ class Search {
         return first;
     }
 
+    // The note that holds what the differing content should be: the first such since it was written.
+    const Graph::StoredContent* expected_content() const {
+        if (!symptom_.content || (options_.run.contents && options_.reference.given())) return nullptr;
+        const Node written = graph_.calls.at(symptom_.submit != no_call ? symptom_.submit : symptom_.call);
+        for (const Graph::StoredContent& stored : graph_.stored_contents) {
+            if (stored.note > written && stored.checksum == symptom_.content->checksum) return &stored;
+        }
+        return nullptr;
+    }
+
     // What no candidate can be without.
     std::vector<Node> essentials() const {
         std::vector<Node> nodes{graph_.calls.at(symptom_.call)};
@@ -144,6 +154,7 @@ class Search {
             nodes.push_back(copy->instance);
         if ((!symptom_.vuid.empty() || symptom_.content) && symptom_.submit != no_call)
             nodes.push_back(graph_.calls.at(symptom_.submit));
+        if (const Graph::StoredContent* stored = expected_content()) nodes.push_back(stored->note);
         return nodes;
     }
 

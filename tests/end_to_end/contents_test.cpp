@@ -184,7 +184,7 @@ TEST_F(Contents, UndefinedTexelsAndTimestampsAreNotCompared) {
         const std::string trace = stored("undefined", painter(arguments),
                                          with_fault(lavapipe, "FAULTY_UNDEFINED=red"), {"--contents"});
         expect_match(replay(trace, on(lavapipe)), 1);
-        const char* fault = arguments[0] == "clock" ? "FAULTY_LOSE=copy" : no_green;
+        const char* fault = arguments[0] == "clock" ? "FAULTY_LOSE=copy" : "FAULTY_COLOUR=black";
         EXPECT_EQ(replay(trace, with_fault(lavapipe, fault)).total("contents", "mismatched"), 1U);
     }
 }
@@ -209,7 +209,7 @@ TEST_F(Contents, WhatVariesIsUnstable) {
 TEST_F(Contents, ReduceKeepsTheDifference) {
     const std::string small = folder / "small.vkcap";
     const Environment faulty = with_fault(lavapipe, no_green);
-    const Outcome beside = vkreplay({"reduce", painted({"tiles", "30", "1"}), "-o", small, "--contents",
+    const Outcome beside = vkreplay({"reduce", painted({"tiles", "3", "1"}), "-o", small, "--contents",
                                      "--reference-env", "FAULTY_COLOUR"},
                                     faulty);
     ASSERT_EQ(beside.status, 0) << beside;

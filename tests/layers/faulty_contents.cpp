@@ -1,6 +1,7 @@
 // Faults that no query sees:
 //
 //   FAULTY_COLOUR=green      no pipeline writes green
+//   FAULTY_COLOUR=black      each pipeline blends its first colour to zeros
 //   FAULTY_DEPTH=bias        each pipeline that writes depth writes it a little further away
 //   FAULTY_WORKGROUP=last    each vkCmdDispatch of several groups in x loses the last of them
 //   FAULTY_RACE=copies       each vkCmdCopyBuffer writes a value that no other process has, as after a race
@@ -71,13 +72,15 @@ VkResult faulty::create_graphics_pipelines(VkDevice device, VkPipelineCache cach
     std::deque<Changed> changes;
     for (VkGraphicsPipelineCreateInfo& info : infos) {
         Changed& changed = changes.emplace_back();
-        if (asked_for("FAULTY_COLOUR", "green") && info.pColorBlendState &&
-            info.pColorBlendState->pAttachments) {
+        const bool black = asked_for("FAULTY_COLOUR", "black");
+        if ((black || asked_for("FAULTY_COLOUR", "green")) && info.pColorBlendState &&
+            info.pColorBlendState->attachmentCount != 0 && info.pColorBlendState->pAttachments) {
             changed.blend = *info.pColorBlendState;
             changed.attachments.assign(changed.blend.pAttachments,
                                        changed.blend.pAttachments + changed.blend.attachmentCount);
             for (auto& attachment : changed.attachments)
-                attachment.colorWriteMask &= ~VK_COLOR_COMPONENT_G_BIT;
+                attachment.colorWriteMask &= black ? ~0U : ~VK_COLOR_COMPONENT_G_BIT;
+            if (black) changed.attachments[0] = {.blendEnable = VK_TRUE, .colorWriteMask = 0xF};
             changed.blend.pAttachments = changed.attachments.data();
             info.pColorBlendState = &changed.blend;
         }
