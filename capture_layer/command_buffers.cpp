@@ -1,6 +1,7 @@
 #include "capture_layer/command_buffers.hpp"
 
 #include "capture_layer/hooks.hpp"
+#include "common/vulkan/barriers.hpp"
 
 namespace vkreplay::layer {
 
@@ -68,14 +69,9 @@ void expect_host_sets(Invocation& call, std::span<const VkEvent> events) {
 }
 
 bool waits_for_host(const VkDependencyInfo& info) {
-    const auto any = [](auto barriers) {
-        return std::any_of(barriers.begin(), barriers.end(), [](const auto& it) {
-            return (it.srcStageMask & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
-        });
-    };
-    return any(items(info.pMemoryBarriers, info.memoryBarrierCount)) ||
-           any(items(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount)) ||
-           any(items(info.pImageMemoryBarriers, info.imageMemoryBarrierCount));
+    VkPipelineStageFlags2 sources = 0;
+    for_each_barrier(info, [&](VkPipelineStageFlags2 source, VkPipelineStageFlags2) { sources |= source; });
+    return (sources & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
 }
 
 }  // namespace
@@ -89,6 +85,7 @@ void PoolUse::note_contention(Thread& thread, ThreadId other) noexcept {
 }
 
 void CommandBuffer::reset() {
+    skimmed = false;
     tap = {};
     writes = {};
     event_steps.clear();

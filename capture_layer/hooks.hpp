@@ -34,6 +34,9 @@ struct Invocation {
 };
 
 struct Hooks {
+    // May make other calls through the layer in this one's place, and then sets `forwarded`. This one is
+    // neither stored nor shown to the other hooks.
+    Handlers<Invocation> instead;
     // Before the call is stored or passed on.
     Handlers<Invocation> before;
     // Passes the call on itself.
@@ -53,6 +56,7 @@ const Hooks& hooks();
 void add_opaque_address_hooks(Hooks& hooks);
 void add_device_hooks(Hooks& hooks);
 void add_session_hooks(Hooks& hooks);
+void add_range_hooks(Hooks& hooks);
 void add_readable_resource_hooks(Hooks& hooks);
 void add_limit_hooks(Hooks& hooks);
 void add_external_sync_hooks(Hooks& hooks);
@@ -65,6 +69,7 @@ void add_transfer_hooks(Hooks& hooks);
 void add_frame_hooks(Hooks& hooks);
 void add_shader_hooks(Hooks& hooks);
 void add_opaque_hooks(Hooks& hooks);
+void add_address_hooks(Hooks& hooks);
 
 // Runs a call, given the instance or device that it belongs to.
 void run(Invocation& call) noexcept;

@@ -175,13 +175,17 @@ CommandBuffer*& recent_place(Thread& thread, VkCommandBuffer handle) {
                                       CommandBuffer* buffer) {
     Invocation call{spelling, arguments, &thread, &device.instance, &device, buffer};
     const Cmd canonical = describe(call.spelling).canonical;
+    run_hooks(hooks().instead, canonical, call);
+    if (call.forwarded) return;
     journal::ThreadLog& log = call.thread->log;
-    encode(call, false, [&](Bytes bytes) {
-        if (!log.in_step()) log.get_in_step();
-        std::memcpy(log.reserve(call.spelling, bytes.size()), bytes.data(), bytes.size());
-    });
-    note_gaps(call);
-    log.commit(journal::last_record_in_driver);
+    if (buffer == nullptr || !buffer->skimmed || survives_skimming(traits_of(spelling))) {
+        encode(call, false, [&](Bytes bytes) {
+            if (!log.in_step()) log.get_in_step();
+            std::memcpy(log.reserve(call.spelling, bytes.size()), bytes.data(), bytes.size());
+        });
+        note_gaps(call);
+        log.commit(journal::last_record_in_driver);
+    }
     if (call.buffer != nullptr && call.device->hooked[index_of(canonical)].load(std::memory_order_relaxed)) {
         run_hooks(hooks().before, canonical, call);
         run_hooks(hooks().forward, canonical, call);
@@ -217,10 +221,10 @@ const Hooks& hooks() {
     static const Hooks& all = *[] {
         auto* made = new Hooks;
         for (const auto add :
-             {add_opaque_address_hooks, add_device_hooks, add_readable_resource_hooks, add_session_hooks,
-              add_limit_hooks, add_external_sync_hooks, add_command_buffer_hooks, add_query_hooks,
-              add_memory_hooks, add_submission_hooks, add_frame_hooks, add_transfer_hooks, add_shader_hooks,
-              add_opaque_hooks, add_external_memory_hooks}) {
+             {add_opaque_address_hooks, add_device_hooks, add_range_hooks, add_readable_resource_hooks,
+              add_session_hooks, add_limit_hooks, add_external_sync_hooks, add_command_buffer_hooks,
+              add_query_hooks, add_memory_hooks, add_submission_hooks, add_frame_hooks, add_transfer_hooks,
+              add_shader_hooks, add_opaque_hooks, add_address_hooks, add_external_memory_hooks}) {
             add(*made);
         }
         return made;
@@ -240,6 +244,8 @@ void run(Invocation& call) noexcept {
         if (!call.forwarded) call.forward();
         return run_hooks(hooks().filter, command.canonical, call);
     }
+    run_hooks(hooks().instead, command.canonical, call);
+    if (call.forwarded) return;
     {
         const auto pass = session.range != nullptr ? session.range->enter(call) : RangeCapture::Pass();
         run_hooks(hooks().before, command.canonical, call);
@@ -278,6 +284,8 @@ void intercept_recording(Cmd spelling, void* arguments) noexcept {
     const Device::Shortcut& shortcut = device.shortcuts[index_of(spelling)];
     const RowPlan* plan = shortcut.plan.load(std::memory_order_relaxed);
     if (plan == nullptr) return record_in_full(spelling, arguments, *thread, device, buffer);
+    if (buffer->skimmed && !survives_skimming(traits_of(spelling)))
+        return shortcut.invoke(shortcut.function, arguments);
     constexpr size_t largest_short_row = 4096;
     const RowSize size(*plan, arguments);
     if (size.bytes > largest_short_row) return record_in_full(spelling, arguments, *thread, device, buffer);

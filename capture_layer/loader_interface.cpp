@@ -182,8 +182,9 @@ Device::Device(Instance& owner, VkDevice device, PFN_vkGetDeviceProcAddr address
     }
     for_each_command([&](Cmd command) {
         const Hooks& all = hooks();
-        if ((all.before.handles(command) || all.forward.handles(command)) && !all.dormant[index_of(command)])
-            watch(command);
+        const bool handled =
+            all.instead.handles(command) || all.before.handles(command) || all.forward.handles(command);
+        if (handled && !all.dormant[index_of(command)]) watch(command);
     });
 }
 

@@ -1,19 +1,16 @@
 #include "analysis/check/site.hpp"
 
+#include "common/vulkan/barriers.hpp"
+
 namespace vkreplay::checker {
 
 namespace {
 
 void add_stages(const VkDependencyInfo& info, Site& site) {
-    const auto add = [&](auto barriers) {
-        for (const auto& barrier : barriers) {
-            site.source |= barrier.srcStageMask;
-            site.destination |= barrier.dstStageMask;
-        }
-    };
-    add(items(info.pMemoryBarriers, info.memoryBarrierCount));
-    add(items(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount));
-    add(items(info.pImageMemoryBarriers, info.imageMemoryBarrierCount));
+    for_each_barrier(info, [&](VkPipelineStageFlags2 source, VkPipelineStageFlags2 destination) {
+        site.source |= source;
+        site.destination |= destination;
+    });
     site.flags |= info.dependencyFlags;
 }
 

@@ -96,6 +96,13 @@ void bind_sets(const Objects& objects, BoundState& state, const Info& info) {
     }
 }
 
+// What a shader finds in a descriptor buffer is not known, but it is not the set that had the number.
+template <class Info>
+void unbind_sets(BoundState& state, const Info& info) {
+    const uint64_t end = std::min<uint64_t>(uint64_t{info.firstSet} + info.setCount, state.sets.size());
+    for (uint64_t number = info.firstSet; number < end; ++number) state.sets[number].reset();
+}
+
 // A push changes only the descriptors that it writes.
 template <class Info>
 void push_descriptors(const Objects& objects, BoundState& state, const Info& info, CallIndex call) {
@@ -196,7 +203,25 @@ void RecordingHandlers::bound_sets(Handlers<CommandBufferTracker>& on) {
         if (CommandBuffer* buffer = self.open(call.commandBuffer))
             push_by_template(self.objects_, *buffer, call, self.call_);
     });
+    on.add<args::vkCmdSetDescriptorBufferOffsetsEXT>([](CommandBufferTracker& self, auto& call) {
+        if (CommandBuffer* buffer = self.open(call.commandBuffer))
+            unbind_sets(state_at(*buffer, bind_point_of(call.pipelineBindPoint)), call);
+    });
+#ifdef VK_EXT_descriptor_heap
+    on.add<args::vkCmdBindResourceHeapEXT>([](CommandBufferTracker& self, auto& call) {
+        if (CommandBuffer* buffer = self.open(call.commandBuffer)) {
+            for (BoundState& state : buffer->bind_points) state.sets.clear();
+        }
+    });
+#endif
 #ifdef VK_KHR_maintenance6
+    on.add<args::vkCmdSetDescriptorBufferOffsets2EXT>([](CommandBufferTracker& self, auto& call) {
+        CommandBuffer* buffer = self.open(call.commandBuffer);
+        if (buffer == nullptr) return;
+        const auto& info = *call.pSetDescriptorBufferOffsetsInfo;
+        for_each_bind_point(info.stageFlags,
+                            [&](BindPoint point) { unbind_sets(state_at(*buffer, point), info); });
+    });
     on.add<args::vkCmdBindDescriptorSets2KHR>([](CommandBufferTracker& self, auto& call) {
         CommandBuffer* buffer = self.open(call.commandBuffer);
         if (buffer == nullptr) return;

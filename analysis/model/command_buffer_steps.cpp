@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "analysis/model/recording_handlers.hpp"
+#include "common/vulkan/barriers.hpp"
 #include "format/schema/chain.hpp"
 
 namespace vkreplay {
@@ -26,17 +27,6 @@ VkQueryPipelineStatisticFlags counters_without(VkShaderStageFlags stages) {
     VkQueryPipelineStatisticFlags undefined = 0;
     for (const auto& [stage, counted] : counters) undefined |= (stages & stage) == 0 ? counted : 0;
     return undefined;
-}
-
-// Calls `visit(source, destination)` for each barrier.
-template <class Visit>
-void for_each_barrier(const VkDependencyInfo& info, const Visit& visit) {
-    const auto each = [&](auto barriers) {
-        for (const auto& barrier : barriers) visit(barrier.srcStageMask, barrier.dstStageMask);
-    };
-    each(items(info.pMemoryBarriers, info.memoryBarrierCount));
-    each(items(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount));
-    each(items(info.pImageMemoryBarriers, info.imageMemoryBarrierCount));
 }
 
 Step merged(Step::Kind kind, VkEvent event, const VkDependencyInfo& info) {

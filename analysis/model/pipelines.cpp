@@ -1,6 +1,7 @@
 #include "analysis/model/pipelines.hpp"
 
 #include "analysis/model/objects.hpp"
+#include "common/vulkan/addressed_buffers.hpp"
 #include "common/vulkan/spirv_pointers.hpp"
 #include "format/schema/chain.hpp"
 
@@ -9,11 +10,13 @@ namespace vkreplay {
 namespace {
 
 // `code` is null where only the driver knows it.
-ShaderInfo described_code(const void* code, size_t size) {
+ShaderInfo described_code(const void* code, size_t size, const void* chain = nullptr) {
     if (code == nullptr)
         return {.accesses = std::make_shared<const ShaderAccesses>(ShaderAccesses::unknown())};
     const auto words = items(static_cast<const uint32_t*>(code), size / sizeof(uint32_t));
-    return {.accesses = std::make_shared<const ShaderAccesses>(shader_accesses(words)),
+    ShaderAccesses accesses = shader_accesses(words);
+    add_mapped_addresses(chain, accesses);
+    return {.accesses = std::make_shared<const ShaderAccesses>(std::move(accesses)),
             .pointers = {std::make_shared<const ShaderPointers>(shader_pointers(words))}};
 }
 
@@ -50,7 +53,9 @@ ShaderInfo described_pipeline(const Objects& objects, const Info& info) {
     }
     for (const VkPipelineShaderStageCreateInfo& stage : stages) {
         pipeline.stages |= load<uint32_t>(&stage.stage);
-        if (ReadCode) add_code(described_stage(objects, stage));
+        if (!ReadCode) continue;
+        add_code(described_stage(objects, stage));
+        add_mapped_addresses(stage.pNext, accesses);
     }
     if constexpr (requires { info.pDepthStencilState; }) pipeline.tests = tests_of(info.pDepthStencilState);
     const auto* linked = find_link<VkPipelineLibraryCreateInfoKHR>(
@@ -89,7 +94,8 @@ void follow_creations(Handlers<Objects>& on) {
             const VkShaderCreateInfoEXT& info = call.pCreateInfos[i];
             const void* code = info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT ? info.pCode : nullptr;
             objects.shaders
-                .add(id_of(call.pShaders[i]), ReadCode ? described_code(code, info.codeSize) : ShaderInfo())
+                .add(id_of(call.pShaders[i]),
+                     ReadCode ? described_code(code, info.codeSize, info.pNext) : ShaderInfo())
                 .stages = load<uint32_t>(&info.stage);
         }
     });

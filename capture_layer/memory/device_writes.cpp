@@ -50,6 +50,7 @@ void RecordedWrites::merge(const RecordedWrites& secondary) {
     append(programs, secondary.programs);
     append(sets, secondary.sets);
     append(pushed, secondary.pushed);
+    binds_descriptor_memory = binds_descriptor_memory || secondary.binds_descriptor_memory;
     through_addresses = through_addresses || secondary.through_addresses;
 }
 
@@ -192,6 +193,10 @@ void DeviceWrites::add_shader_writes(const RecordedWrites& recorded, BatchWrites
         for (MemoryWrite& write : batch.ranges) write.narrow = write.narrow || !write.exact;
     }
     if (reach.bindings.empty() && !reach.all_bindings) return;
+    if (recorded.binds_descriptor_memory) {
+        for (const ResourceAccess& access : by_address.described(ResourceAccess::writes))
+            add({false, access.handle, access.bytes});
+    }
     for (const RecordedWrites::Pushed& pushed : recorded.pushed) {
         if (reach.has(pushed.set, pushed.binding)) add(pushed.target);
     }

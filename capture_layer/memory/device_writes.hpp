@@ -10,6 +10,7 @@
 
 #include "capture_layer/memory/mapped_memory.hpp"
 #include "common/vulkan/accesses.hpp"
+#include "common/vulkan/addressed_buffers.hpp"
 #include "common/vulkan/spirv.hpp"
 
 namespace vkreplay::layer {
@@ -40,10 +41,12 @@ struct RecordedWrites {
     // What commands write by themselves, in their order, and how many of them come before the last shaders.
     std::vector<WriteTarget> commands;
     size_t shaders_after = 0;
-    // Pipelines and shader objects.
+    // Pipelines, shader objects and the execution sets of generated commands.
     std::vector<uint64_t> programs;
     std::vector<std::pair<uint32_t, VkDescriptorSet>> sets;
     std::vector<Pushed> pushed;
+    // Descriptor buffers or a heap.
+    bool binds_descriptor_memory = false;
     bool through_addresses = false;
 };
 
@@ -88,6 +91,7 @@ class DeviceWrites {
     void add_unconditional(BatchWrites& batch) const;
     void add_write(const WriteTarget& target, bool unordered, std::vector<MemoryWrite>& writes) const;
 
+    AddressedBuffers by_address;
     std::unordered_map<uint64_t, WriteTarget> views;
     // The storage descriptors, by binding and element.
     std::unordered_map<VkDescriptorSet, std::map<std::pair<uint32_t, uint32_t>, WriteTarget>> sets;

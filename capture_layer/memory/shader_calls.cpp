@@ -20,6 +20,7 @@ void add_stage(const DeviceWrites& known, const VkPipelineShaderStageCreateInfo&
         find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
     if (inlined != nullptr && stage.module == VK_NULL_HANDLE)
         writes.merge(shader_accesses(code_of(*inlined)));
+    add_mapped_addresses(stage.pNext, writes);
 }
 
 ShaderAccesses writes_of(const DeviceWrites& known, const VkComputePipelineCreateInfo& info) {
@@ -215,8 +216,10 @@ void add_program_hooks(Hooks& hooks) {
                 add_program(*call.device, bits_of(arguments.pShaders[i]), ShaderAccesses::unknown());
                 continue;
             }
-            add_program(*call.device, bits_of(arguments.pShaders[i]),
-                        shader_accesses(items(static_cast<const uint32_t*>(info.pCode), info.codeSize / 4)));
+            ShaderAccesses writes =
+                shader_accesses(items(static_cast<const uint32_t*>(info.pCode), info.codeSize / 4));
+            add_mapped_addresses(info.pNext, writes);
+            add_program(*call.device, bits_of(arguments.pShaders[i]), std::move(writes));
         }
     });
     hooks.before.add<args::vkDestroyShaderEXT>([](Invocation& call, auto& arguments) {
@@ -230,6 +233,42 @@ void add_program_hooks(Hooks& hooks) {
     });
 #endif
 }
+
+#ifdef VK_EXT_device_generated_commands
+// A set counts as one program, which writes whatever any of its members ever did.
+void add_to_set(Invocation& call, VkIndirectExecutionSetEXT set, uint64_t member) {
+    const std::lock_guard lock(call.device->mutex);
+    auto& programs = call.device->writes.programs;
+    if (programs.contains(member)) programs[bits_of(set)].merge(ShaderAccesses(programs.at(member)));
+}
+
+void add_execution_set_hooks(Hooks& hooks) {
+    hooks.after.add<args::vkCreateIndirectExecutionSetEXT>([](Invocation& call, auto& create) {
+        const VkIndirectExecutionSetInfoEXT& info = create.pCreateInfo->info;
+        if (create.pCreateInfo->type == VK_INDIRECT_EXECUTION_SET_INFO_TYPE_PIPELINES_EXT)
+            return add_to_set(call, *create.pIndirectExecutionSet,
+                              bits_of(info.pPipelineInfo->initialPipeline));
+        for (VkShaderEXT shader : items(info.pShaderInfo->pInitialShaders, info.pShaderInfo->shaderCount))
+            add_to_set(call, *create.pIndirectExecutionSet, bits_of(shader));
+    });
+    hooks.before.add<args::vkUpdateIndirectExecutionSetPipelineEXT>([](Invocation& call, auto& update) {
+        for (const auto& write : items(update.pExecutionSetWrites, update.executionSetWriteCount))
+            add_to_set(call, update.indirectExecutionSet, bits_of(write.pipeline));
+    });
+    hooks.before.add<args::vkUpdateIndirectExecutionSetShaderEXT>([](Invocation& call, auto& update) {
+        for (const auto& write : items(update.pExecutionSetWrites, update.executionSetWriteCount))
+            add_to_set(call, update.indirectExecutionSet, bits_of(write.shader));
+    });
+    hooks.before.add<args::vkDestroyIndirectExecutionSetEXT>([](Invocation& call, auto& destroy) {
+        const std::lock_guard lock(call.device->mutex);
+        call.device->writes.programs.erase(bits_of(destroy.indirectExecutionSet));
+    });
+    hooks.before.add<args::vkCmdExecuteGeneratedCommandsEXT>([](Invocation& call, auto& execute) {
+        call.buffer->writes.note_shader_state();
+        call.buffer->writes.programs.push_back(bits_of(execute.pGeneratedCommandsInfo->indirectExecutionSet));
+    });
+}
+#endif
 
 void add_descriptor_hooks(Hooks& hooks) {
     hooks.after.add<args::vkCreateDescriptorSetLayout>([](Invocation& call, auto& arguments) {
@@ -305,6 +344,9 @@ void add_descriptor_hooks(Hooks& hooks) {
 void add_shader_hooks(Hooks& hooks) {
     add_program_hooks(hooks);
     add_descriptor_hooks(hooks);
+#ifdef VK_EXT_device_generated_commands
+    add_execution_set_hooks(hooks);
+#endif
 }
 
 }  // namespace vkreplay::layer

@@ -22,7 +22,14 @@ std::vector<ResourceAccess> accesses_of(const Invocation& call) {
 }
 
 void record_command_writes(Invocation& call, void* /*arguments*/) {
-    for (const ResourceAccess& access : accesses_of(call)) call.buffer->writes.add(access);
+    for (const ResourceAccess& access : accesses_of(call)) {
+        if (access.target == ResourceAccess::Target::address && access.has(ResourceAccess::writes)) {
+            const std::lock_guard lock(call.device->mutex);
+            call.buffer->writes.add(call.device->writes.by_address.resolve(access));
+        } else {
+            call.buffer->writes.add(access);
+        }
+    }
 }
 
 // Where the images of a host image copy are, if the program can map their bytes.

@@ -26,6 +26,11 @@ struct AccessList {
         if (handle != VK_NULL_HANDLE)
             accesses.push_back({AccessTarget::buffer, bits_of(handle), mode, Range::sized(offset, size)});
     }
+    void addresses(uint8_t mode, VkDeviceAddress first, uint64_t size) {
+        if (first != 0 && size != 0)
+            accesses.push_back({AccessTarget::address, 0, mode, Range::sized(first, size)});
+    }
+    void any_address(uint8_t mode) { accesses.push_back({AccessTarget::address, 0, mode}); }
     void image(VkImage handle, uint8_t mode, const VkImageSubresourceRange& part,
                std::optional<ResourceAccess::Box> box = {}) {
         accesses.push_back(
@@ -193,7 +198,7 @@ void add_buffer_rules(Handlers<AccessList>& on) {
         [](AccessList& list, auto& end) { list.feedback_counters(end, replacing); });
     // A build finds its inputs and its scratch memory by address, and so does a copy that serialises.
     on.add<args::vkCmdBuildAccelerationStructuresKHR>([](AccessList& list, auto& build) {
-        list.accesses.push_back({AccessTarget::address, 0, reading | writing});
+        list.any_address(reading | writing);
         for (const auto& info : items(build.pInfos, build.infoCount)) {
             if (info.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR) {
                 list.accesses.push_back(
@@ -205,6 +210,76 @@ void add_buffer_rules(Handlers<AccessList>& on) {
     });
 }
 
+#ifdef VK_KHR_device_address_commands
+void add_feedback_ranges(AccessList& list, uint8_t mode,
+                         std::span<const VkBindTransformFeedbackBuffer2InfoEXT> infos) {
+    for (const auto& info : infos) list.addresses(mode, info.addressRange.address, info.addressRange.size);
+}
+
+void add_address_command_rules(Handlers<AccessList>& on) {
+    on.add<args::vkCmdCopyMemoryKHR>([](AccessList& list, auto& copy) {
+        for (const auto& region : items(copy.pCopyMemoryInfo->pRegions, copy.pCopyMemoryInfo->regionCount)) {
+            list.addresses(reading, region.srcRange.address, region.srcRange.size);
+            list.addresses(replacing, region.dstRange.address, region.srcRange.size);
+        }
+    });
+    on.add<args::vkCmdCopyMemoryToImageKHR, args::vkCmdCopyImageToMemoryKHR>(
+        [](AccessList& list, auto& copy) {
+            const bool uploads = copy.id == Cmd::vkCmdCopyMemoryToImageKHR;
+            const VkCopyDeviceMemoryImageInfoKHR& info = *copy.pCopyMemoryInfo;
+            for (const auto& region : items(info.pRegions, info.regionCount)) {
+                list.addresses(uploads ? reading : writing, region.addressRange.address,
+                               region.addressRange.size);
+                list.image(info.image, uploads ? replacing : reading, region.imageSubresource,
+                           {{region.imageOffset, region.imageExtent}});
+            }
+        });
+    on.add<args::vkCmdUpdateMemoryKHR>([](AccessList& list, auto& update) {
+        list.addresses(replacing, update.pDstRange->address, update.dataSize);
+    });
+    on.add<args::vkCmdFillMemoryKHR>([](AccessList& list, auto& fill) {
+        list.addresses(replacing, fill.pDstRange->address, fill.pDstRange->size);
+    });
+    on.add<args::vkCmdWriteMarkerToMemoryAMD>([](AccessList& list, auto& write) {
+        list.addresses(replacing, write.pInfo->dstRange.address, sizeof write.pInfo->marker);
+    });
+    on.add<args::vkCmdBindTransformFeedbackBuffers2EXT>([](AccessList& list, auto& bind) {
+        add_feedback_ranges(list, writing, items(bind.pBindingInfos, bind.bindingCount));
+    });
+    on.add<args::vkCmdBeginTransformFeedback2EXT>([](AccessList& list, auto& begin) {
+        add_feedback_ranges(list, reading, items(begin.pCounterInfos, begin.counterRangeCount));
+    });
+    on.add<args::vkCmdEndTransformFeedback2EXT>([](AccessList& list, auto& end) {
+        add_feedback_ranges(list, writing, items(end.pCounterInfos, end.counterRangeCount));
+    });
+}
+#endif
+
+// These find further addresses in memory, but write less than all that they may read.
+void add_indirect_rules(Handlers<AccessList>& on) {
+    on.add<args::vkCmdCopyMemoryToImageIndirectNV>([](AccessList& list, auto& copy) {
+        list.any_address(reading);
+        for (const auto& part : items(copy.pImageSubresources, copy.copyCount))
+            list.image(copy.dstImage, writing, part);
+    });
+#ifdef VK_KHR_copy_memory_indirect
+    on.add<args::vkCmdCopyMemoryToImageIndirectKHR>([](AccessList& list, auto& copy) {
+        const VkCopyMemoryToImageIndirectInfoKHR& info = *copy.pCopyMemoryToImageIndirectInfo;
+        list.any_address(reading);
+        for (const auto& part : items(info.pImageSubresources, info.copyCount))
+            list.image(info.dstImage, writing, part);
+    });
+#endif
+#ifdef VK_EXT_device_generated_commands
+    on.add<args::vkCmdPreprocessGeneratedCommandsEXT, args::vkCmdExecuteGeneratedCommandsEXT>(
+        [](AccessList& list, auto& call) {
+            const VkGeneratedCommandsInfoEXT& info = *call.pGeneratedCommandsInfo;
+            list.any_address(reading);
+            list.addresses(writing, info.preprocessAddress, info.preprocessSize);
+        });
+#endif
+}
+
 #undef VKREPLAY_TRANSFER_RULE
 
 const Handlers<AccessList>& access_rules() {
@@ -212,6 +287,10 @@ const Handlers<AccessList>& access_rules() {
         Handlers<AccessList> on;
         add_buffer_rules(on);
         add_image_rules(on);
+        add_indirect_rules(on);
+#ifdef VK_KHR_device_address_commands
+        add_address_command_rules(on);
+#endif
         return on;
     }();
     return rules;

@@ -28,7 +28,7 @@ std::string why_not_recordable(std::string_view extension) {
 bool is_recordable_feature(std::string_view feature) {
     constexpr std::string_view unrecordable =
         "accelerationStructureHostCommands,accelerationStructureIndirectBuild,descriptorBufferCaptureReplay,"
-        "rayTracingPipelineShaderGroupHandleCaptureReplay,"
+        "descriptorHeapCaptureReplay,rayTracingPipelineShaderGroupHandleCaptureReplay,"
         "rayTracingPipelineShaderGroupHandleCaptureReplayMixed";
     return !any_word(unrecordable, [&](std::string_view name) { return name == feature; });
 }

@@ -44,6 +44,8 @@ class ReferenceFlow {
         }
         flow_back(std::move(read_), result_.reads);
         flow_back(std::move(written_), result_.writes);
+        // A descriptor that is taken straight from a heap has no binding.
+        if (indexes_heaps_) result_.reads.all_bindings = result_.writes.all_bindings = true;
         result_.narrow_writes = result_.narrow_writes && result_.writes.any();
         return std::move(result_);
     }
@@ -70,6 +72,9 @@ class ReferenceFlow {
     void declaration(const spirv::Instruction& it) {
         constexpr uint32_t used_with_sampler = 1;
         switch (it.opcode) {
+            case SpvOpExtension:
+                indexes_heaps_ = indexes_heaps_ || it.text(0) == "SPV_EXT_descriptor_heap";
+                break;
             case SpvOpCapability:
                 for (const uint32_t narrow :
                      {SpvCapabilityStorageBuffer16BitAccess, SpvCapabilityUniformAndStorageBuffer16BitAccess,
@@ -246,6 +251,7 @@ class ReferenceFlow {
     }
 
     ShaderAccesses result_;
+    bool indexes_heaps_ = false;
     // The one being read; zero before the first.
     uint32_t function_ = 0;
     std::unordered_map<uint32_t, Kind> types_;

@@ -7,16 +7,17 @@ registry has.
 # Tried first, and from top to bottom.
 TASKS = {
     "scope": "vkCmdBeginRenderPass* vkCmdNextSubpass* vkCmdEndRenderPass* vkCmdBeginRendering vkCmdEndRendering* "
-             "vkCmd*ConditionalRenderingEXT vkCmdBeginTransformFeedbackEXT vkCmdEndTransformFeedbackEXT "
+             "vkCmd*ConditionalRendering*EXT vkCmdBeginTransformFeedback*EXT vkCmdEndTransformFeedback*EXT "
              "vkCmdBeginVideoCodingKHR vkCmdEndVideoCodingKHR vkCmd*PerTileExecutionQCOM",
     "label": "vkCmd*DebugUtilsLabelEXT vkCmdDebugMarker*EXT vkQueue*DebugUtilsLabelEXT",
-    "query": "vkCmdBeginQuery* vkCmdEndQuery* vkCmdResetQueryPool vkCmdWriteTimestamp* vkCmdCopyQueryPoolResults "
+    "query": "vkCmdBeginQuery* vkCmdEndQuery* vkCmdResetQueryPool vkCmdWriteTimestamp* vkCmdCopyQueryPoolResults* "
              "vkCmdWriteAccelerationStructuresPropertiesKHR",
     "draw": "vkCmdSubpassShadingHUAWEI",
     "trace_rays": "vkCmdTraceRays*",
     "generated": "vkCmdExecuteGeneratedCommands* vkCmdPreprocessGeneratedCommands*",
     "clear_attachments": "vkCmdClearAttachments",
-    "transfer": "vkCmdWriteBufferMarker*AMD",
+    "transfer": "vkCmdWriteBufferMarker*AMD vkCmdWriteMarkerToMemoryAMD vkCmdCopyMemoryKHR vkCmdCopyMemoryToImageKHR "
+                "vkCmdCopyImageToMemoryKHR vkCmdUpdateMemoryKHR vkCmdFillMemoryKHR vkCmdDecompressMemory*",
     "build": "vkCmdBuildAccelerationStructuresKHR vkCmdCopy*AccelerationStructure*KHR",
     "video": "vkCmdDecodeVideoKHR vkCmdEncodeVideoKHR vkCmdControlVideoCodingKHR",
     "marker": "vkCmdSetCheckpointNV vkCmdSetPerformance*MarkerINTEL",
@@ -28,6 +29,7 @@ TASKS = {
 
     "create": "vkRegister*EventEXT",
     "retrieve": "vkEnumeratePhysicalDevices vkEnumeratePhysicalDeviceGroups vkGetDeviceQueue* vkGetSwapchainImagesKHR",
+    "inquire": "vkWrite*DescriptorsEXT",
     "poll": "vkGetFenceStatus vkGetEventStatus vkGetQueryPoolResults vkGetSemaphoreCounterValue",
     "wait": "vkWaitForFences vkWaitSemaphores vkWaitForPresent* vkQueueWaitIdle vkDeviceWaitIdle",
     "acquire_image": "vkAcquireNextImage*",
@@ -50,7 +52,7 @@ TASKS = {
                  "vkAntiLagUpdateAMD vkSetLatency*NV vkLatencySleep*NV vkQueueNotifyOutOfBand*NV "
                  "vkShutdownLatencyDeviceLegacyNV vkSetSwapchainPresentTimingQueueSizeEXT vkDisplayPowerControlEXT "
                  "vkUpdateVideoSessionParametersKHR vkWriteAccelerationStructuresPropertiesKHR "
-                 "vkUpdateIndirectExecutionSet*EXT",
+                 "vkUpdateIndirectExecutionSet*EXT vk*egisterCustomBorderColorEXT",
 }
 
 # Then the verbs whose meaning Vulkan's naming rules fix. A vkCmd* command must also have the `tasks`, `queues`
@@ -72,8 +74,8 @@ SCOPES = {
     "render_pass": ("vkCmdBeginRenderPass* vkCmdBeginRendering", "vkCmdNextSubpass*",
                     "vkCmdEndRenderPass* vkCmdEndRendering*"),
     "query": ("vkCmdBeginQuery*", "", "vkCmdEndQuery*"),
-    "conditional_rendering": ("vkCmdBeginConditionalRenderingEXT", "", "vkCmdEndConditionalRenderingEXT"),
-    "transform_feedback": ("vkCmdBeginTransformFeedbackEXT", "", "vkCmdEndTransformFeedbackEXT"),
+    "conditional_rendering": ("vkCmdBeginConditionalRendering*EXT", "", "vkCmdEndConditionalRenderingEXT"),
+    "transform_feedback": ("vkCmdBeginTransformFeedback*EXT", "", "vkCmdEndTransformFeedback*EXT"),
     "video_coding": ("vkCmdBeginVideoCodingKHR", "", "vkCmdEndVideoCodingKHR"),
     "per_tile_execution": ("vkCmdBeginPerTileExecutionQCOM", "", "vkCmdEndPerTileExecutionQCOM"),
     "label": ("vk*BeginDebugUtilsLabelEXT vkCmdDebugMarkerBeginEXT", "",
@@ -93,15 +95,16 @@ FLAGS = {
     "bookkeeping": "vkGet* vkEnumerate* vkWait* vk*WaitIdle vkAcquire* vkRelease* vkDestroy* vkFree* vkAllocate* "
                    "vk*CommandPool vk*CommandBuffer vk*DescriptorPool vk*Fence* vkCreateSemaphore vkMapMemory* "
                    "vkUnmapMemory* vk*MappedMemoryRanges vkBind* vkSetDeviceMemoryPriorityEXT vk*Cache* "
-                   "vk*PrivateData* vk*Deferred* vkAntiLag* vk*Latency* vkRegister*EventEXT",
+                   "vkWrite*DescriptorsEXT vk*PrivateData* vk*Deferred* vkAntiLag* vk*Latency* vkRegister*EventEXT",
     "dispensable": "vk*PrivateData* vk*PipelineCache* vk*Fence* vk*WaitIdle vkSetDeviceMemoryPriorityEXT vkMapMemory* "
                    "vkUnmapMemory* vk*MappedMemoryRanges vk*Checkpoint* vkWaitSemaphores vk*DeferredOperation* "
                    "vkTrimCommandPool",
     "untraceable": "vkCreateAccelerationStructure* vkCreateMicromapEXT vkGetDescriptorEXT vk*VideoSession* "
                    "vk*OpticalFlowSession* vk*IndirectCommandsLayout* vk*IndirectExecutionSet* vk*Tensor* "
-                   "vkQueueBindSparse vkWrite*DescriptorsEXT vk*ProfilingLockKHR vkImport* vk*INTEL",
+                   "vkQueueBindSparse vkWrite*DescriptorsEXT vk*ProfilingLockKHR vkImport* vk*INTEL "
+                   "vk*egisterCustomBorderColorEXT vkCmdBind*HeapEXT vkCmdPushDataEXT",
 }
 
 # Calls that enter the trace once they have returned, although they have no output: what they waited for or
 # looked at must come before them.
-OBSERVING = "vkGet* vkWait* vk*WaitIdle vkAcquire*"
+OBSERVING = "vkGet* vkWait* vk*WaitIdle vkAcquire* vkWrite*DescriptorsEXT"

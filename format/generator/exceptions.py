@@ -168,15 +168,12 @@ _ADDRESSED = "writes memory in ways that the layer cannot tell from host writes"
 HIDDEN = {
     _SHARING: "VK_NV_external_compute_queue VK_NV_external_memory VK_NV_external_memory_rdma",
     _OPAQUE: """
-        VK_EXT_descriptor_heap VK_EXT_opacity_micromap
-        VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary
+        VK_EXT_opacity_micromap VK_EXT_shader_module_identifier VK_KHR_opacity_micromap VK_KHR_pipeline_binary
         VK_NVX_binary_import VK_NVX_image_view_handle VK_NV_cluster_acceleration_structure
         VK_NV_device_generated_commands VK_NV_partitioned_acceleration_structure VK_NV_ray_tracing
         VK_VALVE_descriptor_set_host_mapping""",
     _ADDRESSED: """
         VK_AMD_gpa_interface VK_ARM_performance_counters_by_region VK_ARM_tensors
-        VK_EXT_memory_decompression VK_KHR_copy_memory_indirect VK_KHR_device_address_commands
-        VK_NV_cooperative_vector VK_NV_copy_memory_indirect VK_NV_memory_decompression
-        VK_QCOM_tile_memory_heap""",
+        VK_NV_cooperative_vector VK_QCOM_tile_memory_heap""",
     "lets threads submit to one queue in an order that the layer cannot see": "VK_KHR_internally_synchronized_queues",
 }

@@ -1,5 +1,6 @@
 // The calls that return device addresses, those that ask for the recorded ones, and those whose bytes may
 // hold some.
+#include "common/vulkan/addressed_buffers.hpp"
 #include "format/schema/chain.hpp"
 #include "replayer/execution/replay.hpp"
 
@@ -96,6 +97,21 @@ void add_address_hooks(ReplayHooks& hooks) {
 #ifdef VK_KHR_maintenance6
     hooks.before.add<args::vkCmdPushConstants2KHR>(
         [](Replay& replay, auto& call) { patch_push(replay, editable(call.pPushConstantsInfo)); });
+#endif
+#ifdef VK_EXT_descriptor_heap
+    hooks.before.add<args::vkCmdPushDataEXT>([](Replay& replay, auto& call) {
+        VkPushDataInfoEXT& info = editable(call.pPushDataInfo);
+        VkPushConstantsInfo push = as_push_constants(info);
+        patch_push(replay, push);
+        info.offset = push.offset;
+        info.data = {push.pValues, push.size};
+    });
+#endif
+#ifdef VK_KHR_device_address_commands
+    hooks.before.add<args::vkCmdUpdateMemoryKHR>([](Replay& replay, auto& call) {
+        replay.device->addresses.patch(replay.call->index, replay.recorded(call).pDstRange->address,
+                                       editable_bytes(call.pData, call.dataSize));
+    });
 #endif
     hooks.before.add<args::vkCmdUpdateBuffer>([](Replay& replay, auto& call) {
         replay.device->addresses.patch(replay.call->index, call.dstOffset,

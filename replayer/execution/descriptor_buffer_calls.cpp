@@ -1,4 +1,4 @@
-// The calls of VK_EXT_descriptor_buffer that return what a program puts into its buffers, or where.
+// The calls that return what a program puts into its descriptor buffers and heaps, or where.
 #include "common/text/text.hpp"
 #include "format/schema/errors.hpp"
 #include "replayer/execution/replay.hpp"
@@ -29,12 +29,16 @@ DescriptorBytes::Source source_of(const VkDescriptorGetInfoEXT& recorded,
     }
 }
 
+// As at capture, the bytes that the driver leaves alone are zero. It may take no notice of the size.
+void* room_for_descriptor(Replay& replay, size_t size) {
+    constexpr size_t largest_descriptor = 1024;
+    return replay.arena->zeroed(std::max(size, largest_descriptor));
+}
+
 void get_descriptor(Replay& replay, args::vkGetDescriptorEXT& call) {
     const auto& recorded = replay.recorded(call);
     if (recorded.pDescriptor == nullptr || call.dataSize == 0) return;
-    // As at capture, the bytes that the driver leaves alone are zero. It may take no notice of the size.
-    constexpr size_t largest_descriptor = 1024;
-    call.pDescriptor = replay.arena->zeroed(std::max(call.dataSize, largest_descriptor));
+    call.pDescriptor = room_for_descriptor(replay, call.dataSize);
     replay.invoke();
     const Bytes from = bytes_at(recorded.pDescriptor, call.dataSize),
                 to = bytes_at(call.pDescriptor, call.dataSize);
@@ -51,11 +55,29 @@ void get_descriptor(Replay& replay, args::vkGetDescriptorEXT& call) {
     descriptors.add(from.subspan(image), to.subspan(image), {.sampler = source.sampler});
 }
 
+#ifdef VK_EXT_descriptor_heap
+// No object stands behind a heap's descriptor, so the latest call says what its recorded bytes mean.
+template <class Args>
+void write_descriptors(Replay& replay, Args& call, uint32_t count) {
+    const auto recorded = items(replay.recorded(call).pDescriptors, count);
+    const auto actual = items(const_cast<VkHostAddressRangeEXT*>(call.pDescriptors), count);
+    for (VkHostAddressRangeEXT& range : actual) {
+        if (range.address == nullptr) throw BadTrace("a descriptor for a heap has no bytes");
+        range.address = room_for_descriptor(replay, range.size);
+    }
+    replay.invoke();
+    for (size_t i = 0; i < actual.size(); ++i) {
+        const Bytes to = bytes_at(actual[i].address, actual[i].size);
+        replay.device->descriptors.add(bytes_at(recorded[i].address, to.size()), to,
+                                       {.address = wire::checksum(to.data(), to.size())});
+    }
+}
+#endif
+
 [[noreturn]] void refuse_layout(const std::string& what, uint64_t recorded, uint64_t actual) {
     throw Unsupported(
         fmt::format("the trace's descriptor buffers are laid out for another driver: {} is {} bytes here, "
-                    "and was {}; capture "
-                    "again without VK_EXT_descriptor_buffer, by --limit-to",
+                    "and was {}; capture again without VK_EXT_descriptor_buffer, by --limit-to",
                     what, actual, recorded));
 }
 
@@ -89,6 +111,25 @@ void add_descriptor_buffer_hooks(ReplayHooks& hooks) {
             id_of(recorded.dstBuffer), bytes_at(recorded.pData, call.dataSize),
             items(static_cast<uint8_t*>(const_cast<void*>(call.pData)), call.dataSize));
     });
+#ifdef VK_KHR_device_address_commands
+    hooks.before.add<args::vkCmdUpdateMemoryKHR>([](Replay& replay, auto& call) {
+        const auto owner = replay.device->addresses.owner_of(call.pDstRange->address);
+        replay.device->descriptors.patch(
+            owner ? owner->object : ObjectId::null, bytes_at(replay.recorded(call).pData, call.dataSize),
+            items(static_cast<uint8_t*>(const_cast<void*>(call.pData)), call.dataSize));
+    });
+#endif
+#ifdef VK_EXT_descriptor_heap
+    hooks.instead.add<args::vkWriteResourceDescriptorsEXT>(
+        [](Replay& replay, auto& call) { write_descriptors(replay, call, call.resourceCount); });
+    hooks.instead.add<args::vkWriteSamplerDescriptorsEXT>(
+        [](Replay& replay, auto& call) { write_descriptors(replay, call, call.samplerCount); });
+    // Descriptors and later calls hold the index, so it must be the recorded one.
+    hooks.before.add<args::vkRegisterCustomBorderColorEXT>([](Replay& replay, auto& call) {
+        call.requestIndex = VK_TRUE;
+        *call.pIndex = *replay.recorded(call).pIndex;
+    });
+#endif
 }
 
 }  // namespace vkreplay::replay

@@ -5,6 +5,7 @@
 
 #include "analysis/model/model.hpp"
 #include "common/vulkan/accesses.hpp"
+#include "common/vulkan/addressed_buffers.hpp"
 #include "replayer/planning/pointer_walk.hpp"
 
 namespace vkreplay {
@@ -208,6 +209,13 @@ Handlers<EvidenceFinder> EvidenceFinder::handlers() {
 #ifdef VK_KHR_maintenance6
     on.add<args::vkCmdPushConstants2KHR>(
         [](EvidenceFinder& self, auto& call) { self.add_push(*call.pPushConstantsInfo); });
+#endif
+#ifdef VK_EXT_descriptor_heap
+    on.add<args::vkCmdPushDataEXT>([](EvidenceFinder& self, auto& call) {
+        self.add_push(as_push_constants(*call.pPushDataInfo));
+        self.add_move(
+            [&self] { self.walk_.lose_track("pushes data that a pipeline may take for addresses"); });
+    });
 #endif
     on.add<args::vkCmdCopyBuffer>([](EvidenceFinder& self, auto& call) { self.add_copy(call); });
     on.add<args::vkCmdCopyBuffer2>(

@@ -2,6 +2,7 @@
 
 #include "analysis/model/objects.hpp"
 #include "common/text/text.hpp"
+#include "common/vulkan/addressed_buffers.hpp"
 #include "format/schema/chain.hpp"
 
 namespace vkreplay {
@@ -30,6 +31,16 @@ constexpr DescriptorSize descriptor_size_names[] = {
     {VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT, "inputAttachmentDescriptorSize"},
     {VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR, "accelerationStructureDescriptorSize"},
 };
+
+template <class Properties>
+Properties properties_in(const DeviceDescription& device, VkStructureType type) {
+    const auto* given = find_link<Properties>(device.note().pProperties, type);
+    return given != nullptr ? *given : Properties{};
+}
+
+std::string limit_difference(const char* name, uint64_t needed, uint64_t offered) {
+    return fmt::format("{} of {} (it has {})", name, needed, offered);
+}
 
 }  // namespace
 
@@ -64,15 +75,50 @@ class DescriptorPlanner {
             self.plan_.first_calls_.emplace(load<int32_t>(&call.pDescriptorInfo->type), self.index_);
         });
         // Every descriptor buffer is bound by its address.
-        on.add<args::vkGetBufferDeviceAddress>(
-            [](DescriptorPlanner& self, auto& call) { self.add_buffer(call.pInfo->buffer); });
+        on.add<args::vkGetBufferDeviceAddress>([](DescriptorPlanner& self, auto& call) {
+            self.addressed_.set_address(bits_of(call.pInfo->buffer), call.result);
+            self.add_buffer(call.pInfo->buffer);
+        });
+        on.add<args::vkCreateBuffer>([](DescriptorPlanner& self, auto& call) {
+            if (call.result == VK_SUCCESS) self.addressed_.create(bits_of(*call.pBuffer), *call.pCreateInfo);
+        });
+        on.add<args::vkDestroyBuffer>(
+            [](DescriptorPlanner& self, auto& call) { self.addressed_.destroy(bits_of(call.buffer)); });
         on.add<args::vkCmdCopyBuffer>([](DescriptorPlanner& self, auto& call) { self.add_copy(call); });
         on.add<args::vkCmdCopyBuffer2>(
             [](DescriptorPlanner& self, auto& call) { self.add_copy(*call.pCopyBufferInfo); });
         on.add<args::vkCmdUpdateBuffer>([](DescriptorPlanner& self, auto& call) {
             self.updated_[id_of(call.dstBuffer)] = self.locate(call.dstBuffer, 0, VK_WHOLE_SIZE);
         });
+#ifdef VK_EXT_descriptor_heap
+        on.add<args::vkWriteResourceDescriptorsEXT, args::vkWriteSamplerDescriptorsEXT>(
+            [](DescriptorPlanner& self, auto& call) {
+                if (self.plan_.first_heap_call_ != no_call) return;
+                self.plan_.first_heap_call_ = self.index_;
+                self.plan_.first_heap_command_ = describe(call.id).name;
+            });
+#endif
+#ifdef VK_KHR_device_address_commands
+        on.add<args::vkCmdCopyMemoryKHR>([](DescriptorPlanner& self, auto& call) {
+            for (const auto& region :
+                 items(call.pCopyMemoryInfo->pRegions, call.pCopyMemoryInfo->regionCount)) {
+                self.copies_.emplace(self.locate(region.srcRange.address, region.srcRange.size),
+                                     self.locate(region.dstRange.address, region.srcRange.size));
+            }
+        });
+        on.add<args::vkCmdUpdateMemoryKHR>([](DescriptorPlanner& self, auto& call) {
+            const auto place = self.addressed_.find(Range::sized(call.pDstRange->address, call.dataSize));
+            if (!place) return;
+            const auto buffer = load<VkBuffer>(&place->buffer);
+            self.updated_[id_of(buffer)] = self.locate(buffer, 0, VK_WHOLE_SIZE);
+        });
+#endif
         return on;
+    }
+
+    Span locate(VkDeviceAddress address, uint64_t size) const {
+        const auto place = addressed_.find(Range::sized(address, size));
+        return place ? locate(load<VkBuffer>(&place->buffer), place->offset, size) : Span();
     }
 
     Span locate(VkBuffer buffer, uint64_t offset, uint64_t size) const {
@@ -83,12 +129,10 @@ class DescriptorPlanner {
     }
 
     void add_buffer(VkBuffer buffer) {
-        constexpr uint64_t describes = VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT |
-                                       VK_BUFFER_USAGE_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT;
         constexpr uint64_t stores =
             VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT;
         const BufferInfo* info = objects_.objects().buffers.find(id_of(buffer));
-        if (info == nullptr || (info->usage & describes) == 0) return;
+        if (info == nullptr || (info->usage & descriptor_memory_usage) == 0) return;
         DescriptorPlan::Places& places = plan_.places_[shared_.origin_of(info->binding.memory)];
         places.described.add(info->bytes());
         places.staged.add(info->bytes());
@@ -134,6 +178,7 @@ class DescriptorPlanner {
     DescriptorPlan& plan_;
     const SharedObjects& shared_;
     ObjectTracker objects_{Track::buffers};
+    AddressedBuffers addressed_;
     CallIndex index_ = 0;
     // From and to.
     std::set<std::pair<Span, Span>> copies_;
@@ -151,14 +196,50 @@ const DescriptorPlan::Places& DescriptorPlan::places_in(ObjectId memory) const {
 }
 
 VkPhysicalDeviceDescriptorBufferPropertiesEXT descriptor_sizes_of(const DeviceDescription& device) {
-    const auto* sizes = find_link<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(
-        device.note().pProperties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
-    return sizes != nullptr ? *sizes : VkPhysicalDeviceDescriptorBufferPropertiesEXT{};
+    return properties_in<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(
+        device, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
 }
 
 std::vector<Missing> DescriptorPlan::missing(const DeviceDescription& recorded,
                                              const DeviceDescription& device, bool robust) const {
-    if (empty()) return {};
+    std::vector<Missing> list = missing_for_buffers(recorded, device, robust);
+    for (Missing& more : missing_for_heaps(recorded, device)) list.push_back(std::move(more));
+    return list;
+}
+
+std::vector<Missing> DescriptorPlan::missing_for_heaps([[maybe_unused]] const DeviceDescription& recorded,
+                                                       const DeviceDescription& device) const {
+    if (first_heap_call_ == no_call) return {};
+    if (!device.features().contains("descriptorHeap"))
+        return {{"extension", "VK_EXT_descriptor_heap", first_heap_call_, first_heap_command_}};
+    std::vector<Missing> list;
+#ifdef VK_EXT_descriptor_heap
+    using Limits = VkPhysicalDeviceDescriptorHeapPropertiesEXT;
+    constexpr VkStructureType structure = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_PROPERTIES_EXT;
+    const auto there = properties_in<Limits>(recorded, structure);
+    const auto here = properties_in<Limits>(device, structure);
+    const auto compare = [&](const char* name, bool may_shrink) {
+        const Field& field = *find_struct(structure)->find(name);
+        const auto needed = load<VkDeviceSize>(field.data(&there));
+        const auto offered = load<VkDeviceSize>(field.data(&here));
+        if (may_shrink ? offered <= needed : offered == needed) return;
+        list.push_back(
+            {"limit", limit_difference(name, needed, offered), first_heap_call_, first_heap_command_});
+    };
+    for (const char* size : {"samplerDescriptorSize", "imageDescriptorSize", "bufferDescriptorSize"})
+        compare(size, false);
+    for (const char* demand :
+         {"samplerHeapAlignment", "resourceHeapAlignment", "samplerDescriptorAlignment",
+          "imageDescriptorAlignment", "bufferDescriptorAlignment", "minSamplerHeapReservedRange",
+          "minSamplerHeapReservedRangeWithEmbedded", "minResourceHeapReservedRange"})
+        compare(demand, true);
+#endif
+    return list;
+}
+
+std::vector<Missing> DescriptorPlan::missing_for_buffers(const DeviceDescription& recorded,
+                                                         const DeviceDescription& device, bool robust) const {
+    if (first_calls_.empty()) return {};
     const auto name_in = [](const std::string& kind, const std::string& name, CallIndex call) {
         return Missing{kind, name, call, describe(Cmd::vkGetDescriptorEXT).name};
     };
@@ -169,7 +250,7 @@ std::vector<Missing> DescriptorPlan::missing(const DeviceDescription& recorded,
     const Type& type = *find_struct(VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
     std::vector<Missing> list;
     const auto add = [&](const char* name, uint64_t needed, uint64_t offered, CallIndex call) {
-        list.push_back(name_in("limit", fmt::format("{} of {} (it has {})", name, needed, offered), call));
+        list.push_back(name_in("limit", limit_difference(name, needed, offered), call));
     };
     for (const DescriptorSize& size : descriptor_size_names) {
         const auto use = first_calls_.find(size.type);

@@ -1,4 +1,4 @@
-// Where a trace keeps the descriptors of VK_EXT_descriptor_buffer, and whether they fit another device.
+// Where a trace keeps the descriptors of descriptor buffers and heaps, and whether they fit another device.
 #pragma once
 
 #include <map>
@@ -25,13 +25,13 @@ class DescriptorPlan {
     // Throws BadTrace.
     void read(const std::string& path, const SharedObjects& shared, Progress& progress);
 
-    bool empty() const { return first_calls_.empty(); }
+    bool empty() const { return first_calls_.empty() && first_heap_call_ == no_call; }
     const Places& places_in(ObjectId memory) const;
     // The program has laid its buffers out by the capture device's sizes, so each that differs is listed.
     std::vector<Missing> missing(const DeviceDescription& recorded, const DeviceDescription& device,
                                  bool robust) const;
 
-    // The buffers that vkCmdUpdateBuffer writes, and that lie on staged bytes.
+    // The buffers that vkCmdUpdateBuffer or vkCmdUpdateMemoryKHR writes, and that lie on staged bytes.
     std::set<ObjectId> staging_buffers;
     // Some descriptor buffer is a storage buffer too.
     bool written_by_shaders = false;
@@ -39,9 +39,17 @@ class DescriptorPlan {
   private:
     friend class DescriptorPlanner;
 
+    std::vector<Missing> missing_for_buffers(const DeviceDescription& recorded,
+                                             const DeviceDescription& device, bool robust) const;
+    std::vector<Missing> missing_for_heaps(const DeviceDescription& recorded,
+                                           const DeviceDescription& device) const;
+
     std::unordered_map<ObjectId, Places> places_;
-    // By VkDescriptorType.
+    // Of vkGetDescriptorEXT, by VkDescriptorType.
     std::map<int32_t, CallIndex> first_calls_;
+    // The first that writes a descriptor for a heap.
+    CallIndex first_heap_call_ = no_call;
+    std::string first_heap_command_;
 };
 
 // All zero for a device without the extension.

@@ -190,7 +190,8 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
     progress.calls = std::max<CallIndex>(reader.calls(), 1);
     if (!reader.complete()) warnings.insert(reader.warning());
     if (surveyor.has_copies || request.probe != ProbeLevel::none) survey_execution(request, progress, *this);
-    if (api.extensions.contains(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))
+    if (api.extensions.contains(VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME) ||
+        api.extensions.contains("VK_EXT_descriptor_heap"))
         descriptors.read(request.path, shared, progress);
     if (api.extensions.contains(VK_KHR_ACCELERATION_STRUCTURE_EXTENSION_NAME))
         rays.read(request.path, progress);
