@@ -142,7 +142,9 @@ void Delivery::set_flaw(uint32_t index, ReadFlaw flaw) {
 }
 
 void Delivery::add_flaw(uint32_t index, ReadFlaw found) {
-    if (flaw(index).kind == ReadFlaw::none) set_flaw(index, found);
+    // A value that could not be verified passes if it is the recorded one, and must not hide another flaw.
+    const auto known = flaw(index).kind;
+    if (known == ReadFlaw::none || known == ReadFlaw::unverified_value) set_flaw(index, found);
 }
 
 void Delivery::extract(const ResultFacts& result, uint32_t index, Value& value) const {
