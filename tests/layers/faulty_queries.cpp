@@ -6,7 +6,6 @@
 //   FAULTY_REVERSE=timestamps   writes each timestamp to the slot as far from the pool's other end
 //   FAULTY_CLOCK=coarse         rounds the 64-bit timestamps that the host reads down to steps of 2^26 ticks,
 //                               which is no fault
-//   FAULTY_DRIVER=id:N          reports N as the driver id
 #include <unistd.h>
 
 #include <bit>
@@ -21,7 +20,7 @@ namespace {
 const uint64_t altered_value = std::getenv("FAULTY_VARY") ? getpid() : 7777;
 
 struct QueryState {
-    Fault alter{"FAULTY_ALTER"}, reverse{"FAULTY_REVERSE"}, clock{"FAULTY_CLOCK"}, driver{"FAULTY_DRIVER"};
+    Fault alter{"FAULTY_ALTER"}, reverse{"FAULTY_REVERSE"}, clock{"FAULTY_CLOCK"};
     std::mutex mutex;
     std::map<VkQueryPool, VkQueryPoolCreateInfo> pools;
 };
@@ -81,20 +80,11 @@ void write_timestamp2(VkCommandBuffer commands, VkPipelineStageFlags2 stage, VkQ
     NEXT(commands, vkCmdWriteTimestamp2)(commands, stage, pool, timestamp_slot(pool, query));
 }
 
-void get_properties(VkPhysicalDevice device, VkPhysicalDeviceProperties2* properties) {
-    NEXT(device, vkGetPhysicalDeviceProperties2)(device, properties);
-    auto* driver = layer::find<VkPhysicalDeviceDriverProperties>(
-        properties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
-    const std::optional<uint32_t> id = query_state().driver.number();
-    if (driver && id) driver->driverID = static_cast<VkDriverId>(*id);
-}
-
 const layer::Hooks query_hooks{
     HOOK(vkCreateQueryPool, create_pool),
     HOOK(vkCmdCopyQueryPoolResults, copy_results),
     HOOK(vkCmdWriteTimestamp, write_timestamp),
     HOOK(vkCmdWriteTimestamp2, write_timestamp2),
-    HOOK(vkGetPhysicalDeviceProperties2, get_properties),
 };
 
 }  // namespace

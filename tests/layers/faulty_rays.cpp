@@ -1,11 +1,11 @@
-// The faulty layer's part in ray tracing:
+// The faulty layer's part in ray tracing, and in posing as another driver:
 //
+//   FAULTY_DRIVER=id:N      reports N as the driver id
 //   FAULTY_RAYS=lose        drops every trace of rays
 //   FAULTY_RAYS=handles     gives each pipeline other shader group handles than lavapipe would
-//   FAULTY_RAYS=other_gpu   does that too, and is no fault: another version of the driver, with the
-//   alignments
-//                           of NVIDIA's and with larger acceleration structures, scratch and preprocessing
-//                           memory
+//   FAULTY_RAYS=other_gpu   does that too, and is no fault: another version of the driver, with
+//                           NVIDIA's alignments and with larger acceleration structures, scratch and
+//                           preprocessing memory
 #include "tests/layers/faulty.hpp"
 
 namespace {
@@ -28,8 +28,12 @@ VkResult create_ray_pipelines(VkDevice device, VkDeferredOperationKHR operation,
     return create(device, operation, cache, count, infos, allocator, pipelines);
 }
 
-void get_ray_properties(VkPhysicalDevice device, VkPhysicalDeviceProperties2* properties) {
+void get_properties_of_driver(VkPhysicalDevice device, VkPhysicalDeviceProperties2* properties) {
     NEXT(device, vkGetPhysicalDeviceProperties2)(device, properties);
+    static const std::optional<uint32_t> id = faulty::Fault("FAULTY_DRIVER").number();
+    auto* driver = layer::find<VkPhysicalDeviceDriverProperties>(
+        properties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
+    if (driver && id) driver->driverID = static_cast<VkDriverId>(*id);
     if (!rays_are("other_gpu")) return;
     ++properties->properties.driverVersion;
     if (auto* rays = layer::find<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>(
@@ -63,7 +67,7 @@ void get_preprocess_size(VkDevice device, const VkGeneratedCommandsMemoryRequire
 
 const layer::Hooks ray_hooks{
     HOOK(vkCreateRayTracingPipelinesKHR, create_ray_pipelines),
-    HOOK(vkGetPhysicalDeviceProperties2, get_ray_properties),
+    HOOK(vkGetPhysicalDeviceProperties2, get_properties_of_driver),
     HOOK(vkGetAccelerationStructureBuildSizesKHR, get_build_sizes),
 #ifdef VK_EXT_device_generated_commands
     HOOK(vkGetGeneratedCommandsMemoryRequirementsEXT, get_preprocess_size),

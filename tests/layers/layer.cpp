@@ -2,6 +2,8 @@
 
 #include <vulkan/vk_layer.h>
 
+#include <cstdio>
+#include <cstdlib>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -118,7 +120,10 @@ PFN_vkVoidFunction instance_function(VkInstance instance, const char* command) {
 
 Hooks::Hooks(std::initializer_list<Hook> hooks) {
     for (const Hook& hook : hooks) {
-        global<State>().hooks[hook.command] = hook.function;
+        if (!global<State>().hooks.emplace(hook.command, hook.function).second) {
+            std::fprintf(stderr, "two files of a test layer hook %s\n", hook.command);
+            std::abort();
+        }
         if (hook.is_added) global<State>().added.insert(hook.command);
     }
 }
