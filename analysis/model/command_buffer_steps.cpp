@@ -108,8 +108,8 @@ void RecordingHandlers::queries(Handlers<CommandBufferTracker>& on) {
                                       call.accelerationStructureCount});
     });
 #ifdef VK_KHR_video_maintenance1
-    static constexpr auto add_inline = [](CommandBufferTracker& self, VkCommandBuffer buffer,
-                                          const void* chain) {
+    [[maybe_unused]] static constexpr auto add_inline = [](CommandBufferTracker& self, VkCommandBuffer buffer,
+                                                           const void* chain) {
         const auto* it =
             find_link<VkVideoInlineQueryInfoKHR>(chain, VK_STRUCTURE_TYPE_VIDEO_INLINE_QUERY_INFO_KHR);
         if (it != nullptr && it->queryPool != VK_NULL_HANDLE)
