@@ -47,6 +47,8 @@ struct alignas(64) CommandBuffer {
     Device* device = nullptr;
     CommandPool* pool = nullptr;
     ObjectId id = ObjectId::null;
+    // Most of this recording's commands are not stored: see range/skimming.hpp.
+    bool skimmed = false;
 
     Tap::Recording tap;
     RecordedWrites writes;

@@ -20,9 +20,9 @@ namespace {
 
 using FileSettings = std::map<std::string, std::string, std::less<>>;
 
-constexpr std::array<std::string_view, 9> setting_keys = {"output",         "limit_to", "profile",
-                                                          "write_tracking", "frames",   "submissions",
-                                                          "trigger",        "contents", "contents_budget"};
+constexpr std::array<std::string_view, 10> setting_keys = {
+    "output",      "limit_to", "profile",       "write_tracking", "frames",
+    "submissions", "trigger",  "keep_commands", "contents",       "contents_budget"};
 
 std::string environment(const std::string& name) {
     return os::environment(name).value_or("");
@@ -95,11 +95,16 @@ RangeSetting range_setting(const FileSettings& file) {
     }
 }
 
+bool is_switched_on(const FileSettings& file, std::string_view key) {
+    const std::string wanted = setting(file, key);
+    if (wanted == "1" || wanted == "true" || wanted == "TRUE") return true;
+    if (!wanted.empty() && wanted != "0" && wanted != "false" && wanted != "FALSE")
+        report(fmt::format("{} must be true or false, not {}; using false", key, wanted));
+    return false;
+}
+
 void read_contents_settings(const FileSettings& file, Settings& settings) {
-    const std::string wanted = setting(file, "contents");
-    settings.contents = wanted == "1" || wanted == "true" || wanted == "TRUE";
-    if (!settings.contents && !wanted.empty() && wanted != "0" && wanted != "false" && wanted != "FALSE")
-        report(fmt::format("contents must be true or false, not {}; storing none", wanted));
+    settings.contents = is_switched_on(file, "contents");
     const std::string budget = setting(file, "contents_budget");
     uint32_t mebibytes = 0;
     const auto [end, error] = std::from_chars(budget.data(), budget.data() + budget.size(), mebibytes);
@@ -119,6 +124,7 @@ Settings::Settings() {
     if (output.empty()) output = fmt::format("{}.vkcap", os::program_name());
     attach_messages_to(output, 0);
     range = range_setting(file);
+    range.keep_commands = is_switched_on(file, "keep_commands");
     const std::string limits = setting(file, "limit_to");
     for (const std::string_view path : split(limits, ':')) {
         if (!path.empty()) profile_files.emplace_back(path);

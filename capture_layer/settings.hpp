@@ -33,6 +33,8 @@ struct RangeSetting {
     uint64_t last = UINT64_MAX;
     // An absolute path.
     std::string trigger;
+    // No command buffer is skimmed before the range: see range/skimming.hpp.
+    bool keep_commands = false;
 };
 
 struct Settings {

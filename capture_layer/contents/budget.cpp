@@ -25,7 +25,7 @@ struct StoredContents {
 }  // namespace
 
 bool stores_contents(const Session& session) {
-    return session.settings.contents;
+    return session.settings.contents && session.storing.load(std::memory_order_relaxed);
 }
 
 void store_content(Session& session, Bytes bytes, const std::function<void(uint64_t, Bytes)>& note) {

@@ -17,6 +17,10 @@ bool is_dispatcher(VkObjectType type) {
            type == VK_OBJECT_TYPE_DEVICE || type == VK_OBJECT_TYPE_QUEUE;
 }
 
+uint64_t checksum_of(Cmd spelling, Bytes encoded) {
+    return wire::checksum(encoded.data(), encoded.size()) + index_of(spelling);
+}
+
 ObjectId parent_among(const CallObjects& objects, Task task) {
     for (const auto& [id, type] : objects.named) {
         if (type == VK_OBJECT_TYPE_COMMAND_POOL || type == VK_OBJECT_TYPE_DESCRIPTOR_POOL) return id;
@@ -68,7 +72,7 @@ void LiveCalls::create_each_set(const args::vkAllocateDescriptorSets& call) {
 
 void LiveCalls::change(Cmd spelling, Bytes encoded, const CallObjects& objects) {
     const Traits& traits = traits_of(spelling);
-    const bool binds = traits.task == Task::bind_memory || traits.task == Task::bind_sparse;
+    const bool binds = traits.task == Task::bind_memory;
     // A bind belongs to each of its resources, and any other call to the first object of its own.
     std::vector<ObjectId> owners;
     for (const auto& [id, type] : objects.named) {
@@ -85,9 +89,11 @@ void LiveCalls::change(Cmd spelling, Bytes encoded, const CallObjects& objects) 
         if (found == objects_.end()) continue;
         Object& owner = found->second;
         if (traits.task == Task::inquire) {
-            const bool full = owner.checksums.size() >= most_inquiries && !traits.untraceable;
-            const uint64_t checksum = wire::checksum(encoded.data(), encoded.size()) + index_of(spelling);
-            if (full || !owner.checksums.insert(checksum).second) continue;
+            // A pipeline may be asked for the handle of each of its shader groups.
+            const bool needed =
+                traits.untraceable || traits.returns_address || owner.type == VK_OBJECT_TYPE_PIPELINE;
+            const bool full = owner.checksums.size() >= most_inquiries && !needed;
+            if (full || !owner.checksums.insert(checksum_of(spelling, encoded)).second) continue;
         } else if (traits.task == Task::name) {
             std::erase_if(owner.changes, [&](const auto& it) { return it->call.spelling == spelling; });
         } else if (traits.task == Task::share && owner.changes.size() >= most_inquiries) {
@@ -114,13 +120,13 @@ void LiveCalls::end(ObjectId id) {
     ended_(id);
 }
 
-void LiveCalls::apply(Cmd spelling, ThreadId thread, Bytes encoded, void* arguments) {
+void LiveCalls::apply(Cmd spelling, ThreadId thread, Bytes encoded, void* arguments, ObjectId addressed) {
     const Command& command = describe(spelling);
     const Traits& traits = command.traits;
     const Task task = traits.task;
     const bool makes = task == Task::create || task == Task::retrieve;
     const bool changes = command.kind == CommandKind::note || task == Task::bind_memory ||
-                         task == Task::bind_sparse || task == Task::name || task == Task::share ||
+                         task == Task::name || task == Task::share ||
                          (task == Task::inquire && command.level == Level::device) ||
                          (task == Task::configure && traits.untraceable);
     if (!makes && !changes && task != Task::destroy && !traits.ends_children) return;
@@ -136,7 +142,8 @@ void LiveCalls::apply(Cmd spelling, ThreadId thread, Bytes encoded, void* argume
         const_cast<VkSwapchainCreateInfoKHR*>(call.pCreateInfo)->oldSwapchain = VK_NULL_HANDLE;
         encoded = encoder_.encode(call);
     }
-    const CallObjects objects(spelling, arguments);
+    CallObjects objects(spelling, arguments);
+    if (addressed != ObjectId::null) objects.named.push_back({addressed, VK_OBJECT_TYPE_UNKNOWN});
     if (command.canonical == Cmd::DeviceDescription) {
         descriptions_[thread] = record(spelling, encoded, objects);
     } else if (makes) {
@@ -177,8 +184,21 @@ bool LiveCalls::has_much_garbage() const {
     return ended_since_collection_ > std::max(worth_collecting, objects_.size() / 2);
 }
 
+// Or a sampler would keep every image view that it has ever shared a descriptor with.
+void LiveCalls::drop_stale_inquiries(Object& object) {
+    std::erase_if(object.changes, [&](const std::shared_ptr<Record>& kept) {
+        const auto is_alive = [&](ObjectId id) { return find(id) != nullptr; };
+        if (traits_of(kept->call.spelling).task != Task::inquire ||
+            std::all_of(kept->names.begin(), kept->names.end(), is_alive))
+            return false;
+        object.checksums.erase(checksum_of(kept->call.spelling, kept->call.encoded));
+        return true;
+    });
+}
+
 void LiveCalls::collect(std::vector<ObjectId> needed) {
-    for (const auto& [id, object] : objects_) {
+    for (auto& [id, object] : objects_) {
+        drop_stale_inquiries(object);
         if (object.alive) needed.push_back(id);
     }
     std::unordered_set<ObjectId> marked;
@@ -210,12 +230,9 @@ void LiveCalls::write(Prologue& out, const std::function<void(Cmd, void*)>& edit
     for (const auto& [order, kept] : records) {
         arena.reset();
         void* arguments = kept->call.decode(arena);
-        const Cmd command = describe(kept->call.spelling).canonical;
-        edit(command, arguments);
+        edit(describe(kept->call.spelling).canonical, arguments);
         kept->written_at = out.next_call();
         out.write(kept->call.spelling, arguments);
-        if (command == Cmd::vkQueueBindSparse)
-            out(args::vkQueueWaitIdle{static_cast<const args::vkQueueBindSparse*>(arguments)->queue});
     }
 }
 

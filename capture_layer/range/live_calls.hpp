@@ -44,8 +44,8 @@ class LiveCalls {
     // `ended` is told of each object that ends.
     explicit LiveCalls(std::function<void(ObjectId)> ended) : ended_(std::move(ended)) {}
 
-    // Takes any call or note but vkCmd*, decoded.
-    void apply(Cmd spelling, ThreadId thread, Bytes encoded, void* arguments);
+    // Takes any call or note but vkCmd*, decoded. `addressed` is an object that it names only by an address.
+    void apply(Cmd spelling, ThreadId thread, Bytes encoded, void* arguments, ObjectId addressed);
 
     // Null unless it is alive.
     const Object* find(ObjectId id) const;
@@ -66,6 +66,7 @@ class LiveCalls {
     void create(Cmd spelling, Bytes encoded, const CallObjects& objects);
     void create_each_set(const args::vkAllocateDescriptorSets& call);
     void change(Cmd spelling, Bytes encoded, const CallObjects& objects);
+    void drop_stale_inquiries(Object& object);
     void end(ObjectId id);
     void end_children(ObjectId id);
 

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "common/results/host_buffer.hpp"
+
 namespace vkreplay::layer {
 
 void Prologue::copy(Cmd spelling, Bytes encoded) {
@@ -32,6 +34,29 @@ void Prologue::submit() {
     (*this)(args::vkQueueSubmit{queue, 1, &info, VK_NULL_HANDLE});
     (*this)(args::vkQueueWaitIdle{queue});
     (*this)(args::vkDestroyCommandPool{as_handle<VkDevice>(queue_.device), pool_, nullptr});
+}
+
+Staging Prologue::make_staging(ObjectId device, const VkPhysicalDeviceMemoryProperties& types, uint64_t size,
+                               VkBufferUsageFlags usage) {
+    Staging made{as_handle<VkDevice>(device), fresh<VkBuffer>(), fresh<VkDeviceMemory>()};
+    const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, size, usage};
+    (*this)(args::vkCreateBuffer{made.device, &info, nullptr, &made.buffer});
+    const auto type = find_memory_type(
+        types, UINT32_MAX, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, 0);
+    const VkMemoryAllocateFlagsInfo addressed{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
+                                              VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
+    const VkMemoryAllocateInfo allocation{
+        VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
+        (usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0 ? &addressed : nullptr,
+        align_up(size, 65536), type.value_or(0)};
+    (*this)(args::vkAllocateMemory{made.device, &allocation, nullptr, &made.memory});
+    (*this)(args::vkBindBufferMemory{made.device, made.buffer, made.memory, 0});
+    return made;
+}
+
+void Prologue::destroy(const Staging& staging) {
+    (*this)(args::vkDestroyBuffer{staging.device, staging.buffer, nullptr});
+    (*this)(args::vkFreeMemory{staging.device, staging.memory, nullptr});
 }
 
 void Prologue::host_write(ObjectId memory, uint64_t offset, Bytes bytes) {

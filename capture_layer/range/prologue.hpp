@@ -21,6 +21,13 @@ struct KeptQueue {
     uint32_t family = 0;
 };
 
+// A buffer of the prologue's own, in host-visible memory.
+struct Staging {
+    VkDevice device;
+    VkBuffer buffer;
+    VkDeviceMemory memory;
+};
+
 // Handles in all arguments are ids.
 class Prologue {
   public:
@@ -45,6 +52,9 @@ class Prologue {
     VkCommandBuffer begin(const KeptQueue& queue);
     void submit();
 
+    Staging make_staging(ObjectId device, const VkPhysicalDeviceMemoryProperties& types, uint64_t size,
+                         VkBufferUsageFlags usage);
+    void destroy(const Staging& staging);
     // Leaves out blocks of zeros, since a replay's memory starts as zeros.
     void host_write(ObjectId memory, uint64_t offset, Bytes bytes);
 

@@ -12,6 +12,9 @@ using RangeUnit = RangeSetting::Unit;
 // How far before the range a submit that would hold its queue has the state written.
 constexpr uint64_t lead_frames = 3;
 constexpr uint64_t lead_submits = 32;
+// How far before the range every command buffer is stored whole.
+constexpr uint64_t whole_frames = 16;
+constexpr uint64_t whole_submits = 128;
 // How long after the range the program may read its results: until either has passed.
 constexpr uint64_t trail_frames = 8;
 constexpr uint64_t trail_submits = 256;
@@ -25,13 +28,16 @@ bool may_overlap_start(const Traits& traits) {
            traits.task == Task::inquire;
 }
 
+std::vector<Batch> batches_in(const Invocation& submit) {
+    return describe(submit.spelling).canonical == Cmd::vkQueueSubmit
+               ? batches_of(*static_cast<const args::vkQueueSubmit*>(submit.arguments))
+               : batches_of(*static_cast<const args::vkQueueSubmit2*>(submit.arguments));
+}
+
 // Whether its queue would stand still until the host or a later submit does something.
 bool would_hold_queue(const Invocation& submit) {
     Device& device = *submit.device;
-    const std::vector<Batch> batches =
-        describe(submit.spelling).canonical == Cmd::vkQueueSubmit
-            ? batches_of(*static_cast<const args::vkQueueSubmit*>(submit.arguments))
-            : batches_of(*static_cast<const args::vkQueueSubmit2*>(submit.arguments));
+    const std::vector<Batch> batches = batches_in(submit);
     const std::lock_guard lock(device.mutex);
     const auto& scheduler = device.flights.scheduler;
     for (const Batch& batch : batches) {
@@ -52,7 +58,7 @@ bool would_hold_queue(const Invocation& submit) {
 
 }  // namespace
 
-RangeCapture::RangeCapture(Session& session) : session_(session), setting_(session.settings.range) {
+RangeCapture::RangeCapture(Session& session) : session_(session), setting_(session.settings.range), skimming_((setting_.unit == RangeUnit::submissions ? whole_submits : whole_frames) / 2) {
     const bool at_once = setting_.unit == RangeUnit::trigger ? os::status_of(setting_.trigger).has_value()
                                                              : !setting_.starts_late();
     // The first submission begins with its submit, and what comes before it is kept only where it is needed.
@@ -116,45 +122,90 @@ bool RangeCapture::is_wanted(bool at_submit) const {
     }
 }
 
-bool RangeCapture::is_near() const {
-    if (setting_.unit == RangeUnit::frames) return presents_ + 1 + lead_frames >= setting_.first;
-    return setting_.unit == RangeUnit::submissions && submits_ + lead_submits >= setting_.first;
+uint64_t RangeCapture::now() const {
+    return setting_.unit == RangeUnit::submissions ? submits_ : presents_;
+}
+
+bool RangeCapture::starts_within(uint64_t frames, uint64_t submits) const {
+    if (setting_.unit == RangeUnit::trigger) return os::status_of(setting_.trigger).has_value();
+    return now() + (setting_.unit == RangeUnit::frames ? 1 + frames : submits) >= setting_.first;
+}
+
+void RangeCapture::begin(CommandBuffer& buffer) {
+    const Phase phase = phase_;
+    buffer.skimmed = phase == Phase::over ||
+                     (phase == Phase::waiting && !setting_.keep_commands && skimming_.begin(buffer, now()) &&
+                      !starts_within(whole_frames, whole_submits));
+}
+
+// Work that the trace lacks could cause any mismatch, so nothing from there on is recorded.
+void RangeCapture::follow_submit(const Invocation& submit) {
+    for (const Batch& batch : batches_in(submit)) {
+        for (VkCommandBuffer handle : batch.command_buffers) {
+            const CommandBuffer* buffer = submit.device->command_buffers.find(handle);
+            if (buffer == nullptr || phase_ == Phase::over) continue;
+            if (phase_ == Phase::waiting) skimming_.submit(*buffer, now());
+            if (phase_ == Phase::waiting || !buffer->skimmed) continue;
+            if (phase_ != Phase::trailing) {
+                recorded_.failure = fmt::format(
+                    "the range cannot be recorded: {} runs command buffer {}, whose commands were not kept "
+                    "since it used to be recorded anew each time; capture again with "
+                    "VKCAPTURE_KEEP_COMMANDS=1",
+                    place(), buffer->id);
+                report(recorded_.failure);
+            }
+            settle(*submit.thread);
+            close();
+        }
+    }
 }
 
 std::string RangeCapture::place() const {
     const bool by_frames =
         setting_.unit == RangeUnit::frames || (setting_.unit == RangeUnit::trigger && presents_ != 0);
-    return by_frames ? fmt::format("frame {}", presents_ + 1) : fmt::format("submission {}", submits_);
+    return by_frames ? fmt::format("frame {}", presents_ + 1) : fmt::format("submission {}", submits_.load());
 }
 
 void RangeCapture::at_boundary(Thread& thread, const Invocation* submit) {
     try {
         if (phase_ == Phase::waiting || phase_ == Phase::leading) {
-            if (is_wanted(submit != nullptr)) return start(thread);
-            if (phase_ == Phase::waiting && submit != nullptr && is_near() && would_hold_queue(*submit))
+            if (is_wanted(submit != nullptr)) {
+                start(thread);
+            } else if (phase_ == Phase::waiting && submit != nullptr && setting_.unit != RangeUnit::trigger &&
+                       starts_within(lead_frames, lead_submits) && would_hold_queue(*submit)) {
                 write_state(thread);
+            }
         } else if (phase_ == Phase::recording && !is_wanted(submit != nullptr)) {
-            recorded_.calls.end = mark();
-            presents_at_end_ = presents_;
-            submits_at_end_ = submits_;
-            phase_ = Phase::trailing;
-            if (setting_.unit == RangeUnit::trigger) report(fmt::format("recording ends before {}", place()));
+            end_range();
         } else if (phase_ == Phase::trailing && (presents_ >= presents_at_end_ + trail_frames ||
                                                  submits_ >= submits_at_end_ + trail_submits)) {
-            // Devices stay, since vkDestroyDevice passes through `mutex_` and then holds the gate.
-            if (const std::unique_lock alone(gate_, std::chrono::milliseconds(100)); alone) {
-                for (Device* device : devices()) {
-                    Flights::Lock lock(device->mutex);
-                    device->flights.wait(lock, thread, Flights::Wait::for_visible_effects);
-                }
-                close();
-            }
+            if (settle(thread)) close();
         }
+        if (submit != nullptr) follow_submit(*submit);
     } catch (const std::exception& error) {
         report(fmt::format("cannot record the range at {}: {}", place(), error.what()));
         recorded_.failure = fmt::format("the range could not be recorded: {}", error.what());
         close();
     }
+}
+
+void RangeCapture::end_range() {
+    recorded_.calls.end = mark();
+    presents_at_end_ = presents_;
+    submits_at_end_ = submits_;
+    phase_ = Phase::trailing;
+    if (setting_.unit == RangeUnit::trigger) report(fmt::format("recording ends before {}", place()));
+}
+
+bool RangeCapture::settle(Thread& thread) {
+    // Devices stay, since vkDestroyDevice passes through `mutex_` and then holds the gate.
+    const std::unique_lock alone(gate_, std::chrono::milliseconds(100));
+    if (!alone) return false;
+    for (Device* device : devices()) {
+        Flights::Lock lock(device->mutex);
+        device->flights.wait(lock, thread, Flights::Wait::for_visible_effects);
+    }
+    return true;
 }
 
 void RangeCapture::start(Thread& thread) {
@@ -173,8 +224,10 @@ void RangeCapture::start(Thread& thread) {
 
 const char* RangeCapture::write_state(Thread& thread) {
     constexpr const char* held = "submitted work was waiting for the program";
-    const std::unique_lock alone(gate_, std::chrono::seconds(delay_.empty() ? 10 : 0));
+    const std::unique_lock alone(gate_, std::chrono::seconds(gate_was_held_ ? 0 : 10));
+    gate_was_held_ = gate_was_held_ || !alone;
     if (!alone) return "another thread stayed in a call on a queue";
+    if (skimming_.expects_submit()) return "a command buffer that was begun earlier was yet to be submitted";
     const std::vector<Device*> all = devices();
     for (Device* device : all) {
         std::vector<VkQueue> queues;
@@ -223,7 +276,7 @@ void RangeCapture::close() {
             !delay_.empty() ? delay_
             : setting_.unit == RangeUnit::trigger
                 ? fmt::format("{} did not appear while the program ran", setting_.trigger)
-                : fmt::format("the program ended after {} frames and {} submissions", presents_, submits_);
+                : fmt::format("the program ended after {} frames and {} submissions", presents_.load(), submits_.load());
         recorded_.failure = "the range never started: " + why;
         if (session_.has_work()) report(recorded_.failure);
     }
@@ -244,6 +297,15 @@ void RangeCapture::finish() {
         std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
     if (phase_ != Phase::over) close();
+}
+
+void add_range_hooks(Hooks& hooks) {
+    hooks.after.add<args::vkBeginCommandBuffer>([](Invocation& call, auto& arguments) {
+        RangeCapture* range = call.device->session.range;
+        if (range == nullptr) return;
+        if (CommandBuffer* buffer = call.device->command_buffers.find(arguments.commandBuffer))
+            range->begin(*buffer);
+    });
 }
 
 }  // namespace vkreplay::layer

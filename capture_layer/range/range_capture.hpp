@@ -16,6 +16,7 @@
 #include "capture_layer/hooks.hpp"
 #include "capture_layer/range/device_reader.hpp"
 #include "capture_layer/range/range_trace.hpp"
+#include "capture_layer/range/skimming.hpp"
 
 namespace vkreplay::layer {
 
@@ -32,6 +33,8 @@ class RangeCapture {
     // Before and after each call but vkCmd*.
     Pass enter(Invocation& call) noexcept;
     void leave(Cmd spelling, Thread& thread) noexcept;
+    // Decides whether the recording that has just begun is skimmed.
+    void begin(CommandBuffer& buffer);
     // When the program ends. It calls no driver.
     void finish();
 
@@ -42,11 +45,17 @@ class RangeCapture {
     // Before a submit, or after a present.
     void at_boundary(Thread& thread, const Invocation* submit);
     bool is_wanted(bool at_submit) const;
-    bool is_near() const;
+    // In frames, or in submissions if the range is counted so.
+    uint64_t now() const;
+    bool starts_within(uint64_t frames, uint64_t submits) const;
+    void follow_submit(const Invocation& submit);
     // Returns why not, if the state cannot be read now.
     const char* write_state(Thread& thread);
     void start(Thread& thread);
     CallIndex mark();
+    void end_range();
+    // Waits for the results of the work so far. False if another thread is in the way.
+    bool settle(Thread& thread);
     void close();
     std::vector<Device*> devices() const;
     std::string place() const;
@@ -55,19 +64,21 @@ class RangeCapture {
     const RangeSetting& setting_;
     std::atomic<Phase> phase_;
     std::shared_timed_mutex gate_;
+    Skimming skimming_;
+    // The presents that have returned, and the submits that have begun. They change under `mutex_`.
+    std::atomic<uint64_t> presents_{0};
+    std::atomic<uint64_t> submits_{0};
 
     // Guards the rest. Taken before `gate_`.
     std::mutex mutex_;
     std::unique_ptr<StateKeeper> keeper_;
     LateFences late_fences_;
-    // The presents that have returned, and the submits that have begun; and the same at the end of the range.
-    uint64_t presents_ = 0;
-    uint64_t submits_ = 0;
     uint64_t presents_at_end_ = 0;
     uint64_t submits_at_end_ = 0;
     Clock::time_point last_present_;
     // Why the start had to be put off, and from where.
     std::string delay_;
+    bool gate_was_held_ = false;
     RecordedRange recorded_;
 };
 

@@ -7,6 +7,7 @@
 #include <numeric>
 
 #include "capture_layer/range/resource_plan.hpp"
+#include "capture_layer/range/structure_contents.hpp"
 #include "capture_layer/range/vacated_memory.hpp"
 #include "common/text/text.hpp"
 #include "common/vulkan/resources.hpp"
@@ -62,6 +63,7 @@ class ResourceRestorer {
                 it->buffer != nullptr ? add_buffer(*it) : add_image(*it);
             run_batch();
         }
+        restore_structures(device_, state_, planned, handles_, out_);
         for (const PlannedResource& it : planned) release_again(it);
         vacated.write_destructions(out_);
     }
@@ -80,11 +82,23 @@ class ResourceRestorer {
         return device_.memory.find(handles_.of<VkDeviceMemory>(memory));
     }
 
+    // Whether restore_mapped_memory() has all of its bytes.
+    bool is_shadowed(const BufferInfo& buffer) const {
+        const std::shared_ptr<Allocation> allocation = host_visible(buffer.binding.memory);
+        if (!allocation || !allocation->has_shadow()) return false;
+        IntervalSet all;
+        all.add(buffer.bytes());
+        IntervalSet known = all;
+        allocation->keep_shadowed(known);
+        all.remove(known);
+        return all.empty();
+    }
+
     // What lies outside of buffers: linear images, and bytes that a later buffer may be bound to.
     void restore_mapped_memory(const std::vector<PlannedResource>& planned) {
         std::unordered_map<ObjectId, IntervalSet> read_back;
         for (const PlannedResource& it : planned) {
-            if (it.obstacle != nullptr) continue;
+            if (it.obstacle != nullptr || it.buffer == nullptr) continue;
             for (const Range bytes : it.bytes)
                 read_back[it.buffer->binding.memory].add(it.buffer->bytes().part(bytes));
         }
@@ -131,8 +145,7 @@ class ResourceRestorer {
             }
             out_.submit();
         }
-        // Its memory is read through the mapping.
-        if (it.buffer != nullptr && host_visible(it.buffer->binding.memory)) return;
+        if (it.buffer != nullptr && is_shadowed(*it.buffer)) return;
         out_.gap(fmt::format("the contents of {} {} at the start of the range are not restored: {}",
                              it.buffer != nullptr ? "buffer" : "image", it.id, obstacle),
                  stand_in);
@@ -230,22 +243,6 @@ class ResourceRestorer {
         barrier_to_transfer(vk, buffer, any_stage);
     }
 
-    std::pair<VkBuffer, VkDeviceMemory> make_staging() {
-        auto buffer = out_.fresh<VkBuffer>();
-        auto memory = out_.fresh<VkDeviceMemory>();
-        const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, used_,
-                                      VK_BUFFER_USAGE_TRANSFER_SRC_BIT};
-        out_(args::vkCreateBuffer{id_, &info, nullptr, &buffer});
-        const auto type =
-            find_memory_type(device_.access.memory, UINT32_MAX,
-                             VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, 0);
-        const VkMemoryAllocateInfo allocation{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr,
-                                              align_up(used_, 65536), type.value_or(0)};
-        out_(args::vkAllocateMemory{id_, &allocation, nullptr, &memory});
-        out_(args::vkBindBufferMemory{id_, buffer, memory, 0});
-        return {buffer, memory};
-    }
-
     void write_uploads(const KeptQueue& queue, Bytes read) {
         std::vector<const Copy*> staged;
         // What goes to the host's memory is then left out of the staging buffer.
@@ -261,21 +258,21 @@ class ResourceRestorer {
             direct.add(Range::sized(copy.bytes.dstOffset, copy.bytes.size));
         }
         if (staged.empty()) return;
-        const std::pair<VkBuffer, VkDeviceMemory> staging = make_staging();
+        const Staging staging = out_.make_staging(id_of(id_), device_.access.memory, used_, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         // Cut at each copy, so that no write serves two.
         std::set<uint64_t> edges{used_};
         for (const Copy* copy : staged)
             edges.insert(copy->regions.empty() ? copy->bytes.dstOffset : copy->regions[0].bufferOffset);
         for (auto edge = edges.begin(); *edge != used_; ++edge) {
             direct.for_each_gap({*edge, *std::next(edge)}, [&](Range part) {
-                out_.host_write(id_of(staging.second), part.begin, read.subspan(part.begin, part.size()));
+                out_.host_write(id_of(staging.memory), part.begin, read.subspan(part.begin, part.size()));
             });
         }
         VkCommandBuffer buffer = out_.begin(queue);
         for (const Copy* copy : staged) {
             if (copy->part == nullptr) {
                 const VkBufferCopy back{copy->bytes.dstOffset, copy->bytes.srcOffset, copy->bytes.size};
-                out_(args::vkCmdCopyBuffer{buffer, staging.first, as_handle<VkBuffer>(copy->resource->id), 1,
+                out_(args::vkCmdCopyBuffer{buffer, staging.buffer, as_handle<VkBuffer>(copy->resource->id), 1,
                                            &back});
                 continue;
             }
@@ -283,27 +280,11 @@ class ResourceRestorer {
             const auto image = as_handle<VkImage>(copy->resource->id);
             change_layout(out_, buffer, image, copy->part->subresources, VK_IMAGE_LAYOUT_UNDEFINED, target);
             for (const VkBufferImageCopy& region : copy->regions)
-                out_(args::vkCmdCopyBufferToImage{buffer, staging.first, image, target, 1, &region});
+                out_(args::vkCmdCopyBufferToImage{buffer, staging.buffer, image, target, 1, &region});
             change_layout(out_, buffer, image, copy->part->subresources, target, copy->part->layout);
         }
         out_.submit();
-        out_(args::vkDestroyBuffer{id_, staging.first, nullptr});
-        out_(args::vkFreeMemory{id_, staging.second, nullptr});
-    }
-
-    // An acceleration structure is full of the capture's own pointers, which would crash a replay.
-    void blank_acceleration_structures(uint8_t* read) const {
-        for (const ObjectId id : structures_) {
-            const AccelerationStructureInfo* structure =
-                state_.resources.objects().acceleration_structures.find(id);
-            for (const Copy& copy : copies_) {
-                if (structure == nullptr || copy.resource->id != structure->buffer) continue;
-                const Range part = structure->bytes & Range::sized(copy.bytes.srcOffset, copy.bytes.size);
-                if (!part.empty())
-                    std::memset(read + copy.bytes.dstOffset + (part.begin - copy.bytes.srcOffset), 0,
-                                part.size());
-            }
-        }
+        out_.destroy(staging);
     }
 
     void run_batch() {
@@ -315,7 +296,6 @@ class ResourceRestorer {
             std::memset(read.data(), 0, used_);
             run_on_queue(device_, handles_.of<VkQueue>(queue.id), queue.family,
                          [&](VkCommandBuffer buffer) { record_reads(buffer, read.handle()); });
-            blank_acceleration_structures(read.data());
             write_uploads(queue, {read.data(), used_});
         } catch (const VulkanError& error) {
             const PlannedResource* last = nullptr;
@@ -339,7 +319,6 @@ class ResourceRestorer {
     const StateKeeper& state_;
     LiveHandles& handles_;
     Prologue& out_;
-    const std::vector<ObjectId> structures_ = state_.live.alive(VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR);
     // The batch, all of one queue.
     std::vector<Copy> copies_;
     uint64_t used_ = 0;

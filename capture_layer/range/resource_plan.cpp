@@ -13,6 +13,10 @@ class ResourcePlanner {
 
     std::vector<PlannedResource> plan() {
         const Objects& objects = state_.resources.objects();
+        for (const ObjectId id : state_.resources.built_structures()) {
+            const AccelerationStructureInfo& structure = *objects.acceleration_structures.find(id);
+            structures_[structure.buffer].add(structure.bytes);
+        }
         for (const ObjectId id : state_.live.alive(VK_OBJECT_TYPE_BUFFER)) {
             const BufferInfo* buffer = objects.buffers.find(id);
             if (buffer != nullptr && buffer->device == device_) add_buffer(id, *buffer);
@@ -61,10 +65,16 @@ class ResourcePlanner {
         constexpr uint64_t transfers = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
         const ResourceStates::State& state = state_.resources.state_of(id);
         const KeptQueue* queue = owner_of(state);
+        IntervalSet wanted;
+        if (!buffer.sparse) wanted.add({0, buffer.size});
+        for (const Range bound : state_.sparse.resident(id, state_.live)) wanted.add(bound & Range{0, buffer.size});
+        wanted.remove(structures_[id]);
+        std::vector<Range> bytes;
+        wanted.for_each([&](Range part) { bytes.push_back(part); });
         planned_.push_back(
             {.id = id,
              .buffer = &buffer,
-             .bytes = {{0, buffer.size}},
+             .bytes = std::move(bytes),
              .queue = queue,
              .obstacle = common_obstacle(state, queue, (buffer.usage & transfers) == transfers)});
         if (!buffer.sparse) of_buffers_[buffer.binding.memory].add(buffer.bytes());
@@ -79,6 +89,7 @@ class ResourcePlanner {
         if ((image.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) return "it is transient";
         if (image.swapchain != ObjectId::null && !state_.acquired.contains(it.id))
             return "it is a swapchain's, and was not acquired";
+        if (state_.sparse.dangles(it.id, state_.live)) return "memory that is bound to it has been freed";
         if (!state.releases.empty()) return "it is on its way to another queue family";
         if (const char* obstacle = common_obstacle(state, it.queue, (image.usage & transfers) == transfers))
             return obstacle;
@@ -113,6 +124,8 @@ class ResourcePlanner {
     std::span<const VkQueueFlags> families_;
     const KeptQueue* main_;
     std::vector<PlannedResource> planned_;
+    // By buffer. These bytes are full of the capture's own pointers, and are restored another way.
+    std::unordered_map<ObjectId, IntervalSet> structures_;
     // By memory.
     std::unordered_map<ObjectId, IntervalSet> of_buffers_;
     std::unordered_map<ObjectId, IntervalSet> of_images_;

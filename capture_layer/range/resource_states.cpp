@@ -22,7 +22,25 @@ struct ResourceHandlers {
         }
     }
 
+    void follow_structures() {
+        on.add<args::vkCreateAccelerationStructureKHR>([](ResourceStates& self, auto& call) {
+            self.structures_.insert(id_of(*call.pAccelerationStructure));
+        });
+        on.add<args::vkCmdBuildAccelerationStructuresKHR>([](ResourceStates& self, auto& call) {
+            for (const auto& info : items(call.pInfos, call.infoCount))
+                self.note_build(info.dstAccelerationStructure);
+        });
+        on.add<args::vkCmdCopyAccelerationStructureKHR, args::vkCmdCopyMemoryToAccelerationStructureKHR>(
+            [](ResourceStates& self, auto& call) { self.note_build(call.pInfo->dst); });
+        on.add<args::vkGetAccelerationStructureDeviceAddressKHR>([](ResourceStates& self, auto& call) {
+            self.note_address(id_of(call.pInfo->accelerationStructure), call.result);
+        });
+        on.add<args::vkGetBufferDeviceAddress>(
+            [](ResourceStates& self, auto& call) { self.note_address(id_of(call.pInfo->buffer), call.result); });
+    }
+
     ResourceHandlers() {
+        follow_structures();
         follow_buffers(objects);
         follow_images(objects);
         follow_render_passes(objects);
@@ -105,6 +123,51 @@ void ResourceStates::forget(ObjectId id) {
     states_.erase(id);
     stencil_layouts_.erase(id);
     vacated_.erase(id);
+    structures_.erase(id);
+    if (const auto address = addresses_.extract(id)) by_address_.erase({address.mapped(), id});
+}
+
+void ResourceStates::note_address(ObjectId id, uint64_t address) {
+    if (addresses_.emplace(id, address).second) by_address_.emplace(address, id);
+}
+
+ObjectId ResourceStates::addressed_by(const VkDescriptorGetInfoEXT& info) const {
+    const bool wants_structure = info.type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR;
+    const bool wants_buffer =
+        info.type >= VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER && info.type <= VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
+    uint64_t address = wants_structure ? info.data.accelerationStructure : 0;
+    if (wants_buffer && info.data.pStorageBuffer != nullptr) address = info.data.pStorageBuffer->address;
+    for (auto next = by_address_.upper_bound({address, ObjectId{UINT32_MAX}}); next != by_address_.begin();) {
+        const auto [start, id] = *--next;
+        const BufferInfo* buffer = objects_.buffers.find(id);
+        if (wants_structure ? buffer == nullptr && start == address
+                            : buffer != nullptr && address - start < buffer->size)
+            return id;
+    }
+    return ObjectId::null;
+}
+
+void ResourceStates::note_build(VkAccelerationStructureKHR handle) {
+    const AccelerationStructureInfo* structure = objects_.acceleration_structures.find(id_of(handle));
+    const auto storage = structure != nullptr ? states_.find(structure->buffer) : states_.end();
+    if (storage == states_.end()) return;
+    storage->second.family = family_;
+    storage->second.builds[structure->bytes.begin] = ++initializations_;
+}
+
+std::vector<ObjectId> ResourceStates::built_structures() const {
+    std::map<uint64_t, ObjectId, std::greater<>> by_build;
+    for (const ObjectId id : structures_) {
+        const AccelerationStructureInfo* structure = objects_.acceleration_structures.find(id);
+        if (structure == nullptr) continue;
+        const std::map<uint64_t, uint64_t>& builds = state_of(structure->buffer).builds;
+        if (const auto build = builds.find(structure->bytes.begin); build != builds.end())
+            by_build.emplace(build->second, id);
+    }
+    std::vector<ObjectId> ids;
+    ids.reserve(by_build.size());
+    for (const auto& [build, id] : by_build) ids.push_back(id);
+    return ids;
 }
 
 const ResourceStates::State& ResourceStates::state_of(ObjectId id) const {

@@ -3,6 +3,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <unordered_map>
 
 #include "analysis/model/objects.hpp"
@@ -34,6 +35,8 @@ class ResourceStates {
         std::vector<VkImageLayout> layouts;
         // Orders the images that share memory by when they last left VK_IMAGE_LAYOUT_UNDEFINED.
         uint64_t initialized = 0;
+        // Of a buffer, by offset: when an acceleration structure was last built there, through any handle.
+        std::map<uint64_t, uint64_t> builds;
     };
 
     // Subresources that have one layout.
@@ -54,6 +57,10 @@ class ResourceStates {
     const std::map<ObjectId, IntervalSet>& vacated() const { return vacated_; }
     // Those that are neither undefined nor preinitialized.
     std::vector<Part> parts_of(ObjectId id) const;
+    // One for each place that holds a built acceleration structure, the last to be built first.
+    std::vector<ObjectId> built_structures() const;
+    // The buffer or the acceleration structure that a descriptor is made from by its address, if any.
+    ObjectId addressed_by(const VkDescriptorGetInfoEXT& info) const;
 
   private:
     friend struct ResourceHandlers;
@@ -62,12 +69,17 @@ class ResourceStates {
     // False for a release, which changes no layout until it is acquired.
     bool pass_barrier(ObjectId id, uint32_t from, const Release& transfer);
     void finish_pass(const VkRenderPassBeginInfo& info);
+    void note_build(VkAccelerationStructureKHR handle);
+    void note_address(ObjectId id, uint64_t address);
 
     Objects objects_;
     std::unordered_map<ObjectId, State> states_;
     // By render pass and attachment, where the stencil aspect has a final layout of its own.
     std::unordered_map<ObjectId, std::map<size_t, VkImageLayout>> stencil_layouts_;
     std::map<ObjectId, IntervalSet> vacated_;
+    std::set<ObjectId> structures_;
+    std::unordered_map<ObjectId, uint64_t> addresses_;
+    std::set<std::pair<uint64_t, ObjectId>> by_address_;
     uint32_t family_ = 0;
     uint64_t initializations_ = 0;
 };

@@ -25,6 +25,7 @@ class StartState {
         for (const std::string& reason : state_.gaps) out_.gap(reason);
         state_.live.write(out_,
                           [&](Cmd command, void* arguments) { give_present_state(command, arguments); });
+        state_.sparse.write(out_, state_.live);
         for (const auto& [image, call] : state_.acquired) out_.copy(call.spelling, call.encoded);
         for (const auto& [id, device] : devices_) {
             restore_resources(*device, id, state_, handles_, out_);
@@ -133,7 +134,6 @@ class StartState {
     // What work has left in these objects is the driver's own, and no call reads it out in a portable form.
     void name_opaque_objects() {
         constexpr std::pair<VkObjectType, const char*> opaque[] = {
-            {VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR, "acceleration structure"},
             {VK_OBJECT_TYPE_MICROMAP_EXT, "micromap"},
             {VK_OBJECT_TYPE_VIDEO_SESSION_KHR, "video session"},
             {VK_OBJECT_TYPE_OPTICAL_FLOW_SESSION_NV, "optical flow session"},

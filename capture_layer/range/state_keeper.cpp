@@ -34,15 +34,9 @@ struct KeeperHandlers {
         });
         on.add<args::vkQueueSubmit, args::vkQueueSubmit2, args::vkQueuePresentKHR>(
             [](StateKeeper& self, auto& call) { self.submit(call.queue, batches_of(call)); });
-        // The binds are kept, and made again one by one with no other work about.
         on.add<args::vkQueueBindSparse>([](StateKeeper& self, auto& call) {
             self.submit(call.queue, batches_of(call));
-            call.fence = VK_NULL_HANDLE;
-            for (auto& info : items(const_cast<VkBindSparseInfo*>(call.pBindInfo), call.bindInfoCount)) {
-                info.waitSemaphoreCount = info.signalSemaphoreCount = 0;
-                remove_link(&info, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
-            }
-            self.encoded_ = self.encoder_.encode(call);
+            self.sparse.bind(call);
         });
         on.add<args::vkQueueBeginDebugUtilsLabelEXT>([](StateKeeper& self, auto& call) {
             std::vector<KeptCall>& labels = self.queue_labels[id_of(call.queue)];
@@ -185,7 +179,11 @@ void StateKeeper::take_host_call(Cmd spelling, ThreadId thread, Bytes encoded) {
         KeptDescriptors::handlers().run(command.canonical, descriptors, arguments);
         resources.apply(command.canonical, arguments);
     }
-    if (!encoded_.empty()) live.apply(spelling, thread, encoded_, arguments);
+    const ObjectId addressed =
+        command.canonical == Cmd::vkGetDescriptorEXT
+            ? resources.addressed_by(*static_cast<args::vkGetDescriptorEXT*>(arguments)->pDescriptorInfo)
+            : ObjectId::null;
+    if (!encoded_.empty()) live.apply(spelling, thread, encoded_, arguments, addressed);
     if (live.has_much_garbage()) live.collect(recordings.needed_dead(live));
 }
 
@@ -193,6 +191,7 @@ void StateKeeper::forget(ObjectId id) {
     recordings.drop(id);
     descriptors.forget(id);
     resources.forget(id);
+    sparse.forget(id);
     queues.erase(id);
     queue_labels.erase(id);
     set_events.erase(id);

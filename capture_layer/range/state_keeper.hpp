@@ -7,6 +7,7 @@
 
 #include "capture_layer/range/kept_descriptors.hpp"
 #include "capture_layer/range/kept_recordings.hpp"
+#include "capture_layer/range/kept_sparse_binds.hpp"
 #include "capture_layer/range/resource_states.hpp"
 #include "common/results/scheduler.hpp"
 #include "format/container/journal/merger.hpp"
@@ -30,6 +31,7 @@ class StateKeeper final : public journal::Diversion {
     LiveCalls live;
     KeptRecordings recordings;
     KeptDescriptors descriptors;
+    KeptSparseBinds sparse;
     ResourceStates resources;
 
     std::map<ObjectId, KeptQueue> queues;

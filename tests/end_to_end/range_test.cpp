@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <filesystem>
+#include <set>
 
 #include "tests/end_to_end/support/tools.hpp"
 
@@ -88,6 +89,26 @@ TEST_F(RangeTest, RecordsWhileTheTriggerExists) {
     expect_match(3);
 }
 
+TEST_F(RangeTest, ABufferThatIsRecordedAnewEachTimeIsWholeInTheRange) {
+    record({"--submissions", "201-202"}, long_run({"redrawn", "204", "204"}));
+    EXPECT_EQ(values(), (Counts{200, 300}));
+    expect_match(2);
+    const std::string trigger = folder / "now";
+    record({"--trigger", trigger}, long_run({"redrawn", "45", "45", trigger, "41", "42"}));
+    EXPECT_EQ(values(), (Counts{200, 300}));
+    expect_match(2);
+}
+
+TEST_F(RangeTest, RefusesARangeThatRunsCommandsWhichWereNotKept) {
+    const Arguments program = long_run({"redrawn", "202", "30"});
+    const Outcome outcome = record({"--submissions", "201"}, program);
+    EXPECT_TRUE(contains(outcome.err, "capture again with VKCAPTURE_KEEP_COMMANDS=1")) << outcome;
+    EXPECT_EQ(replay(trace, on(lavapipe_driver)).verdict(), "no_results");
+    record({"--submissions", "201"}, program, on(lavapipe_driver) + setting("VKCAPTURE_KEEP_COMMANDS=1"));
+    EXPECT_EQ(values(), Counts{300});
+    expect_match(1);
+}
+
 TEST_F(RangeTest, SaysWhyARangeNeverStarted) {
     const Outcome outcome = record({"--frames", "3-4"}, long_run({"steps", "2"}));
     EXPECT_TRUE(contains(outcome.err, "never started: the program ended after 0 frames and 2 submissions"))
@@ -144,15 +165,17 @@ TEST_F(RangeTest, AnEarlierQueryStillFeedsItsDraw) {
     EXPECT_EQ(vkreplay({"check", trace}).status, 0);
 }
 
-TEST_F(RangeTest, FramesOfVkcubeReplayValidly) {
+TEST_F(RangeTest, FramesOfVkcubeMatch) {
     const Display display;
-    record({"--frames", "20-22"}, {"vkcube", "--c", "40"},
+    record({"--contents", "--frames", "20-22"}, {"vkcube", "--c", "40"},
            on(lavapipe_driver, validation_layer) + display.environment());
     EXPECT_EQ(count_of(trace, "vkQueuePresentKHR"), 3U);
     EXPECT_FALSE(has_gap());
     const Report report = replay(trace, on(lavapipe_driver, validation_layer));
-    EXPECT_EQ(report.verdict(), "no_results") << report;
+    EXPECT_EQ(report.verdict(), "match") << report;
+    EXPECT_EQ(report.total("contents", "compared"), 3U) << report;
     EXPECT_FALSE(has_validation_error(report)) << report;
+    EXPECT_EQ(replay(trace, with_fault(lavapipe_driver, "FAULTY_LOSE=draw")).verdict(), "mismatch");
 }
 
 TEST_F(RangeTest, FramesOfGlmark2Match) {
@@ -161,12 +184,13 @@ TEST_F(RangeTest, FramesOfGlmark2Match) {
                                     setting("GALLIUM_HUD=samples-passed,primitives-generated");
     const Outcome outcome = past_glmark2_window_race([&] {
         return capture(trace, {"glmark2", "-s", "200x200", "-b", "texture:nframes=40"}, environment,
-                       {"--frames", "20-22"});
+                       {"--contents", "--frames", "20-22"});
     });
     ASSERT_EQ(outcome.status, 0) << outcome;
     EXPECT_EQ(count_of(trace, "vkQueuePresentKHR"), 3U);
     const Report report = replay(trace, on(lavapipe_driver));
     EXPECT_EQ(report.verdict(), "match") << report;
+    EXPECT_GE(report.total("contents", "compared"), 3U) << report;
 }
 
 struct RangeCase {
@@ -178,9 +202,12 @@ struct RangeCase {
 
 std::vector<RangeCase> range_cases() {
     const bool all = std::getenv("VKREPLAY_TEST_RANGES") != nullptr;
+    const std::set<std::string_view> few{"imported_host_memory", "sparse_buffer", "sparse_images",
+                                         "ray_tracing_tables_from_shader", "descriptor_buffer_copied"};
     std::vector<RangeCase> cases;
     for (const Scene& scene : catalogue()) {
-        if (scene.traces != 1 || !(all || std::string_view(scene.name).starts_with("earlier_"))) continue;
+        const std::string_view name = scene.name;
+        if (scene.traces != 1 || !(all || name.starts_with("earlier_") || few.contains(name))) continue;
         for (const Driver driver :
              {posing_on_lavapipe, lavapipe_driver, current_lavapipe, swiftshader_driver}) {
             if (!runs_on(scene, driver)) continue;
@@ -207,11 +234,12 @@ TEST_P(SceneRanges, MatchFromEachSubmission) {
     for (size_t first = 1; first <= submissions; first += submissions / 12 + 1) {
         const std::string range = std::to_string(first) + "-";
         SCOPED_TRACE("submissions " + range);
-        record({"--submissions", range}, {scenes_path, scene.name}, environment);
+        record({"--contents", "--submissions", range}, {scenes_path, scene.name}, environment);
         EXPECT_TRUE(scene.has_gap || !has_gap()) << vkreplay({"dump", "--notes", "--command", "Gap", trace});
         const Report report = replay(trace, replaying);
         EXPECT_FALSE(has_validation_error(report)) << report;
-        if (report.verdict() == scene.verdict) continue;
+        // A scene without results may still have contents.
+        if (report.verdict() == scene.verdict || report.verdict() == "match") continue;
         EXPECT_EQ(report.verdict(), "no_results") << report;
         ASSERT_EQ(vkreplay({"trim", whole, "--submissions", range, "-o", trimmed}).status, 0);
         EXPECT_EQ(replay(trimmed, on(GetParam().driver)).verdict(), "no_results") << report;

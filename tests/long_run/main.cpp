@@ -14,6 +14,8 @@ constexpr const char* long_run_usage =
     "counts\n"
     "                                           100 * (I % 4 + 1), and FILE exists from FIRST to LAST\n"
     "       long_run dies N                     the same, and then it is killed\n"
+    "       long_run redrawn N KEPT [FILE FIRST LAST]  as steps, with one command buffer that is recorded\n"
+    "                                           anew for each submission up to number KEPT\n"
     "       long_run held N                     N submissions that all wait for the host, then one more\n"
     "       long_run multisampled read|cleared  clears such an image, then resolves it or first clears it "
     "again\n";
@@ -52,6 +54,27 @@ void steps(uint64_t count, const Trigger& trigger, bool dies) {
         if (step == trigger.last) std::remove(trigger.file.c_str());
     }
     if (dies) std::_Exit(9);
+}
+
+void redrawn(uint64_t count, uint64_t kept, const Trigger& trigger) {
+    const Stage stage;
+    const auto pool = stage.pool(1);
+    Commands owner(stage);
+    VkCommandBuffer commands = owner.finish();
+    stage.run(commands);
+    for (uint64_t step = 2; step <= count; ++step) {
+        if (step == trigger.first) std::ofstream{trigger.file};
+        const uint32_t samples = 100 * (std::min(step, kept) % 4 + 1);
+        if (step <= kept) {
+            const VkCommandBufferBeginInfo begin{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO};
+            check(vkBeginCommandBuffer(commands, &begin));
+            stage.count(commands, pool, 0, samples);
+            check(vkEndCommandBuffer(commands));
+        }
+        stage.run(commands);
+        expect(stage.read(pool, 1), {samples});
+        if (step == trigger.last) std::remove(trigger.file.c_str());
+    }
 }
 
 void held(uint64_t count) {
@@ -113,6 +136,11 @@ void multisampled(bool cleared_again) {
 bool run_long(const std::vector<std::string>& words) {
     if (words.size() == 5 && words[0] == "steps") {
         steps(std::stoul(words[1]), {words[2], std::stoul(words[3]), std::stoul(words[4])}, false);
+    } else if (words.size() == 3 && words[0] == "redrawn") {
+        redrawn(std::stoul(words[1]), std::stoul(words[2]), {});
+    } else if (words.size() == 6 && words[0] == "redrawn") {
+        redrawn(std::stoul(words[1]), std::stoul(words[2]),
+                {words[3], std::stoul(words[4]), std::stoul(words[5])});
     } else if (words.size() != 2) {
         return false;
     } else if (words[0] == "steps" || words[0] == "dies") {
