@@ -43,7 +43,16 @@ void begin_render_pass(VkCommandBuffer commands, const VkRenderPassBeginInfo* gi
     NEXT(commands, vkCmdBeginRenderPass)(commands, &info, contents);
 }
 
-const layer::Hooks content_hooks{HOOK(vkCreateRenderPass, create_render_pass),
+void set_write_masks(VkCommandBuffer commands, uint32_t first, uint32_t count,
+                     const VkColorComponentFlags* given) {
+    std::vector<VkColorComponentFlags> masks(given, given + count);
+    for (VkColorComponentFlags& mask : masks)
+        mask &= asked_for("FAULTY_COLOUR", "green") ? ~VK_COLOR_COMPONENT_G_BIT : ~0U;
+    NEXT(commands, vkCmdSetColorWriteMaskEXT)(commands, first, count, masks.data());
+}
+
+const layer::Hooks content_hooks{HOOK(vkCmdSetColorWriteMaskEXT, set_write_masks),
+                                 HOOK(vkCreateRenderPass, create_render_pass),
                                  HOOK(vkCmdBeginRenderPass, begin_render_pass)};
 
 }  // namespace
