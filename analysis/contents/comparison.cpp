@@ -28,7 +28,8 @@ std::optional<ByteVector> Comparison::expected_bytes(const Content& replayed, ui
     Content wanted = replayed;
     wanted.checksum = checksum;
     std::optional<ByteVector> bytes = expected_.bytes_of(wanted);
-    if (bytes && expected_.recorded) blank_incomparable(replayed, expected_.addresses, *bytes);
+    if (bytes && expected_.recorded)
+        blank_incomparable(replayed, expected_.addresses, expected_.opaque, *bytes);
     return bytes;
 }
 

@@ -72,7 +72,10 @@ const Content* ContentSet::find(const std::string& key) const {
     return found != places_.end() ? &contents_[found->second] : nullptr;
 }
 
-void blank_incomparable(const Content& content, const IntervalSet& addresses, std::span<uint8_t> bytes) {
+void blank_incomparable(const Content& content, const IntervalSet& addresses, const OpaqueBytes& opaque,
+                        std::span<uint8_t> bytes) {
+    const uint64_t first_word = std::min<uint64_t>((4 - content.offset % 4) % 4, bytes.size());
+    if (!content.is_image()) opaque.mask(bytes.subspan(first_word));
     for (const Range hole : content.holes) {
         const Range part = hole & Range{0, bytes.size()};
         if (!part.empty()) std::fill_n(&bytes[part.begin], part.size(), 0);
@@ -80,7 +83,7 @@ void blank_incomparable(const Content& content, const IntervalSet& addresses, st
     if (addresses.empty() || content.is_image()) return;
     Range bounds{UINT64_MAX, 0};
     addresses.for_each([&](Range part) { bounds = {std::min(bounds.begin, part.begin), part.end}; });
-    for (uint64_t at = (4 - content.offset % 4) % 4; at + 8 <= bytes.size(); at += 4) {
+    for (uint64_t at = first_word; at + 8 <= bytes.size(); at += 4) {
         const auto word = load<uint64_t>(&bytes[at]);
         if (word >= bounds.begin && word < bounds.end && addresses.overlaps(Range::sized(word, 1)))
             store(&bytes[at], uint64_t{0});

@@ -8,6 +8,7 @@
 
 #include "common/os/file.hpp"
 #include "common/results/content.hpp"
+#include "common/vulkan/opaque_bytes.hpp"
 
 namespace vkreplay::contents {
 
@@ -64,17 +65,19 @@ class ContentSet {
     // Takes the place of the spool.
     std::function<std::optional<ByteVector>(const Content&)> load;
     // They were recorded by a capture: they say more about themselves than a replay does, and still hold
-    // device addresses from these ranges.
+    // device addresses from these ranges, and these descriptors and handles.
     bool recorded = false;
     IntervalSet addresses;
+    OpaqueBytes opaque;
 
   private:
     std::vector<Content> contents_;
     std::unordered_map<std::string, size_t> places_;
 };
 
-// Zeroes the holes, and each eight bytes that hold one of the addresses, which no two runs share.
+// Zeroes what no two runs share: the holes, the opaque bytes, and each eight that hold one of the addresses.
 // `content.offset` tells which bytes are aligned.
-void blank_incomparable(const Content& content, const IntervalSet& addresses, std::span<uint8_t> bytes);
+void blank_incomparable(const Content& content, const IntervalSet& addresses, const OpaqueBytes& opaque,
+                        std::span<uint8_t> bytes);
 
 }  // namespace vkreplay::contents

@@ -37,16 +37,30 @@ DeviceWrites::DeviceWrites(Model& model) : model_(model) {
         return pool != nullptr && pool->shape.values != 0 ? ResultLayout(pool->shape, flags, 0).query_size()
                                                           : 0;
     };
+    handlers_.add<args::vkCreateBuffer>([](DeviceWrites& self, auto& call) {
+        if (call.result == VK_SUCCESS) self.by_address_.create(bits_of(*call.pBuffer), *call.pCreateInfo);
+    });
+    handlers_.add<args::vkGetAccelerationStructureBuildSizesKHR>([](DeviceWrites& self, auto& call) {
+        self.largest_scratch_ = std::max(
+            {self.largest_scratch_, call.pSizeInfo->buildScratchSize, call.pSizeInfo->updateScratchSize});
+    });
     handlers_.add<args::vkGetBufferDeviceAddress>([](DeviceWrites& self, auto& call) {
+        self.by_address_.set_address(bits_of(call.pInfo->buffer), call.result);
         const BufferInfo* buffer = self.model_.objects().buffers.find(id_of(call.pInfo->buffer));
         if (buffer == nullptr || call.result == 0) return;
         self.addressed_.insert(id_of(call.pInfo->buffer));
         self.addresses_.add(Range::sized(call.result, buffer->size));
     });
-    handlers_.add<args::vkDestroyBuffer>(
-        [](DeviceWrites& self, auto& call) { self.addressed_.erase(id_of(call.buffer)); });
-    handlers_.add<args::vkDestroyImage>(
-        [](DeviceWrites& self, auto& call) { self.padding_.erase(id_of(call.image)); });
+    handlers_.add<args::vkDestroyBuffer>([](DeviceWrites& self, auto& call) {
+        self.addressed_.erase(id_of(call.buffer));
+        self.by_address_.destroy(bits_of(call.buffer));
+    });
+    handlers_.add<args::vkDestroyImage>([](DeviceWrites& self, auto& call) {
+        self.padding_.erase(id_of(call.image));
+        self.described_images_.erase(id_of(call.image));
+    });
+    handlers_.add<args::vkDestroyImageView>(
+        [](DeviceWrites& self, auto& call) { self.described_images_.erase(id_of(call.imageView)); });
     handlers_.add<args::vkFreeMemory>(
         [](DeviceWrites& self, auto& call) { self.allocations_.erase(id_of(call.memory)); });
     handlers_.add<args::ImageDescription>([](DeviceWrites& self, auto& note) { self.describe_image(note); });
@@ -71,6 +85,44 @@ void DeviceWrites::describe_image(const args::ImageDescription& note) {
     rows.for_each_gap({0, note.size}, [&](Range gap) { padding.push_back(gap); });
 }
 
+void DeviceWrites::take_shaders(const Call& call, const CommandBuffer& buffer, Command& command) const {
+    const BoundState* bound = &buffer.bound(bind_point_of(call.info().traits.task));
+    std::shared_ptr<const ShaderAccesses> shaders = bound->accesses;
+#ifdef VK_EXT_device_generated_commands
+    if (call.command == Cmd::vkCmdExecuteGeneratedCommandsEXT) {
+        const auto& info = *call.as<args::vkCmdExecuteGeneratedCommandsEXT>().pGeneratedCommandsInfo;
+        bound = &buffer.bound(buffer.scope(Scope::render_pass).open              ? BindPoint::graphics
+                              : info.shaderStages == VK_SHADER_STAGE_COMPUTE_BIT ? BindPoint::compute
+                                                                                 : BindPoint::ray_tracing);
+        shaders = bound->accesses;
+        // The device picks from the set.
+        if (info.indirectExecutionSet != VK_NULL_HANDLE)
+            shaders = std::make_shared<const ShaderAccesses>(ShaderAccesses::unknown());
+    }
+#endif
+    if (!shaders || !shaders->writes.any()) return;
+    command.shaders = std::move(shaders);
+    command.sets = bound->sets;
+    const auto* earlier =
+        buffer.recording ? static_cast<const Commands*>(buffer.recording->data.get()) : nullptr;
+    command.uses_descriptor_buffers = has_heaps_ || (earlier != nullptr && earlier->uses_descriptor_buffers);
+}
+
+// Scratch memory is no output.
+void DeviceWrites::take_scratch(const Call& call, Command& command) const {
+    const Task task = call.info().traits.task;
+    if (task != Task::build && task != Task::generated) return;
+    std::erase_if(command.accesses, [&](const ResourceAccess& access) {
+        if (task == Task::generated && access.has(ResourceAccess::writes))
+            command.scratch.push_back(access.bytes);
+        return access.target == AccessedObject::address;
+    });
+    if (call.command != Cmd::vkCmdBuildAccelerationStructuresKHR) return;
+    const auto& builds = call.as<args::vkCmdBuildAccelerationStructuresKHR>();
+    for (const auto& info : items(builds.pInfos, builds.infoCount))
+        command.scratch.push_back(Range::sized(info.scratchData.deviceAddress, largest_scratch_));
+}
+
 DeviceWrites::Command DeviceWrites::command_of(const Call& call) const {
     Command command{.copies_queries = call.command == Cmd::vkCmdCopyQueryPoolResults};
     const CommandBuffer* buffer = model_.command_buffers().find(call.dispatcher());
@@ -78,18 +130,8 @@ DeviceWrites::Command DeviceWrites::command_of(const Call& call) const {
     if (buffer == nullptr) return command;
     if (may_write_resources(call.command))
         add_accesses(call.command, call.arguments(), facts_, command.accesses);
-    if (traits.runs_shaders()) {
-        const BoundState& bound = buffer->bound(bind_point_of(traits.task));
-        if (bound.accesses && bound.accesses->writes.any()) {
-            command.shaders = bound.accesses;
-            command.sets = bound.sets;
-            const auto* earlier = buffer->recording ? static_cast<const Commands*>(buffer->recording->data.get()) : nullptr;
-            command.uses_descriptor_buffers = earlier != nullptr && earlier->uses_descriptor_buffers;
-        }
-    }
-    // A build's scratch memory is no output.
-    if (traits.task == Task::build)
-        std::erase_if(command.accesses, [](const auto& it) { return it.target == AccessedObject::address; });
+    if (traits.runs_shaders()) take_shaders(call, *buffer, command);
+    take_scratch(call, command);
     if (call.command == Cmd::vkCmdCopyBuffer) {
         const auto& copy = call.as<args::vkCmdCopyBuffer>();
         command.regions = plain_regions(items(copy.pRegions, copy.regionCount));
@@ -106,6 +148,13 @@ void DeviceWrites::apply(const Call& call) {
     if (call.command == Cmd::none) return;
     if (call.info().kind != CommandKind::recording) {
         if (handlers_.handles(call.command)) handlers_.run(call.command, *this, call.arguments());
+        if (!call.info().traits.untraceable) return;
+        for (const ResourceAccess& access : described_accesses(call.command, call.arguments())) {
+            has_heaps_ = has_heaps_ || call.command != Cmd::vkGetDescriptorEXT;
+            by_address_.describe(access);
+            if (access.target != AccessedObject::address)
+                described_images_[accessed_id(access)] = access.target;
+        }
         return;
     }
     Command command = command_of(call);
@@ -119,7 +168,9 @@ void DeviceWrites::apply(const Call& call) {
     }
     Recording* recording = model_.command_buffers().open_recording(call.dispatcher());
     const bool binds_descriptor_buffers = call.command == Cmd::vkCmdBindDescriptorBuffersEXT;
-    if (recording == nullptr || (command.accesses.empty() && !command.shaders && !binds_descriptor_buffers)) return;
+    if (recording == nullptr || (command.accesses.empty() && command.scratch.empty() && !command.shaders &&
+                                 !binds_descriptor_buffers))
+        return;
     if (!recording->data) recording->data = std::make_shared<Commands>();
     auto& commands = static_cast<Commands&>(*recording->data);
     commands.uses_descriptor_buffers = commands.uses_descriptor_buffers || binds_descriptor_buffers;
@@ -143,6 +194,9 @@ void DeviceWrites::add_resolved(ResourceAccess access, std::vector<ResourceAcces
                 add_buffer(view->buffer, view->bytes, access.mode);
             return;
         case AccessedObject::address:
+            access = by_address_.resolve(access);
+            if (access.target == AccessedObject::buffer)
+                return add_buffer(accessed_id(access), access.bytes, access.mode);
             for (const ObjectId id : addressed_) add_buffer(id, ResourceAccess::all_bytes, access.mode);
             return;
         case AccessedObject::image_view:
@@ -165,7 +219,12 @@ std::vector<ResourceAccess> DeviceWrites::resolve(const Command& command, Resour
     if (!command.shaders) return accesses;
     const ShaderReach& reach =
         mode == ResourceAccess::writes ? command.shaders->writes : command.shaders->reads;
-    if (reach.through_addresses || (command.uses_descriptor_buffers && reach.any())) add_resolved({AccessedObject::address, 0, mode}, accesses);
+    if (reach.through_addresses) add_resolved({AccessedObject::address, 0, mode}, accesses);
+    if (command.uses_descriptor_buffers && (reach.all_bindings || !reach.bindings.empty())) {
+        for (const ResourceAccess& access : by_address_.described(mode)) add_resolved(access, accesses);
+        for (const auto& [id, target] : described_images_)
+            add_resolved({target, static_cast<uint32_t>(id), mode}, accesses);
+    }
     for (uint32_t number = 0; number < command.sets.size(); ++number) {
         const BoundSet* bound = command.sets[number].get();
         if (bound == nullptr) continue;
@@ -257,6 +316,13 @@ void DeviceWrites::note_write(const ResourceAccess& access, bool from_holes, Wri
 void DeviceWrites::execute(const Step& step, const Work& work, std::vector<Written>& written) {
     if (step.kind != Step::Kind::mark || step.flags != mark_owner) return;
     const Command& command = static_cast<const Commands&>(*work.cursor.recording().data).list.at(step.first);
+    for (const Range addresses : command.scratch) {
+        const auto start = by_address_.find(Range::sized(addresses.begin, 1));
+        if (!start) continue;
+        const auto [memory, range] = place_of(Written{static_cast<ObjectId>(start->buffer), false,
+                                                      Range::sized(start->offset, addresses.size())});
+        if (memory != ObjectId::null) allocations_[memory].holes.add(range);
+    }
     bool from_holes = command.copies_queries;
     if (any_holes_ && command.regions.empty()) {
         for (const ResourceAccess& access : resolve(command, ResourceAccess::reads)) {

@@ -1,8 +1,8 @@
 // Follows what submitted work writes to memory, and which of those bytes no two runs share.
 //
 // Query results that are copied to a buffer hold times and states that depend on timing; they are compared as
-// queries, by their own rules. Acceleration structures and optimal images are the driver's own business. Such
-// bytes are holes, and so is whatever a command writes after reading one.
+// queries, by their own rules. Acceleration structures, scratch memory and optimal images are the driver's
+// own business. Such bytes are holes, and so is whatever a command writes after reading one.
 #pragma once
 
 #include <map>
@@ -10,6 +10,7 @@
 
 #include "analysis/model/model.hpp"
 #include "common/results/content.hpp"
+#include "common/vulkan/addressed_buffers.hpp"
 
 namespace vkreplay::contents {
 
@@ -67,8 +68,10 @@ class DeviceWrites {
         std::vector<VkBufferCopy> regions;
         std::pair<ObjectId, ObjectId> ends{};
         bool copies_queries = false;
-        // Its descriptors are bytes in a buffer, which can name any buffer that has an address.
+        // Its descriptors are bytes in a buffer or a heap, and may be any that the driver has returned.
         bool uses_descriptor_buffers = false;
+        // Addresses where the driver keeps its own data while it works.
+        std::vector<Range> scratch;
     };
     struct Commands;
     struct Allocation {
@@ -78,6 +81,8 @@ class DeviceWrites {
     };
 
     Command command_of(const Call& call) const;
+    void take_shaders(const Call& call, const CommandBuffer& buffer, Command& command) const;
+    void take_scratch(const Call& call, Command& command) const;
     std::vector<ResourceAccess> resolve(const Command& command, ResourceAccess::Mode mode) const;
     void add_resolved(ResourceAccess access, std::vector<ResourceAccess>& accesses) const;
     std::pair<ObjectId, Range> place_of(const ResourceAccess& access) const;
@@ -94,6 +99,13 @@ class DeviceWrites {
     std::unordered_map<ObjectId, std::vector<Range>> padding_;
     std::set<ObjectId> addressed_;
     IntervalSet addresses_;
+    AddressedBuffers by_address_;
+    // The storage images, or their views, for which the driver has returned descriptors.
+    std::map<ObjectId, ResourceAccess::Target> described_images_;
+    // The most that any build has been said to need.
+    uint64_t largest_scratch_ = 0;
+    // A secondary may inherit a heap, so from the first descriptor for one, every command counts as using it.
+    bool has_heaps_ = false;
     bool any_holes_ = false;
 };
 

@@ -23,6 +23,8 @@ class RecordedReader final : ModelObserver {
             if (call->info().traits.task == Task::submit) submits_.push_back(call->index);
             model_.apply(*call);
             writes_.apply(*call);
+            if (OpaqueBytes::are_returned_by(call->command))
+                set_.opaque.add(call->command, call->arguments());
             if (call->command == Cmd::vkCreateSwapchainKHR)
                 add_swapchain(call->as<args::vkCreateSwapchainKHR>());
             if (call->command == Cmd::vkQueuePresentKHR) add_present(*call);
@@ -157,7 +159,7 @@ void compare_recorded(const std::string& first, const std::string& second, const
         }
         ByteVector bytes;
         if (other->checksum != content.checksum) bytes = actual.bytes_of(content).value_or(ByteVector());
-        blank_incomparable(content, actual.addresses, bytes);
+        blank_incomparable(content, actual.addresses, actual.opaque, bytes);
         comparison.add(content, bytes);
     }
     comparison.report(summary, *findings);

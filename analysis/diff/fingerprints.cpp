@@ -91,6 +91,7 @@ ObjectId Fingerprints::id_for(VkObjectType type, uint64_t handle, Use use) {
 uint64_t Fingerprints::hash_bytes(Bytes bytes) {
     if (addresses_.empty()) return wire::checksum(bytes.data(), bytes.size());
     scratch_.assign(bytes.begin(), bytes.end());
+    opaque_.mask(scratch_);
     for (size_t at = 0; at + 8 <= scratch_.size(); at += 4) {
         const auto word = load<uint64_t>(&scratch_[at]);
         if (word < addresses_.begin()->first) continue;
@@ -163,11 +164,18 @@ void Fingerprints::note_addresses(const Call& call) {
     }
 }
 
+void Fingerprints::note_opaque_bytes(const Call& call) {
+    // First without a meaning, which takes them out of the call's own hash.
+    opaque_.add(call.command, call.arguments());
+    opaque_.add(call.command, call.arguments(), static_cast<uint32_t>(hash_arguments(call)));
+}
+
 uint64_t Fingerprints::take(const Call& call) {
     if (call.command == Cmd::none)
         return wire::checksum(call.name().data(), call.name().size()) & ~command_bits;
     const Treatment& treatment = treatment_of(call.command);
     if (treatment.part != Part::recorded) note_addresses(call);
+    if (OpaqueBytes::are_returned_by(call.command)) note_opaque_bytes(call);
     if (treatment.part == Part::none && !treatment.returns_objects) return 0;
     returned_.clear();
     const uint64_t hash = hash_arguments(call);

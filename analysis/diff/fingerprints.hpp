@@ -1,12 +1,14 @@
 // Hashes calls by what they do, leaving out what varies between two runs of one program.
 //
-// An object stands for the call that created it, not for its id. A device address stands for its buffer.
+// An object stands for the call that created it, not for its id. A device address stands for its buffer,
+// and a descriptor or a shader group handle for what was asked for.
 #pragma once
 
 #include <map>
 #include <unordered_map>
 
 #include "analysis/model/objects.hpp"
+#include "common/vulkan/opaque_bytes.hpp"
 #include "format/codec/encoder.hpp"
 #include "format/container/trace_reader.hpp"
 
@@ -38,7 +40,7 @@ class Fingerprints final : HandleIds {
     // Takes every call of a trace in turn. Gives zero for one that has no part.
     uint64_t take(const Call& call);
 
-    // With each device address replaced by what it stands for.
+    // With each device address, descriptor and shader group handle replaced by what it stands for.
     uint64_t hash_bytes(Bytes bytes);
 
   private:
@@ -51,6 +53,7 @@ class Fingerprints final : HandleIds {
     uint64_t hash_arguments(const Call& call);
     void identify_returned(const Call& call, uint64_t hash);
     void note_addresses(const Call& call);
+    void note_opaque_bytes(const Call& call);
 
     const Objects& objects_;
     Encoder encoder_;
@@ -59,6 +62,7 @@ class Fingerprints final : HandleIds {
     std::vector<std::pair<ObjectId, VkObjectType>> returned_;
     // By first address.
     std::map<uint64_t, Buffer> addresses_;
+    OpaqueBytes opaque_;
     std::vector<uint8_t> scratch_;
 };
 

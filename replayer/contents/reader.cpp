@@ -90,6 +90,11 @@ void ContentReader::before(void* arguments) {
 void ContentReader::applied() {
     const Call& call = *replay_.call;
     writes_.apply(call);
+    if (OpaqueBytes::are_returned_by(call.command)) {
+        // Tables keep the recorded handles, while descriptors are replaced.
+        opaque_.add(call.command, call.arguments());
+        if (arguments_ != nullptr) opaque_.add(call.command, arguments_);
+    }
     if (void* arguments = std::exchange(arguments_, nullptr)) {
         recorder_.after(arguments);
         after_.run(call.command, *this, arguments);
@@ -117,7 +122,8 @@ void ContentReader::note_present(const args::vkQueuePresentKHR& call) {
     }
 }
 
-// Under capture, all memory that the host could map starts as zeros. Here only what it does map has been cleared.
+// Under capture, all memory that the host could map starts as zeros. Here only what it does map has been
+// cleared.
 void ContentReader::note_binding(ObjectId resource) {
     const BufferInfo* buffer = replay_.model.objects().buffers.find(resource);
     const ImageInfo* image = replay_.model.objects().images.find(resource);
@@ -183,7 +189,8 @@ void ContentReader::prepare(const Flight& flight) {
             for (const auto& entry : fresh_) {
                 auto* const buffer = replay_.objects.handle<VkBuffer>(entry.buffer);
                 if (buffer == VK_NULL_HANDLE || !is_here(entry)) continue;
-                flight.device->vk(args::vkCmdFillBuffer{target.handle, buffer, entry.words.begin, entry.words.size(), entry.value});
+                flight.device->vk(args::vkCmdFillBuffer{target.handle, buffer, entry.words.begin,
+                                                        entry.words.size(), entry.value});
             }
             full_barrier(flight.device->vk, target.handle);
         });
@@ -289,7 +296,7 @@ void ContentReader::send(Content& content, std::span<uint8_t> bytes) {
     if (contents::all_holes(content)) content.problem = ContentProblem::only_holes;
     if (content.problem != ContentProblem::none) return replay_.events.content(content, {});
     if (content.is_image()) TexelFormat(content.format).clear_undefined(bytes, content.opaque);
-    contents::blank_incomparable(content, addresses_, bytes);
+    contents::blank_incomparable(content, addresses_, opaque_, bytes);
     content.checksum = wire::checksum(bytes.data(), bytes.size());
     const bool known =
         std::binary_search(request_.known.begin(), request_.known.end(), content.fingerprint());

@@ -4,6 +4,7 @@
 // a replay holds only the copies of the command buffers that are alive, however many frames there are.
 #pragma once
 
+#include "common/vulkan/opaque_bytes.hpp"
 #include "replayer/contents/recorder.hpp"
 
 namespace vkreplay::replay {
@@ -68,6 +69,7 @@ class ContentReader {
     uint64_t awaited_ = 0;
     // Those of the trace, and those of this replay.
     IntervalSet addresses_;
+    OpaqueBytes opaque_;
     // The allocations that the capture cleared; and by allocation, the bytes that some resource has had.
     std::set<ObjectId> cleared_memory_;
     std::unordered_map<ObjectId, IntervalSet> used_memory_;

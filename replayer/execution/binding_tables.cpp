@@ -105,8 +105,13 @@ void BindingTables::learn_handles(Replay& replay, ObjectId id, VkPipeline pipeli
 
 void BindingTables::create_copier() {
     const Dispatch& vk = device_.vk;
-    const VkPipelineLayoutCreateInfo nothing{VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO};
-    vk.check(args::vkCreatePipelineLayout{device_.handle, &nothing, nullptr, &layout_});
+    // It reads no push constants, but lavapipe forgets the program's at a pipeline without room for them.
+    const VkPushConstantRange constants{VK_SHADER_STAGE_RAYGEN_BIT_KHR, 0,
+                                        device_.description.properties().limits.maxPushConstantsSize};
+    const VkPipelineLayoutCreateInfo layout{.sType = VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO,
+                                            .pushConstantRangeCount = 1,
+                                            .pPushConstantRanges = &constants};
+    vk.check(args::vkCreatePipelineLayout{device_.handle, &layout, nullptr, &layout_});
     const std::vector<uint32_t> code = table_shader();
     const VkShaderModuleCreateInfo source{VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO, nullptr, 0,
                                           4 * code.size(), code.data()};

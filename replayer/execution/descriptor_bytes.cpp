@@ -1,11 +1,10 @@
 #include "replayer/execution/descriptor_bytes.hpp"
 
+#include "common/vulkan/opaque_bytes.hpp"
+
 namespace vkreplay::replay {
 
 namespace {
-
-// An address has about as many.
-constexpr ptrdiff_t distinctive_bytes = 5;
 
 // The first entry of a map of descriptors by offset that ends after `offset`.
 template <class Map>
@@ -19,12 +18,11 @@ auto first_placed_from(Map& placed, uint64_t offset) {
 }  // namespace
 
 void DescriptorBytes::add(Bytes recorded, Bytes actual, const Source& source) {
-    const auto marks = std::count_if(recorded.begin(), recorded.end(), [](uint8_t it) { return it != 0; });
     Descriptor*& known = by_recorded_[recorded];
     if (known == nullptr) {
         known = &descriptors_.emplace_back();
         known->recorded.assign(recorded.begin(), recorded.end());
-        known->distinctive = marks >= distinctive_bytes;
+        known->distinctive = is_distinctive(recorded);
     }
     Descriptor& descriptor = *known;
     // Another buffer has taken over the recorded address.
@@ -37,11 +35,10 @@ void DescriptorBytes::add(Bytes recorded, Bytes actual, const Source& source) {
     }
     settle(descriptor);
     if (descriptor.actual == descriptor.recorded || descriptor.distinctive) return;
-    if (marks == 0) {
+    if (std::all_of(recorded.begin(), recorded.end(), [](uint8_t it) { return it == 0; })) {
         warn_(
             "a descriptor was all zeros at capture and is not here, so it cannot be replaced, which may "
-            "cause "
-            "a mismatch");
+            "cause a mismatch");
     } else if (plan_.written_by_shaders) {
         warn_(
             "the recorded descriptors are small enough to be numbers, so any that a shader copies into a "
@@ -122,8 +119,7 @@ bool DescriptorBytes::is_credible(const Descriptor& descriptor, bool staged, boo
     if (staged && descriptor.actual != descriptor.recorded) {
         warn_(
             "the recorded descriptors are small enough to be numbers, and were replaced in a staging buffer "
-            "on "
-            "a guess, which may cause a mismatch");
+            "on a guess, which may cause a mismatch");
     }
     return staged;
 }

@@ -51,7 +51,7 @@ constexpr size_t max_warnings = 50;
 
 uint32_t tracked_for(const ReplayRequest& request) {
     uint32_t parts = Track::results;
-    if (request.probe != ProbeLevel::none) parts |= Track::bound_shaders | Track::names;
+    if (request.probe != ProbeLevel::none) parts |= Track::bound_shaders | Track::scopes | Track::names;
     if (request.contents.kind != ContentsScope::Kind::none) parts |= contents::DeviceWrites::tracked;
     if (request.frames) parts |= Track::images;
     if (request.picture_call != no_call) parts |= Track::images | Track::attachments;

@@ -3,7 +3,7 @@
 //   FAULTY_DRIVER=id:N      reports N as the driver id
 //   FAULTY_RAYS=lose        drops every trace of rays
 //   FAULTY_RAYS=handles     gives each pipeline other shader group handles than lavapipe would
-//   FAULTY_RAYS=other_gpu   does that too, and is no fault: another version of the driver, with
+//   FAULTY_RAYS=other_gpu   does that too, and is no fault: another device, with
 //                           NVIDIA's alignments and with larger acceleration structures, scratch and
 //                           preprocessing memory
 #include "tests/layers/faulty.hpp"
@@ -35,7 +35,7 @@ void get_properties_of_driver(VkPhysicalDevice device, VkPhysicalDevicePropertie
         properties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
     if (driver && id) driver->driverID = static_cast<VkDriverId>(*id);
     if (!rays_are("other_gpu")) return;
-    ++properties->properties.driverVersion;
+    ++properties->properties.deviceID;
     if (auto* rays = layer::find<VkPhysicalDeviceRayTracingPipelinePropertiesKHR>(
             properties, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)) {
         rays->shaderGroupBaseAlignment = 64;
