@@ -7,6 +7,7 @@
 #include <filesystem>
 #include <fstream>
 #include <iostream>
+#include <set>
 
 #include "tests/end_to_end/support/build.hpp"
 #include "tests/end_to_end/support/tools.hpp"
@@ -55,7 +56,7 @@ class Export : public testing::Test {
 
     void try_trace(const Scene& scene, const std::string& trace, Driver recorded_on) const {
         const bool has_results = std::string_view(scene.verdict) == "match";
-        const Outcome outcome = exported(trace, has_results ? Arguments{} : Arguments{"--allow-empty"});
+        const Outcome outcome = exported(trace, {has_results ? "--json" : "--allow-empty"});
         if (outcome.status != 0 && !contains(usual_scenes, scene.name)) {
             EXPECT_TRUE(outcome.status == 3 || (outcome.status == 5 && scene.traces > 1)) << outcome;
             std::cout << scene.name << " is refused: " << outcome.err;
@@ -73,6 +74,9 @@ class Export : public testing::Test {
                 continue;
             }
             EXPECT_EQ(healthy.status, 0) << name_of(driver) << healthy;
+            if (driver != recorded_on || !has_results) continue;
+            const std::string checked = Json::parse(outcome.out).at("checked").dump();
+            EXPECT_TRUE(contains(healthy.out, "match: " + checked + " compared")) << checked << healthy;
         }
         if (scene.fault == nullptr || scene.traces > 1) return;
         const Outcome faulty = reproduce(with_fault(recorded_on, scene.fault));
@@ -80,12 +84,16 @@ class Export : public testing::Test {
         std::cout << scene.name << " fails under " << scene.fault << '\n';
     }
 
+    void try_scenes() const;
+    void try_reduced_trace() const;
+    void try_every_read() const;
+
     const TempFolder folder;
     const std::string project = folder / "bug";
     const Environment lavapipe = on(lavapipe_driver);
 };
 
-TEST_F(Export, ScenesBuildAndMatchAndFailUnderTheirFaults) {
+void Export::try_scenes() const {
     const char* setting = std::getenv("VKREPLAY_TEST_EXPORT");
     const std::string wanted = ' ' + std::string(setting != nullptr ? setting : usual_scenes) + ' ';
     const Display display;
@@ -105,7 +113,7 @@ TEST_F(Export, ScenesBuildAndMatchAndFailUnderTheirFaults) {
     EXPECT_GE(tried, setting != nullptr ? 1U : 7U);
 }
 
-TEST_F(Export, AReducedTraceNamesEachFaultOfTheDriver) {
+void Export::try_reduced_trace() const {
     const std::string trace = capture_scene(folder, "host_layouts", lavapipe);
     const Environment losing = with_fault(lavapipe_driver, "FAULTY_LOSE=draw");
     ASSERT_EQ(vkreplay({"reduce", trace, "-o", folder / "small.vkcap"}, losing).status, 0);
@@ -122,6 +130,34 @@ TEST_F(Export, AReducedTraceNamesEachFaultOfTheDriver) {
               4);
     EXPECT_EQ(reproduce(no_driver()).status, 3);
     EXPECT_EQ(reproduce(lavapipe, {"--data", folder / "elsewhere"}).status, 2);
+}
+
+void Export::try_every_read() const {
+    const std::string trace = capture_scene(folder, "every_read", lavapipe);
+    ASSERT_EQ(exported(trace).status, 0);
+    ASSERT_NO_FATAL_FAILURE(build());
+    EXPECT_EQ(reproduce(lavapipe).status, 0);
+    for (const char* fault : {"drops_last_query", "always_64_bits", "omits_availability", "does_not_wait"}) {
+        const Environment driver = with_fault(lavapipe_driver, std::string("FAULTY_READ=") + fault);
+        const Outcome outcome = reproduce(driver);
+        EXPECT_EQ(outcome.status, 1) << fault;
+        const Report report = replay(trace, driver);
+        std::set<std::string> missed;
+        for (const Json& mismatch : report.trace().at("mismatches")) {
+            // The program's read was right, and only the replay's own met the fault.
+            if (mismatch.at("note").get<std::string>().starts_with("a second read")) continue;
+            const std::string call = "call " + mismatch.at("call").dump() + ',';
+            if (!contains(outcome.out, call)) missed.insert(call);
+        }
+        EXPECT_EQ(missed, std::set<std::string>()) << fault;
+    }
+}
+
+// One test, so that the support files are compiled once.
+TEST_F(Export, ProgramsBuildAndMatchAndFailWhereAReplayDoes) {
+    try_scenes();
+    try_reduced_trace();
+    try_every_read();
 }
 
 TEST_F(Export, WritesEnumsAndObjectsByNameAndReplacesOnlyItsOwnFiles) {
@@ -143,6 +179,18 @@ TEST_F(Export, WritesEnumsAndObjectsByNameAndReplacesOnlyItsOwnFiles) {
     const Outcome in_the_way = exported(trace);
     EXPECT_EQ(in_the_way.status, 2) << in_the_way;
     EXPECT_EQ(text_of("CMakeLists.txt"), "project(mine)\n");
+}
+
+TEST_F(Export, SaysThatItChecksNoContents) {
+    const std::string trace = folder / "frames.vkcap";
+    const Display display;
+    ASSERT_EQ(run({vkcapture_path, "--contents", "-o", trace, scenes_path, "swapchain_resized"},
+                  {lavapipe + display.environment()})
+                  .status,
+              0);
+    const Outcome outcome = exported(trace);
+    EXPECT_TRUE(outcome.status == 0 && contains(outcome.err, "checks only queries and events")) << outcome;
+    EXPECT_TRUE(contains(text_of("README.md"), "checks only queries and events"));
 }
 
 TEST_F(Export, RefusesByNameAndWritesNothing) {

@@ -65,10 +65,10 @@ struct BatchHandlers {
         // The model may release work that waits for these.
         before.add<args::vkSetEvent, args::vkSignalSemaphore>(
             [](Exporter& self, auto&) { self.write_call(); });
-        // Later host writes may overlap what the batch wrote.
+        // Later host writes may overlap what the batch wrote. A read with WAIT still comes before the wait.
         before.add<args::BatchFinished>([](Exporter& self, auto& note) {
             const auto work = self.serials_.find({note.serial, note.batch});
-            if (work != self.serials_.end()) self.wait_for(work->second);
+            if (work != self.serials_.end()) self.seen_finished_.push_back(work->second);
         });
     }
 
@@ -86,7 +86,7 @@ struct BatchHandlers {
         if (command.executions == 0 || pool == nullptr) return;
         self.expressions.declarations += fmt::format("KeptCopy copy_{};\n", index);
         std::vector<Code> arguments = {
-            buffer, self.expressions.variable(id_of(call.dstBuffer)),
+            buffer, self.expressions.variable(pool->id), self.expressions.variable(id_of(call.dstBuffer)),
             named_argument("offset", fmt::to_string(call.dstOffset)),
             self.queries_code(index, *pool, call.firstQuery, call.queryCount, call.stride, call.flags)};
         if (command.executions > 1)
@@ -143,6 +143,10 @@ void Exporter::released(const Work& work) {
                 work.call);
     unawaited_.insert(work.id);
     if (work.serial != 0) serials_[{work.serial, work.index}] = work.id;
+}
+
+void Exporter::wait_for_finished() {
+    for (const uint64_t work : std::exchange(seen_finished_, {})) wait_for(work);
 }
 
 void Exporter::wait_for(uint64_t work) {

@@ -178,6 +178,7 @@ void Exporter::write(const std::string& path) {
                                       refusal.what()));
         }
     }
+    wait_for_finished();
     model_.finish();
 }
 
@@ -205,6 +206,7 @@ void Exporter::apply() {
     if (const char* obstacle = obstacle_in(info.traits)) throw Refusal(obstacle);
     if (!claimed && call_->is_note()) throw Refusal("something that happened outside the program's calls");
     if (!claimed && is_left_out(command)) return model_.apply(*call_);
+    if (command != Cmd::BatchFinished) wait_for_finished();
 
     LinkWatcher watcher;
     Arena scratch;

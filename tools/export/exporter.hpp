@@ -60,6 +60,7 @@ class Exporter final : ModelObserver {
     void received(const Read& read) override;
     void polled(const Result& event, bool set) override;
     void wait_for(uint64_t work);
+    void wait_for_finished();
     void write_read(const Read& read);
     void write_checks(const std::vector<Expected>& all);
     void write_timestamp_check(const Expected& expected);
@@ -79,6 +80,7 @@ class Exporter final : ModelObserver {
     std::map<std::pair<CallIndex, uint32_t>, HeldBatch> held_;
     // These are Work::id. The last two are by serial and batch, and by the call of a copy.
     std::set<uint64_t> unawaited_;
+    std::vector<uint64_t> seen_finished_;
     std::map<std::pair<uint64_t, uint32_t>, uint64_t> serials_;
     std::map<CallIndex, uint64_t> last_copiers_;
     CallIndex early_read_ = no_call;

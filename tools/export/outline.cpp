@@ -48,6 +48,11 @@ class Outliner final : public RecordedResults {
         }
         model.finish();
         if (!reader.complete()) outline_.warnings.push_back(reader.warning());
+        if (outline_.contents != 0) {
+            outline_.warnings.push_back(
+                fmt::format("the trace holds {}, and a reproducer checks only queries and events",
+                            counted(outline_.contents, "frame or readback", "frames or readbacks")));
+        }
         choose_device();
     }
 
@@ -93,6 +98,8 @@ class Outliner final : public RecordedResults {
         on.add<args::Unfinished>([](Outliner& self, auto&) {
             self.outline_.unfinished.insert(self.last_calls_[self.call_->thread]);
         });
+        on.add<args::PresentedFrame, args::DeviceWrite>(
+            [](Outliner& self, auto&) { ++self.outline_.contents; });
         on.add<args::Gap>([](Outliner& self, auto& note) {
             if (self.outline_.warnings.size() == most_gaps) return;
             self.outline_.warnings.push_back(

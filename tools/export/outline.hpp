@@ -53,6 +53,8 @@ struct Outline {
     std::map<uint64_t, std::vector<Copy>> copies;
     std::map<CallIndex, CopyCommand> copy_commands;
     uint64_t checked = 0, unchecked = 0;
+    // Frames and readbacks, none of which is checked.
+    uint64_t contents = 0;
     // The checked timestamps are not all equal.
     bool clock_ran = false;
 

@@ -28,9 +28,10 @@ class Export final : public Subcommand {
     int run() override {
         try {
             const auto project = reading(path_, [&] { return exporting::Project(path_, most_calls_); });
+            for (const std::string& warning : project.warnings) warn(warning);
             if (project.checked == 0 && !allow_empty_) {
                 return refuse(5, "no_results",
-                              "it has no result to check; for a crash or a hang, pass --allow-empty");
+                              "it has no query or event to check; for a crash or a hang, pass --allow-empty");
             }
             project.write(output_);
             report(project);
@@ -54,7 +55,6 @@ class Export final : public Subcommand {
             names.push_back(name);
             size += contents.size();
         }
-        for (const std::string& warning : project.warnings) warn(warning);
         if (json) {
             return JsonObject::write_line(out(), [&](JsonObject& members) {
                 members.text("output", output_);

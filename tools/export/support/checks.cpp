@@ -9,8 +9,29 @@
 
 namespace {
 
-// What a read on the host leaves in the bytes that the driver does not write.
+// What is left in the bytes that the driver does not write.
 constexpr uint8_t filler = 0xA5;
+constexpr size_t leading_margin = 16;
+
+size_t span_of(const Queries& queries) {
+    return (queries.count - 1) * queries.stride + queries.result_size();
+}
+
+// With room for a whole last stride, and for a last result that is written twice as wide.
+size_t span_with_margins(const Queries& queries) {
+    const size_t padding = queries.stride < 4096 ? queries.stride : 4096;
+    return (leading_margin + span_of(queries) + padding + queries.result_size() + 16) / 8 * 8;
+}
+
+// Of the packed results of a copy. Its repeat follows them.
+size_t packed_size(const Queries& queries) {
+    return (queries.count * queries.result_size() + 7) / 8 * 8;
+}
+
+bool is_filler(const uint8_t* begin, const uint8_t* end) {
+    while (begin < end && *begin == filler) ++begin;
+    return begin >= end;
+}
 
 unsigned compared = 0, mismatched = 0;
 // The first timestamp, and whether any other differs from it.
@@ -75,41 +96,63 @@ bool clock_moves_in_a_third_of_a_second() {
 
 }  // namespace
 
-Results::Results(const Queries& queries, const uint8_t* copied)
-    : size((queries.count - 1) * queries.stride + queries.result_size()),
-      data(new uint8_t[size]),
+Results::Results(const Queries& queries)
+    : size(span_of(queries)),
+      data(new uint8_t[span_with_margins(queries)] + leading_margin),
       queries_(queries) {
-    if (copied != nullptr) {
-        std::memcpy(data, copied, size);
-    } else {
-        std::memset(data, filler, size);
+    std::memset(data - leading_margin, filler, span_with_margins(queries));
+}
+
+Results::Results(const Queries& queries, const uint8_t* copied, const uint8_t* repeat) : Results(queries) {
+    repeat_ = repeat + leading_margin;
+    std::memcpy(data - leading_margin, repeat, span_with_margins(queries));
+    // The program's buffer has the last word, wherever the copy writes at all.
+    for (uint32_t query = queries.first; query < queries.first + queries.count; ++query) {
+        for (uint32_t index = 0; index < queries.result_size() / queries.word(); ++index) {
+            if (is_written(query, index)) std::memcpy(place(query, index), copied, queries.word());
+            copied += queries.word();
+        }
     }
+}
+
+Results::~Results() {
+    delete[] (data - leading_margin);
+}
+
+uint8_t* Results::place(uint32_t query, uint32_t index) const {
+    return data + (query - queries_.first) * queries_.stride + index * queries_.word();
 }
 
 uint64_t Results::word(uint32_t query, uint32_t index) const {
     uint64_t value = 0;
-    std::memcpy(&value, data + (query - queries_.first) * queries_.stride + index * queries_.word(),
-                queries_.word());
+    std::memcpy(&value, place(query, index), queries_.word());
     return value;
 }
 
+// A driver may write only the lower half of a 64-bit word.
 bool Results::is_written(uint32_t query, uint32_t index) const {
-    constexpr uint64_t filled = 0x0101010101010101ULL * filler;
-    return word(query, index) != filled >> (64 - 8 * queries_.word());
+    const uint8_t* end = place(query, index + 1);
+    return !is_filler(end - 4, end);
+}
+
+const char* Results::stray_write(uint32_t query) const {
+    const uint8_t* all = data - leading_margin;
+    const bool last = query + 1 == queries_.first + queries_.count;
+    if (!is_filler(place(query, 0) + queries_.result_size(),
+                   last ? all + span_with_margins(queries_) : place(query + 1, 0)))
+        return "the driver wrote past the end of the result";
+    return query == queries_.first && !is_filler(all, data) ? "the driver wrote before the first result"
+                                                            : nullptr;
 }
 
 bool Results::is_delivered(uint32_t query) const {
-    const char* fault = nullptr;
+    const char* fault = stray_write(query);
     if (queries_.has_availability() && !is_written(query, queries_.values)) {
         fault = "the driver did not write the availability word";
     } else if (queries_.has_availability() && word(query, queries_.values) == 0) {
         fault = "the program got a result here, yet the driver has none";
     } else if (!is_written(query, 0)) {
         fault = "the driver did not write the value";
-    }
-    const size_t start = (query - queries_.first) * queries_.stride;
-    for (size_t i = start + queries_.result_size(); i < start + queries_.stride && i < size; ++i) {
-        if (data[i] != filler) fault = "the driver wrote between this result and the next";
     }
     if (fault == nullptr) return true;
     ++compared;
@@ -148,13 +191,21 @@ void Results::expect(uint32_t query, Rule rule, std::initializer_list<uint64_t> 
 
 void Results::expect_unavailable(uint32_t query) const {
     ++compared;
-    if (queries_.has_availability() ? word(query, queries_.values) != 0 : code != VK_NOT_READY)
+    // For an unavailable statistics query, lavapipe puts the word after the first counter.
+    const bool misplaced = queries_.has_availability() && !is_written(query, queries_.values) &&
+                           queries_.values > 1 && word(query, 1) == 0;
+    if (queries_.has_availability() ? word(query, queries_.values) != 0 && !misplaced : code != VK_NOT_READY)
         report(queries_, query, "the query was reset, yet the driver does not say that it is unavailable");
 }
 
 Timestamp Results::expect_timestamp(uint32_t query) const {
     if (!is_delivered(query)) return {};
     ++compared;
+    if (repeat_ != nullptr &&
+        std::memcmp(place(query, 0), repeat_ + (place(query, 0) - data), queries_.word()) != 0) {
+        report(queries_, query, "the program's buffer does not hold what a second copy of the query gives");
+        return {};
+    }
     const Timestamp timestamp{true, queries_.call, query, word(query, 0)};
     if (!first_timestamp.valid) first_timestamp = timestamp;
     clock_runs = clock_runs || timestamp.ticks != first_timestamp.ticks;
@@ -166,12 +217,13 @@ void Results::expect_success() const {
     report(queries_, queries_.first, "the read succeeded for the program, and now returns VK_NOT_READY");
 }
 
-void KeptCopy::keep(VkCommandBuffer commands, VkBuffer buffer, VkDeviceSize offset, const Queries& queries,
-                    uint32_t executions) {
+void KeptCopy::keep(VkCommandBuffer commands, VkQueryPool pool, VkBuffer buffer, VkDeviceSize offset,
+                    const Queries& queries, uint32_t executions) {
     constexpr VkPipelineStageFlags transfer = VK_PIPELINE_STAGE_TRANSFER_BIT;
+    constexpr VkDeviceSize widest_repeated_stride = 4096;
     queries_ = queries;
-    queries_.stride = queries.result_size();
-    const VkDeviceSize size = queries_.stride * queries.count;
+    if (queries.stride > widest_repeated_stride) queries_.stride = queries.result_size();
+    const VkDeviceSize repeat = packed_size(queries_), size = repeat + span_with_margins(queries_);
     const OwnBuffer kept = own_buffer(size * executions);
     data_ = kept.data;
     for (uint32_t age = executions - 1; age != 0; --age) {
@@ -181,14 +233,20 @@ void KeptCopy::keep(VkCommandBuffer commands, VkBuffer buffer, VkDeviceSize offs
     }
     barrier(commands, transfer, transfer);
     for (uint32_t i = 0; i < queries.count; ++i) {
-        const VkBufferCopy result{offset + i * queries.stride, i * queries_.stride, queries_.stride};
+        const VkBufferCopy result{offset + i * queries.stride, i * queries.result_size(),
+                                  queries.result_size()};
         vkCmdCopyBuffer(commands, buffer, kept.handle, 1, &result);
     }
+    vkCmdFillBuffer(commands, kept.handle, repeat, size - repeat, filler * 0x01010101U);
+    barrier(commands, transfer, transfer);
+    vkCmdCopyQueryPoolResults(commands, pool, queries.first, queries.count, kept.handle,
+                              repeat + leading_margin, queries_.stride, queries.flags);
     barrier(commands, transfer, transfer | VK_PIPELINE_STAGE_HOST_BIT);
 }
 
 Results KeptCopy::results(uint32_t age) const {
-    return Results(queries_, data_ + age * queries_.stride * queries_.count);
+    const uint8_t* copied = data_ + age * (packed_size(queries_) + span_with_margins(queries_));
+    return Results(queries_, copied, copied + packed_size(queries_));
 }
 
 void wait_for_earlier_commands(VkCommandBuffer commands) {

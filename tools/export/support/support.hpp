@@ -195,11 +195,13 @@ struct Queries {
 // What one read or copy delivered.
 class Results {
   public:
-    // Room for a read on the host, or the packed results of a copy.
-    explicit Results(const Queries& queries, const uint8_t* copied = nullptr);
+    // Room for a read on the host.
+    explicit Results(const Queries& queries);
+    // `copied` is packed, and `repeat` is the same copy once more, over filler.
+    Results(const Queries& queries, const uint8_t* copied, const uint8_t* repeat);
     Results(const Results&) = delete;
     Results& operator=(const Results&) = delete;
-    ~Results() { delete[] data; }
+    ~Results();
 
     // A multiview query is the sum of its `views` slots.
     void expect(uint32_t query, Rule rule, std::initializer_list<uint64_t> recorded,
@@ -213,19 +215,24 @@ class Results {
     VkResult code = VK_SUCCESS;
 
   private:
+    uint8_t* place(uint32_t query, uint32_t index) const;
     uint64_t word(uint32_t query, uint32_t index) const;
     bool is_written(uint32_t query, uint32_t index) const;
+    const char* stray_write(uint32_t query) const;
     bool is_delivered(uint32_t query) const;
 
     Queries queries_;
+    // Null for a read on the host.
+    const uint8_t* repeat_ = nullptr;
 };
 
 // Keeps what a vkCmdCopyQueryPoolResults wrote to the program's buffer, which later commands may overwrite.
+// It also repeats the copy over filler in memory of its own, which shows bytes that are missing or stray.
 class KeptCopy {
   public:
     // `executions` is how often the copy runs within one batch.
-    void keep(VkCommandBuffer commands, VkBuffer buffer, VkDeviceSize offset, const Queries& queries,
-              uint32_t executions = 1);
+    void keep(VkCommandBuffer commands, VkQueryPool pool, VkBuffer buffer, VkDeviceSize offset,
+              const Queries& queries, uint32_t executions = 1);
     // Of its last execution, or of one so many before that.
     Results results(uint32_t age = 0) const;
 
