@@ -28,6 +28,14 @@ void AddressedMemory::add(ObjectId id, const BufferInfo& buffer, uint64_t addres
     addresses_.replace(addresses, asked);
     address_bounds_ = {std::min(address_bounds_.begin, addresses.begin),
                        std::max(address_bounds_.end, addresses.end)};
+    holders_.for_each(addresses, [&](Range, Node alias) {
+        ambiguous_ = ambiguous_ || memory_of_[alias] != buffer.binding.memory;
+        // Only that one may have the usage which a command needs of the address.
+        translations_.for_each(Range::sized(alias, 1),
+                               [&](Range, Node earlier) { graph_.link(asked, Edge::validity, earlier); });
+    });
+    holders_.replace(addresses, static_cast<Node>(id));
+    memory_of_[static_cast<Node>(id)] = buffer.binding.memory;
     translations_.replace(place_of(id), asked);
     const auto [place, added] = memories_.try_emplace(buffer.binding.memory);
     Memory& memory = place->second;
@@ -55,6 +63,13 @@ void AddressedMemory::remove(ObjectId id, const BufferInfo& buffer, Node destruc
     translations_.for_each(place_of(id),
                            [&](Range, Node asked) { graph_.link(asked, Edge::must_follow, destruction); });
     translations_.replace(place_of(id), no_node);
+    std::vector<Range> held;
+    holders_.for_each(Range::sized(buffer.address, buffer.size), [&](Range part, Node holder) {
+        graph_.spend(1);
+        if (holder == static_cast<Node>(id)) held.push_back(part);
+    });
+    for (const Range part : held) holders_.replace(part, no_node);
+    memory_of_.erase(static_cast<Node>(id));
     const auto found = memories_.find(buffer.binding.memory);
     // What was stored through pointers stays in the memory, where another buffer may find it.
     if (found == memories_.end() || found->second.aliased || stores_ != no_node) return;
@@ -90,6 +105,16 @@ void AddressedMemory::collect_stores(ObjectId id, Range range, Dependencies& dep
         reached = memory.addressed.overlaps(range);
     }
     if (reached) dependencies.push_back({Edge::value, stores_});
+}
+
+ObjectId AddressedMemory::buffer_at(uint64_t address, Node user) {
+    ObjectId id = ObjectId::null;
+    if (ambiguous_) return id;
+    holders_.for_each(Range::sized(address, 1),
+                      [&](Range, Node holder) { id = static_cast<ObjectId>(holder); });
+    translations_.for_each(place_of(id),
+                           [&](Range, Node asked) { graph_.link(user, Edge::validity, asked); });
+    return id;
 }
 
 void AddressedMemory::collect_translations(Dependencies& dependencies) {

@@ -1,10 +1,11 @@
 // The memory that shaders and commands can reach through device addresses.
 //
-// Nothing says which addresses a shader follows. One that loads through a pointer therefore depends on all
-// that is in any buffer whose address the program has asked for, and on each of those calls, without which a
-// replay could not translate the address. One that stores through a pointer may have changed any such buffer.
-// To keep both cheap with thousands of buffers, the writers of all those bytes are mirrored in one History,
-// and stores through pointers form one chain, which a later reader of an addressed byte depends on.
+// A command that names a range of addresses uses the buffer there, like one that names the buffer.
+// But nothing says which addresses a shader follows. One that loads through a pointer therefore depends on
+// all that is in any buffer whose address the program has asked for, and on each of those calls, without
+// which a replay could not translate the address. One that stores through a pointer may have changed any such
+// buffer. To keep both cheap with thousands of buffers, the writers of all those bytes are mirrored in one
+// History, and stores through pointers form one chain, which a later reader of an addressed byte depends on.
 #pragma once
 
 #include <unordered_map>
@@ -30,6 +31,9 @@ class AddressedMemory {
     void written(ObjectId memory, Range range, Node node, bool overwritten);
     // Appends what a reader of the range depends on, besides the memory's own History.
     void collect_stores(ObjectId memory, Range range, Dependencies& dependencies);
+
+    // The live buffer that holds an address, or null. Links `user` to the call that lets replay translate it.
+    ObjectId buffer_at(uint64_t address, Node user);
 
     // Appends what any use of a pointer depends on, and what a load through one does.
     void collect_translations(Dependencies& dependencies);
@@ -63,6 +67,12 @@ class AddressedMemory {
     History translations_{Edge::validity};
     // By address, also for buffers that are gone.
     History addresses_{Edge::validity};
+    // By address: the id of a live buffer in place of a node, the latest where several alias.
+    History holders_{Edge::validity};
+    // By the id of each live buffer.
+    std::unordered_map<Node, ObjectId> memory_of_;
+    // Two devices have given one address to different memory.
+    bool ambiguous_ = false;
     Range address_bounds_{UINT64_MAX, 0};
     Node stores_ = no_node;
 };

@@ -7,6 +7,7 @@
 //   Recordings      state and scopes in a command buffer      DescriptorUses  what shaders reach through sets
 //   Executions      the instances of submitted commands       HostMemory      mappings and the host's writes
 //   Queues          submits, semaphores, fences, presents     Results         query slots and events
+//   DescriptorBuffers  what shaders reach through descriptors in memory
 #include "analysis/slice/host_memory.hpp"
 #include "analysis/slice/names.hpp"
 #include "analysis/slice/queues.hpp"
@@ -36,7 +37,8 @@ bool is_untraceable(const Call& call) {
         return find_link<VkImportMemoryFdInfoKHR>(call.as<args::vkAllocateMemory>().pAllocateInfo->pNext,
                                                   VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR) != nullptr;
     }
-    return call.info().traits.untraceable;
+    // DescriptorBuffers follows these as far as it can.
+    return call.info().traits.untraceable && call.command != Cmd::vkGetDescriptorEXT;
 }
 
 class Builder final : ModelObserver {
@@ -71,6 +73,7 @@ class Builder final : ModelObserver {
         lifetimes_.apply(call);
         contents_.apply(call);
         host_memory_.apply(call);
+        described_.apply(call);
         results_.apply(call);
         queues_.apply(call);
         if (call.command == Cmd::vkUpdateDescriptorSets)
@@ -93,9 +96,10 @@ class Builder final : ModelObserver {
     Contents contents_{context_};
     HostMemory host_memory_{context_, lifetimes_, contents_};
     DescriptorUses descriptors_{context_, contents_};
+    DescriptorBuffers described_{context_, contents_};
     Results results_{context_};
     Recordings recordings_{context_, model_, lifetimes_, contents_};
-    Executions executions_{context_, contents_, descriptors_, results_};
+    Executions executions_{context_, contents_, descriptors_, described_, results_};
     Queues queues_{context_, lifetimes_, contents_, executions_};
 };
 

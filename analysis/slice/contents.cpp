@@ -101,11 +101,24 @@ void Contents::forget(ObjectId store) {
     collected_addressed_.erase(store);
 }
 
-std::vector<ResourceAccess> Contents::accesses_of_call() const {
+std::vector<ResourceAccess> Contents::accesses_of_call() {
     std::vector<ResourceAccess> accesses;
     add_accesses(context_.call->command, context_.call->arguments(), facts_, accesses);
     context_.graph.spend(accesses.size());
+    for (ResourceAccess& access : accesses) {
+        if (access.target == Target::address) access = locate(access.bytes, access.mode).value_or(access);
+    }
     return accesses;
+}
+
+std::optional<ResourceAccess> Contents::locate(Range addresses, uint8_t mode) {
+    const ObjectId id = addressed_.buffer_at(addresses.begin, context_.node);
+    const BufferInfo* buffer = context_.objects().buffers.find(id);
+    if (buffer == nullptr || !Range::sized(buffer->address, buffer->size).contains(addresses))
+        return std::nullopt;
+    ResourceAccess access = access_to(Target::buffer, id, mode);
+    access.bytes = Range::sized(addresses.begin - buffer->address, addresses.size());
+    return access;
 }
 
 // Acceleration structures have no place: a trace that has any is untraceable.
@@ -150,7 +163,10 @@ Contents::Store& Contents::collect_from(const Place& place) {
 }
 
 void Contents::collect_needs(const ResourceAccess& access, Dependencies& dependencies) {
-    if (access.target == Target::address) return addressed_.collect_translations(dependencies);
+    if (access.target == Target::address) {
+        follows_pointers_ = true;
+        return addressed_.collect_translations(dependencies);
+    }
     if (access.target != Target::image && access.target != Target::image_view) return;
     for_each_place(access, [&](const Place& place) {
         if (place.is_image) collect_from(place).layouts.collect(context_.graph, place.range, dependencies);
@@ -192,6 +208,17 @@ CallIndex Contents::read_memory(Node reader, ObjectId memory, Range range) {
         if (submit != no_call && (latest == no_call || submit > latest)) latest = submit;
     }
     return latest;
+}
+
+bool Contents::collect_host_writes(ObjectId memory, Range range, Dependencies& dependencies) {
+    scratch_.clear();
+    if (addressed_.reaches(memory)) addressed_.collect_stores(memory, range, scratch_);
+    bool only_host = scratch_.empty();
+    for_each_writer(memory, range, [&](Range, Node writer) {
+        only_host = only_host && context_.graph.kinds[writer] == Kind::host_write;
+        dependencies.push_back({Edge::validity, writer});
+    });
+    return only_host;
 }
 
 void Contents::for_each_writer(ObjectId store, Range range,

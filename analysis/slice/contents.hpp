@@ -32,7 +32,9 @@ class Contents {
     // Follows the ends of memory and images, and device addresses. Comes before the model hears of the call.
     void apply(const Call& call) { handlers_.run(call.command, *this, call.arguments()); }
     // What the current call reads and writes by its arguments.
-    std::vector<ResourceAccess> accesses_of_call() const;
+    std::vector<ResourceAccess> accesses_of_call();
+    // For addresses that the current call names: the access to the one buffer that holds them all.
+    std::optional<ResourceAccess> locate(Range addresses, uint8_t mode);
 
     // These append what an access depends on: for being valid, which is the layouts of images and the calls
     // that translate addresses; and for the values that it reads, if it reads.
@@ -55,8 +57,12 @@ class Contents {
 
     // Links `reader` to what a range of memory holds. Returns the latest submit that wrote there, or no_call.
     CallIndex read_memory(Node reader, ObjectId memory, Range range);
+    // Appends the host writes that gave a range of memory its bytes. False if anything else may have.
+    bool collect_host_writes(ObjectId memory, Range range, Dependencies& dependencies);
     // Calls `visit(part, writer)` for the bytes of an allocation, or the subresources of an image.
     void for_each_writer(ObjectId store, Range range, const std::function<void(Range, Node)>& visit) const;
+    // Some command or shader has followed addresses that it found among bytes.
+    bool follows_pointers() const { return follows_pointers_; }
     // The runs of layers that have a layout.
     std::vector<std::pair<Range, VkImageLayout>> layouts_of(ObjectId image, VkImageAspectFlags aspect,
                                                             uint32_t level) const;
@@ -111,6 +117,7 @@ class Contents {
     AddressedMemory addressed_;
     // The addressed allocations that have been collected from since the last store through a pointer.
     std::unordered_set<ObjectId> collected_addressed_;
+    bool follows_pointers_ = false;
     uint64_t changes_ = 1;
     Node run_start_ = 0;
     std::vector<DescriptorPlace> changed_;

@@ -70,7 +70,7 @@ class CutSurvey final : public GraphWatcher {
         if (call.command == Cmd::none) return;
         on_.run(call.command, *this, call.arguments());
         const Traits& traits = call.info().traits;
-        has_addresses_ = has_addresses_ || traits.returns_address;
+        has_pointers_ = contents.follows_pointers();
         if (traits.task == Task::submit) submitted_on_[call.index] = families_[call.dispatcher()];
         if (traits.task == Task::submit) queues_.push_back(call.dispatcher());
         if (traits.task == Task::barrier || traits.task == Task::wait_events) {
@@ -81,6 +81,10 @@ class CutSurvey final : public GraphWatcher {
 
     // Only the whole trace tells some of what makes a resource unfit.
     void finish() {
+        // Their bytes could hold the replay's addresses in place of the trace's.
+        if (has_pointers_)
+            std::erase_if(state_.pieces,
+                          [](const auto& piece) { return piece.subresources.aspectMask == 0; });
         if (imageless_) unfit_.insert(lacking_usage_.begin(), lacking_usage_.end());
         std::erase_if(state_.pieces, [&](const auto& piece) { return unfit_.contains(piece.resource); });
         std::erase_if(state_.layouts, [&](const auto& layout) { return unfit_.contains(layout.image); });
@@ -142,8 +146,7 @@ class CutSurvey final : public GraphWatcher {
         }
         std::map<ObjectId, IntervalSet> stored;
         for (const ObjectId id : ids) {
-            // The bytes would hold the replay's addresses in place of the trace's.
-            if (const BufferInfo* buffer = objects.buffers.find(id); buffer != nullptr && !has_addresses_)
+            if (const BufferInfo* buffer = objects.buffers.find(id))
                 add_buffer(context.graph, contents, id, *buffer, stored[buffer->binding.memory]);
             // An upload could spoil whatever has the image's memory at this time.
             const ImageInfo* image = objects.images.find(id);
@@ -248,7 +251,7 @@ class CutSurvey final : public GraphWatcher {
     // An imageless framebuffer names the usage of its images, so that cannot change.
     std::vector<ObjectId> lacking_usage_;
     bool imageless_ = false;
-    bool has_addresses_ = false;
+    bool has_pointers_ = false;
     bool copies_images_ = false;
 };
 

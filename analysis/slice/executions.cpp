@@ -95,10 +95,13 @@ void Executions::run(const RecordedCommand& recorded, Task task, Node instance,
         if (pointers.mode != 0) contents_.read(instance, pointers);
         for (const auto& [number, set] : recorded.sets)
             descriptors_.read(instance, recorded.shaders, number, *set);
+        std::vector<ResourceAccess> stores;
+        if (recorded.described) stores = described_.read(instance, *recorded.shaders, *recorded.described);
         read_buffers(recorded, instance);
         if (task == Task::draw || task == Task::generated) draw(recorded.tests, false, instance);
         for (const auto& [number, set] : recorded.sets)
             descriptors_.write(instance, *recorded.shaders, number, *set);
+        for (const ResourceAccess& store : stores) contents_.write(instance, store);
         contents_.write(instance, pointers);
     }
     if (recorded.in_transform_feedback && recorded.buffers) {

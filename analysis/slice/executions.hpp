@@ -20,8 +20,13 @@ class Executions {
         uint64_t serial;
     };
 
-    Executions(const Context& context, Contents& contents, DescriptorUses& descriptors, Results& results)
-        : graph_(context.graph), contents_(contents), descriptors_(descriptors), results_(results) {}
+    Executions(const Context& context, Contents& contents, DescriptorUses& descriptors,
+               DescriptorBuffers& described, Results& results)
+        : graph_(context.graph),
+          contents_(contents),
+          descriptors_(descriptors),
+          described_(described),
+          results_(results) {}
 
     void execute(const Recording& primary, Node execution, const Submitted& submitted);
     // At the end of the trace.
@@ -51,6 +56,7 @@ class Executions {
     Graph& graph_;
     Contents& contents_;
     DescriptorUses& descriptors_;
+    DescriptorBuffers& described_;
     Results& results_;
     std::vector<Target> targets_;
     // The instance that began the last pass, if that was suspended.

@@ -151,15 +151,11 @@ class Graph {
     void spend(uint64_t steps);
 
     Node size() const { return static_cast<Node>(kinds.size()); }
-    size_t edge_count() const { return edges_.size(); }
+    size_t edge_count() const { return edge_count_; }
     // Calls `visit(Dependency)`, for the latest edge first.
     template <class Visit>
     void for_each_edge(Node from, const Visit& visit) const {
-        for (uint32_t at = first_edges_[from]; at != no_edge;) {
-            const StoredEdge& stored = edges_[at];
-            at = stored.next;
-            visit(Dependency{static_cast<Edge>(stored.edge), stored.to});
-        }
+        for (uint32_t at = first_edges_[from]; at != no_edge;) visit(read_edge(from, at));
     }
     // The submit in whose work a node was made, or no_call.
     CallIndex submit_of(Node node) const;
@@ -195,17 +191,18 @@ class Graph {
     std::string warning;
 
   private:
-    static constexpr uint32_t no_edge = (1U << 30U) - 1;
+    static constexpr uint32_t no_edge = 0;
 
-    // The edges of a node are a list. Deques grow without holding two copies.
-    struct StoredEdge {
-        Node to;
-        uint32_t next : 30;
-        uint32_t edge : 2;
-    };
+    // Moves `at` on to the next edge of the node.
+    Dependency read_edge(Node from, uint32_t& at) const;
 
+    // The edges of a node are a list in one stream of bytes, which is most of a graph's memory. Each is two
+    // numbers of variable length, both mostly small: how far its target lies from the node, with its kind;
+    // and how far back the next edge is stored. Blocks and deques grow without holding two copies.
     std::deque<uint32_t> first_edges_;
-    std::deque<StoredEdge> edges_;
+    std::vector<std::vector<uint8_t>> edge_blocks_;
+    uint64_t stream_end_ = no_edge + 1;
+    size_t edge_count_ = 0;
     uint64_t spent_ = 0;
 };
 

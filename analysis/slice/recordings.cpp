@@ -88,7 +88,8 @@ class CommandLinker {
         context_.link(Edge::validity, recording_.begin);
         recording_.listed->push_back(node_);
         if (is_state_of_pass(context_.call->command)) link_scope(Scope::render_pass);
-        open_.state.set(context_, contents_.accesses_of_call());
+        const bool describes = open_.descriptor_buffers.apply(context_, contents_);
+        open_.state.set(context_, describes ? std::vector<ResourceAccess>() : contents_.accesses_of_call());
     }
 
     // For any other command. `first_step` is the first that the model has made of it.
@@ -211,6 +212,7 @@ class CommandLinker {
         } else {
             take_sets(buffer_.bound(point));
             recorded.shaders = buffer_.bound(point).accesses;
+            recorded.described = open_.descriptor_buffers.sets(point);
         }
         if (!recorded.shaders) recorded.shaders = unknown_shaders();
         if (point == BindPoint::compute || point == BindPoint::ray_tracing) return;

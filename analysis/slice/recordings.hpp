@@ -7,7 +7,7 @@
 #include <memory>
 #include <vector>
 
-#include "analysis/slice/contents.hpp"
+#include "analysis/slice/descriptor_buffers.hpp"
 #include "analysis/slice/lifetimes.hpp"
 #include "analysis/slice/state_commands.hpp"
 
@@ -26,6 +26,7 @@ struct RecordedCommand {
     std::shared_ptr<const ShaderAccesses> shaders;
     // With the number that each is bound to.
     std::vector<std::pair<uint32_t, std::shared_ptr<const BoundSet>>> sets;
+    std::shared_ptr<const DescribedSets> described;
     std::shared_ptr<const BufferBindings> buffers;
     VkImageAspectFlags tests = 0;
     bool in_transform_feedback = false;
@@ -55,6 +56,7 @@ struct RecordingNodes final : RecordingData {
     // What matters only until the command buffer is ended.
     struct Open {
         StateCommands state;
+        BoundDescriptorBuffers descriptor_buffers;
         std::vector<OpenLabel> labels;
         std::vector<Node> actions;
         std::vector<OpenQuery> queries;

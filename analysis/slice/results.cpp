@@ -52,6 +52,7 @@ void Results::read(const args::vkGetQueryPoolResults& call) {
         read.parts.push_back(
             {slots, writer, pool.written.overlaps(slots) ? graph.submit_of(writer) : no_call});
     });
+    read.parts.shrink_to_fit();
     graph.spend(read.parts.size() * sizeof(Graph::HostRead::Part) / 8);
     if (!read.parts.empty()) graph.host_reads[context_.call->index] = std::move(read);
 }

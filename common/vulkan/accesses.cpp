@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <string_view>
+#include <utility>
 
 #include "common/vulkan/handlers.hpp"
 #include "format/schema/catalog.hpp"
@@ -330,17 +331,29 @@ std::optional<AccessTarget> target_of(const Field& field) {
 }
 
 struct ArgumentAccesses {
-    void enter(const Type& /*type*/, const void* /*object*/) {}
+    void enter(const Type& type, const void* object) {
+        if (!keeps_to_ranges || type.fields.size() < 2 || type.fields[0].role != Role::device_address ||
+            std::string_view(type.fields[1].name) != "size")
+            return;
+        range = Range::sized(load<uint64_t>(type.fields[0].data(object)),
+                             load<uint64_t>(type.fields[1].data(object)));
+    }
     void value(const Field& field, const void* element, const void* /*parent*/) {
         const std::optional<AccessTarget> target = target_of(field);
         const uint64_t bits = target ? load<uint64_t>(element) : 0;
         if (bits == 0) return;
         accesses.push_back({*target, target == AccessTarget::address ? 0 : bits,
                             std::string_view(field.name).starts_with("src") ? reading : mode});
+        if (target == AccessTarget::address && bits == range.begin && !range.empty())
+            accesses.back().bytes = std::exchange(range, {});
     }
 
     uint8_t mode;
     std::vector<ResourceAccess>& accesses;
+    // The command follows no addresses that it finds in memory.
+    bool keeps_to_ranges;
+    // Of the struct that the walk is in, if that is an address and a size.
+    Range range;
 };
 
 bool names_resources(const Type& type) {
@@ -363,7 +376,11 @@ void add_accesses(Cmd canonical, const void* arguments, const AccessFacts& facts
         AccessList list{facts, accesses};
         return access_rules().run(canonical, list, arguments);
     }
-    ArgumentAccesses finder{usual_mode(describe(canonical).traits), accesses};
+    const Traits& traits = describe(canonical).traits;
+    const bool keeps_to_ranges =
+        !traits.untraceable && (traits.task == Task::state || traits.task == Task::scope ||
+                                traits.task == Task::draw || traits.task == Task::dispatch);
+    ArgumentAccesses finder{usual_mode(traits), accesses, keeps_to_ranges};
     if (finder.mode != 0) walk(*describe(canonical).type, arguments, finder);
     // It writes something, through an object of a kind that is not known here.
     if (describe(canonical).traits.task == Task::transfer && !names_resources(*describe(canonical).type))
