@@ -142,6 +142,37 @@ void sparse_bound(Invocation& call, const VkBindSparseInfo& info) {
         add_ranges(true, bits_of(binds.image), binds);
 }
 
+bool has_linear_modifier(const Device& device, VkImage image) {
+    constexpr uint64_t linear_modifier = 0;
+    VkImageDrmFormatModifierPropertiesEXT chosen{VK_STRUCTURE_TYPE_IMAGE_DRM_FORMAT_MODIFIER_PROPERTIES_EXT};
+    return device.vk.has<args::vkGetImageDrmFormatModifierPropertiesEXT>() &&
+           device.vk(args::vkGetImageDrmFormatModifierPropertiesEXT{device.access.handle, image, &chosen}) ==
+               VK_SUCCESS &&
+           chosen.drmFormatModifier == linear_modifier;
+}
+
+// Empty unless the image is linear, by its tiling or by its modifier.
+std::vector<SubresourceLayout> linear_layouts(const Device& device, VkImage image,
+                                              const VkImageCreateInfo& info) {
+    const bool modified = info.tiling == VK_IMAGE_TILING_DRM_FORMAT_MODIFIER_EXT;
+    if (modified ? !has_linear_modifier(device, image) : info.tiling != VK_IMAGE_TILING_LINEAR) return {};
+    std::vector<SubresourceLayout> layouts;
+    // The linear modifier has a memory plane for each plane of the format.
+    VkImageAspectFlags memory_plane = VK_IMAGE_ASPECT_MEMORY_PLANE_0_BIT_EXT;
+    for (const VkImageAspectFlags aspect : aspects_of(info.format)) {
+        for (uint32_t level = 0; level < info.mipLevels; ++level) {
+            for (uint32_t layer = 0; layer < info.arrayLayers; ++layer) {
+                SubresourceLayout& entry = layouts.emplace_back(SubresourceLayout{{aspect, level, layer}});
+                const VkImageSubresource asked{modified ? memory_plane : aspect, level, layer};
+                device.vk(
+                    args::vkGetImageSubresourceLayout{device.access.handle, image, &asked, &entry.layout});
+            }
+        }
+        memory_plane <<= 1U;
+    }
+    return layouts;
+}
+
 // A replay on another device needs the image's size and row pitches to move the host's writes.
 void image_created(Invocation& call, const args::vkCreateImage& arguments) {
     const VkImageCreateInfo& info = *arguments.pCreateInfo;
@@ -150,18 +181,7 @@ void image_created(Invocation& call, const args::vkCreateImage& arguments) {
     VkMemoryRequirements needs{};
     if ((info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0)
         device.vk(args::vkGetImageMemoryRequirements{arguments.device, image, &needs});
-    const bool linear = info.tiling == VK_IMAGE_TILING_LINEAR;
-    std::vector<SubresourceLayout> layouts;
-    for (const VkImageAspectFlags aspect :
-         linear ? aspects_of(info.format) : std::vector<VkImageAspectFlags>()) {
-        for (uint32_t level = 0; level < info.mipLevels; ++level) {
-            for (uint32_t layer = 0; layer < info.arrayLayers; ++layer) {
-                SubresourceLayout& entry = layouts.emplace_back(SubresourceLayout{{aspect, level, layer}});
-                device.vk(args::vkGetImageSubresourceLayout{arguments.device, image, &entry.subresource,
-                                                            &entry.layout});
-            }
-        }
-    }
+    const std::vector<SubresourceLayout> layouts = linear_layouts(device, image, info);
     call.thread->note(
         args::ImageDescription{image, needs.size, static_cast<uint32_t>(layouts.size()), layouts.data()},
         device.number);
@@ -173,9 +193,8 @@ void image_created(Invocation& call, const args::vkCreateImage& arguments) {
     usage &= ~VkImageUsageFlags{VK_IMAGE_USAGE_HOST_TRANSFER_BIT_EXT};
 #endif
     const std::lock_guard lock(device.mutex);
-    device.writes.add(
-        true, bits_of(image),
-        {.size = needs.size, .opaque = info.tiling == VK_IMAGE_TILING_OPTIMAL, .rendered_to = usage != 0});
+    device.writes.add(true, bits_of(image),
+                      {.size = needs.size, .opaque = layouts.empty(), .rendered_to = usage != 0});
 }
 
 void image_bound(Invocation& call, const VkBindImageMemoryInfo& info) {

@@ -264,7 +264,8 @@ const Register external_memory_scenes{
      .compared = 1,
      .has_gap = true,
      .run = memory_from_outside},
-    {.name = "dma_buf_images", .drivers = 0, .compared = 2, .run = dma_buf_images}};
+    // The device writes a part of an image that is mapped directly.
+    {.name = "dma_buf_images", .drivers = 0, .compared = 2, .has_gap = true, .run = dma_buf_images}};
 
 }  // namespace
 }  // namespace scenes
