@@ -305,12 +305,22 @@ Placement Memory::find_place(Resource& resource, const std::shared_ptr<Allocatio
     }
     if (segment == nullptr) return resident.displaced = displace(allocation.get(), nullptr, resource, needs);
     if (!segment->home()) try_to_settle(*allocation, *segment, resource, needs);
-    if (!fits(*allocation, *segment, resource, needs))
-        resident.displaced = displace(allocation.get(), segment, resource, needs);
+    if (!fits(*allocation, *segment, resource, needs)) {
+        const Placement twin = segment->place_of_twin(resident);
+        const bool shares = twin && !needs.dedicated && needs.size <= twin.size &&
+                            twin.offset % needs.alignment == 0 &&
+                            (needs.memoryTypeBits >> twin.block->type & 1U) != 0;
+        resident.displaced = shares ? twin : displace(allocation.get(), segment, resource, needs);
+    }
     if (!resource.optimal()) {
         const bool was_split = segment->is_split();
         segment->add(resident);
         resource.segment = std::shared_ptr<Segment>(allocation, segment);
+        if (segment->hides_writes(resident)) {
+            options_.warn(
+                "a linear image has other rows on this device, so what the device writes to it does not show "
+                "in a resource on the same bytes, nor the reverse");
+        }
         if (segment->is_split() && !was_split) {
             split_.push_back(resource.segment);
             options_.warn(

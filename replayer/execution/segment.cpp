@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cstring>
+#include <tuple>
+#include <utility>
 
 namespace vkreplay::replay {
 
@@ -38,6 +40,22 @@ Bytes own_bytes(const Resident& resident) {
     return {resident.displaced.data(), std::min(resident.range.size(), resident.displaced.size)};
 }
 
+bool are_twins(const Resident& one, const Resident& other) {
+    const auto same_rows = [](const Resident::Rows& a, const Resident::Rows& b) {
+        const auto key = [](const VkSubresourceLayout& it) {
+            return std::tuple(it.offset, it.rowPitch, it.size);
+        };
+        return key(a.recorded) == key(b.recorded) && key(a.actual) == key(b.actual);
+    };
+    return !one.rows.empty() && one.range == other.range &&
+           std::equal(one.rows.begin(), one.rows.end(), other.rows.begin(), other.rows.end(), same_rows);
+}
+
+bool share_a_place(const Resident& one, const Resident& other) {
+    return one.displaced && one.displaced.block == other.displaced.block &&
+           one.displaced.offset == other.displaced.offset;
+}
+
 }  // namespace
 
 template <class Visit>
@@ -53,6 +71,23 @@ void Segment::for_each_resident(Range range, const Visit& visit) const {
 bool Segment::overlaps_another(const Resident& resident) const {
     bool found = false;
     for_each_resident(resident.range, [&](const Resident& other) { found = found || &other != &resident; });
+    return found;
+}
+
+Placement Segment::place_of_twin(const Resident& image) const {
+    Placement place;
+    for_each_resident(image.range, [&](const Resident& other) {
+        if (&other != &image && are_twins(image, other)) place = other.displaced;
+    });
+    return place;
+}
+
+bool Segment::hides_writes(const Resident& resident) const {
+    bool found = false;
+    for_each_resident(resident.range, [&](const Resident& other) {
+        found = found || (&other != &resident && !share_a_place(resident, other) &&
+                          !(resident.rows.empty() && other.rows.empty()));
+    });
     return found;
 }
 
@@ -85,7 +120,11 @@ void Segment::add(Resident& resident) {
     longest_ = std::max(longest_, resident.range.size());
     displaced_ += resident.displaced ? 1 : 0;
     if (overlaps_another(resident)) for_each_resident(resident.range, [&](Resident& each) { split(each); });
-    if (!resident.displaced) return;
+    bool filled = false;
+    for_each_resident(resident.range, [&](const Resident& other) {
+        filled = filled || (&other != &resident && share_a_place(resident, other));
+    });
+    if (!resident.displaced || filled) return;
     const auto fill = [&](uint64_t offset, Bytes bytes) { copy_to_resident(resident, offset, bytes); };
     if (!resident.reconciled.empty()) {
         fill(resident.range.begin, resident.reconciled);

@@ -51,6 +51,13 @@ class Segment {
     bool holds_bytes() const { return !homeless_.empty() || displaced_ != 0; }
     void settle(Placement home);
 
+    // The memory of a linear image on the same bytes with the same rows, which this one can share. Empty if
+    // there is none.
+    Placement place_of_twin(const Resident& image) const;
+    // Whether it overlaps another, and one of the two is a linear image that keeps the device's writes to
+    // itself.
+    bool hides_writes(const Resident& resident) const;
+
     // The resident must stay where it is in memory until it is removed.
     void add(Resident& resident);
     // Once the device is done with it.
