@@ -7,7 +7,7 @@ namespace vkreplay {
 CommandSet SharedObjects::commands() {
     CommandSet all;
     for (const Cmd command : {Cmd::vkGetMemoryFdKHR, Cmd::vkAllocateMemory, Cmd::vkGetSemaphoreFdKHR,
-                              Cmd::vkImportSemaphoreFdKHR, Cmd::ImageDescription}) {
+                              Cmd::vkImportSemaphoreFdKHR, Cmd::ExternalSignal, Cmd::ImageDescription}) {
         all.set(index_of(command));
     }
     return all;
@@ -24,6 +24,9 @@ void SharedObjects::apply(const Call& call) {
         semaphores_.insert(id_of(call.as<args::vkGetSemaphoreFdKHR>().pGetFdInfo->semaphore));
     } else if (call.command == Cmd::vkImportSemaphoreFdKHR) {
         semaphores_.insert(id_of(call.as<args::vkImportSemaphoreFdKHR>().pImportSemaphoreFdInfo->semaphore));
+    } else if (call.command == Cmd::ExternalSignal) {
+        // A trimmed trace may lack the export.
+        semaphores_.insert(id_of(call.as<args::ExternalSignal>().semaphore));
     } else if (call.command == Cmd::ImageDescription) {
         // Only a linear image has layouts.
         const auto& note = call.as<args::ImageDescription>();

@@ -18,7 +18,11 @@ class ExternalObjects : public PipelineTest {
     }
 
     std::string scene(const std::string& name) const {
-        return captured(name, {scenes_path, name}, on_sharing_layer(lavapipe));
+        // No Vulkan call comes between that scene's write and the signal, so a proxy would hold the write
+        // back.
+        const char* tracking = name == "timeline_signalled_from_outside" ? "direct" : "auto";
+        return captured(name, {scenes_path, name},
+                        on_sharing_layer(lavapipe) + Environment{{"VKCAPTURE_WRITE_TRACKING", tracking}});
     }
 
     // The `fd` of each call of a command, wherever among its arguments that is.
