@@ -28,22 +28,33 @@ class Extensions : public PipelineTest {
         EXPECT_TRUE(contains(report.trace().at("missing").dump(), name)) << report;
     }
 
-    static constexpr Driver radv = scenes::radv_shim, current = scenes::current_lavapipe,
-                            null = scenes::null_driver;
+    // With the sparse blocks of 64 KiB that most GPUs have. On the shim, only the general queues can bind
+    // them.
+    static Environment on_radv(unsigned layers = 0) {
+        return on(scenes::radv_shim, layers) + setting("radv_legacy_sparse_binding=true") +
+               setting("radv_force_64k_sparse_alignment=true");
+    }
+
+    static constexpr Driver current = scenes::current_lavapipe, null = scenes::null_driver;
 };
 
 // RADV has larger blocks, a mip tail, and a queue family for nothing but sparse binds.
 TEST_F(Extensions, SparseBindsOfLavapipeAreValidOnRadv) {
     for (const char* scene : {"sparse_buffer", "sparse_images"}) {
-        const Report report = replay(capture_scene(folder, scene, on(current)), on(radv, validation_layer));
-        EXPECT_EQ(report.verdict(), "mismatch") << report;
-        EXPECT_FALSE(has_validation_error(report)) << report;
+        const std::string trace = capture_scene(folder, scene, on(current));
+        for (const Environment& radv :
+             {on_radv(validation_layer),
+              on(scenes::radv_shim, validation_layer | faulty_layer) + setting("FAULTY_DEVICE=no_binds")}) {
+            const Report report = replay(trace, radv);
+            EXPECT_EQ(report.verdict(), "mismatch") << report;
+            EXPECT_FALSE(has_validation_error(report)) << report;
+        }
     }
 }
 
 TEST_F(Extensions, SparseBindsOfRadvCarryTheirBytesOnLavapipe) {
     for (const char* scene : {"sparse_buffer", "sparse_images"}) {
-        const std::string trace = capture_scene(folder, scene, on(radv));
+        const std::string trace = capture_scene(folder, scene, on_radv());
         run({vkcapture_path, "-o", folder / "replay.vkcap", vkreplay_path, trace}, {on(current)});
         std::vector<uint64_t> counts;
         for (const Json& line : results(folder / "replay.vkcap")) counts.push_back(line.at("values").at(0));
@@ -54,7 +65,7 @@ TEST_F(Extensions, SparseBindsOfRadvCarryTheirBytesOnLavapipe) {
 
 TEST_F(Extensions, SparseBindsThatSplitABlockAreNamed) {
     const std::string trace = capture_scene(folder, "sparse_buffer_in_smallest_blocks", on(current));
-    expect_missing(replay(trace, on(radv)), "sparse block size of buffers");
+    expect_missing(replay(trace, on_radv()), "sparse block size of buffers");
     expect_missing(replay(trace, on(swiftshader)), "sparseBinding");
 }
 
@@ -66,8 +77,11 @@ TEST_F(Extensions, CodecParametersReachTheReplaysDriver) {
 #endif
     for (const auto& [scene, in_parameters, command, argument] : cases) {
         const std::string trace = capture_scene(folder, scene, on(null));
-        const Report report = replay(trace, on(null));
+        const Report report =
+            replay(trace, on(null, validation_layer | faulty_layer) + setting("FAULTY_DEVICE=video"));
+        EXPECT_EQ(report.verdict(), "no_results") << report;
         EXPECT_TRUE(report.trace().at("warnings").empty()) << report;
+        EXPECT_FALSE(has_validation_error(report)) << report;
         EXPECT_EQ(vkreplay({"check", trace}).status, 0) << scene;
         const std::string again = capture_replay(trace, on(null));
         const std::string parameters =
@@ -81,14 +95,15 @@ TEST_F(Extensions, CodecParametersReachTheReplaysDriver) {
 TEST_F(Extensions, AVideoProfileThatTheDeviceLacksIsNamed) {
     const std::string trace = capture_scene(folder, "h265_decoded", with_fault(null, "FAULTY_DRIVER=id:1"));
     const Environment another = with_fault(null, "FAULTY_DRIVER=id:2");
-    EXPECT_EQ(replay(trace, another).verdict(), "no_results");
+    EXPECT_EQ(replay(trace, another + setting("FAULTY_DEVICE=video")).verdict(), "no_results");
     expect_missing(replay(trace, another + setting("FAULTY_DEVICE=no_h265")),
                    "the video profile VK_VIDEO_CODEC_OPERATION_DECODE_H265_BIT_KHR");
 }
 
 TEST_F(Extensions, ALostDeviceComesWithTheDriversReport) {
     const std::string trace = capture_scene(folder, "idle_addresses", on(null));
-    const Report report = replay(trace, with_fault(null, "FAULTY_DEVICE_LOST=vkQueueSubmit"));
+    const Report report =
+        replay(trace, with_fault(null, "FAULTY_DEVICE_LOST=vkQueueSubmit") + setting("FAULTY_DEVICE=faults"));
     EXPECT_EQ(report.verdict(), "device_lost") << report;
     for (const char* line : {"the driver reports: A page fault", "an invalid write at 0x",
                              "which is byte 16 of buffer", "The ring stopped (code 0xbad, data 0x7)"})

@@ -21,8 +21,12 @@ TEST_P(Radv, CapturesAndReplaysValidly) {
     EXPECT_TRUE(contains(info(trace).dump(), "RADV"));
 
     const Report own = replay(trace, radv);
-    EXPECT_EQ(own.verdict(), "no_results") << own;
-    EXPECT_TRUE(own.trace().at("warnings").empty()) << own;
+    EXPECT_EQ(own.trace().at("same_device"), true) << own;
+    EXPECT_TRUE(own.trace().at("missing").empty()) << own;
+    EXPECT_FALSE(own.trace().contains("failure")) << own;
+    // The first replay's process ended with its device alive.
+    const Json& warnings = own.trace().at("warnings");
+    EXPECT_TRUE(warnings.size() == 1 && contains(warnings.dump(), "the trace is incomplete")) << own;
     EXPECT_FALSE(has_validation_error(own)) << own;
 }
 

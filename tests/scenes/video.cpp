@@ -179,6 +179,7 @@ Scene video_scene(const char* name, const char* command, void (*run)()) {
             .verdict = "no_results",
             .not_comparable = 1,
             .dumps = command,
+            .unvalidated = "the null driver has no video profile; the Extensions tests give it some",
             .run = run};
 }
 

@@ -10,6 +10,7 @@
 #include <stdexcept>
 
 #include "tests/end_to_end/support/build.hpp"
+#include "tests/scenes/newest.hpp"
 
 namespace support {
 
@@ -160,6 +161,11 @@ Environment on(Driver driver, unsigned layers) {
                        {"VK_LAYER_PATH", folders},
                        {"VK_LAYER_SETTINGS_PATH",
                         layers & validation_layer ? std::optional(validation_settings()) : std::nullopt},
+                       // The null driver gives this limit as zero.
+                       {"VK_LAYER_MESSAGE_ID_FILTER",
+                        driver == scenes::null_driver
+                            ? std::optional("UNASSIGNED-vkAllocateMemory-maxMemoryAllocationSize")
+                            : std::nullopt},
                        // Mesa's implicit layer that sorts devices would look for a display.
                        {"NODEVICE_SELECT", "1"},
                        {"DISPLAY", std::nullopt},
@@ -192,6 +198,8 @@ bool system_lavapipe_is_current() {
 }
 
 bool runs_on(const scenes::Scene& scene, Driver driver) {
+    if (scene.drivers == scenes::newest_lavapipe)
+        return driver == scenes::lavapipe_driver && std::getenv("VKREPLAY_TEST_NEWEST") != nullptr;
     const bool is_current = driver == scenes::current_lavapipe ||
                             ((driver & scenes::lavapipe_based) != 0 && system_lavapipe_is_current());
     if (is_current && scene.current_lavapipe_fault != nullptr) return false;
