@@ -222,7 +222,7 @@ bool is_replayed(Cmd canonical) {
 Needs find_needs(const std::string& path, const Survey& survey, const Driver& driver, const Support& support,
                  Progress& progress) {
     NeedFinder finder(survey, driver, support);
-    if (support.same_driver() && !support.lacks_anything()) return {};
+    if (support.same_device() && !support.lacks_anything()) return {};
     CommandSet wanted;
     for_each_command([&](Cmd command) { wanted[index_of(command)] = finder.wants(command); });
     TraceReader reader(path);
