@@ -62,7 +62,8 @@ void write_descriptors(Replay& replay, Args& call, uint32_t count) {
     const auto recorded = items(replay.recorded(call).pDescriptors, count);
     const auto actual = items(const_cast<VkHostAddressRangeEXT*>(call.pDescriptors), count);
     for (VkHostAddressRangeEXT& range : actual) {
-        if (range.address == nullptr) throw BadTrace("a descriptor for a heap has no bytes");
+        if (range.address == nullptr && range.size != 0)
+            throw BadTrace("a descriptor for a heap has no bytes");
         range.address = room_for_descriptor(replay, range.size);
     }
     replay.invoke();

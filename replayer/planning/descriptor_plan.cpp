@@ -207,10 +207,10 @@ std::vector<Missing> DescriptorPlan::missing(const DeviceDescription& recorded,
     return list;
 }
 
-std::vector<Missing> DescriptorPlan::missing_for_heaps([[maybe_unused]] const DeviceDescription& recorded,
+std::vector<Missing> DescriptorPlan::missing_for_heaps(const DeviceDescription& recorded,
                                                        const DeviceDescription& device) const {
     if (first_heap_call_ == no_call) return {};
-    if (!device.features().contains("descriptorHeap"))
+    if (recorded.features().contains("descriptorHeap") && !device.features().contains("descriptorHeap"))
         return {{"extension", "VK_EXT_descriptor_heap", first_heap_call_, first_heap_command_}};
     std::vector<Missing> list;
 #ifdef VK_EXT_descriptor_heap

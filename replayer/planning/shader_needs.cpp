@@ -44,9 +44,18 @@ void examine_capabilities(NeedList& list, const ShaderNeeds& shader) {
     }
 }
 
+void examine_mesh_mode(NeedList& list, const spirv::Instruction& mode, bool is_task) {
+    constexpr uint32_t local_size = 17, output_vertices = 26, output_primitives = 5270;
+    if (mode[1] == output_vertices) list.use_limit("maxMeshOutputVertices", mode[2]);
+    if (mode[1] == output_primitives) list.use_limit("maxMeshOutputPrimitives", mode[2]);
+    if (mode[1] != local_size) return;
+    list.use_limit(is_task ? "maxTaskWorkGroupInvocations" : "maxMeshWorkGroupInvocations",
+                   static_cast<double>(mode[2]) * mode[3] * mode[4]);
+}
+
 void examine_entry_points(NeedList& list, spirv::Words code) {
     constexpr uint32_t op_entry_point = 15, op_execution_mode = 16, op_function = 54, local_size = 17;
-    constexpr uint32_t fragment_model = 4, compute_model = 5;
+    constexpr uint32_t fragment_model = 4, compute_model = 5, task_model = 5364, mesh_model = 5365;
     std::vector<uint32_t> models;
     spirv::for_each_instruction(code, [&](const spirv::Instruction& it) {
         if (it.opcode == op_entry_point) models.push_back(it[0]);
@@ -55,6 +64,9 @@ void examine_entry_points(NeedList& list, spirv::Words code) {
                 list.use_limit("maxComputeWorkGroupSize", it[2 + axis], NeedList::Bound::at_most, axis);
             list.use_limit("maxComputeWorkGroupInvocations", static_cast<double>(it[2]) * it[3] * it[4]);
         }
+        if (it.opcode == op_execution_mode && models.size() == 1 &&
+            (models[0] == task_model || models[0] == mesh_model))
+            examine_mesh_mode(list, it, models[0] == task_model);
         return it.opcode != op_function;
     });
     // With several entry points, it is not known which of them stores.
@@ -92,6 +104,27 @@ void examine_blending(NeedList& list, const VkPipelineColorBlendStateCreateInfo&
     }
 }
 
+#ifdef VK_EXT_device_generated_commands
+void examine_token(NeedList& list, const VkIndirectCommandsLayoutTokenEXT& token) {
+    switch (load<int32_t>(&token.type)) {
+        case VK_INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT:
+            if (const VkIndirectCommandsExecutionSetTokenEXT* set = token.data.pExecutionSet) {
+                const bool pipelines =
+                    load<int32_t>(&set->type) == VK_INDIRECT_EXECUTION_SET_INFO_TYPE_PIPELINES_EXT;
+                list.use_limit(pipelines ? "supportedIndirectCommandsShaderStagesPipelineBinding"
+                                         : "supportedIndirectCommandsShaderStagesShaderBinding",
+                               set->shaderStages, NeedList::Bound::among_bits);
+            }
+            return;
+        case VK_INDIRECT_COMMANDS_TOKEN_TYPE_DRAW_COUNT_EXT:
+        case VK_INDIRECT_COMMANDS_TOKEN_TYPE_DRAW_INDEXED_COUNT_EXT:
+        case VK_INDIRECT_COMMANDS_TOKEN_TYPE_DRAW_MESH_TASKS_COUNT_EXT:
+            return list.use_limit("deviceGeneratedCommandsMultiDrawIndirectCount", 1);
+        default: return;
+    }
+}
+#endif
+
 }  // namespace
 
 void examine_shaders(NeedList& list, const Type& type, const void* object) {
@@ -107,6 +140,16 @@ void examine_shaders(NeedList& list, const Type& type, const void* object) {
                 return examine_code(list, info.pCode, info.codeSize);
             if (!list.support.same_device()) list.add("shader", "a binary of the capture device's driver");
             return;
+        }
+#endif
+#ifdef VK_EXT_device_generated_commands
+        case VK_STRUCTURE_TYPE_INDIRECT_COMMANDS_LAYOUT_TOKEN_EXT:
+            return examine_token(list, struct_at<VkIndirectCommandsLayoutTokenEXT>(object));
+#endif
+#ifdef VK_EXT_descriptor_heap
+        case VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT: {
+            const auto& info = struct_at<VkPushDataInfoEXT>(object);
+            return list.use_limit("maxPushDataSize", info.offset + static_cast<double>(info.data.size));
         }
 #endif
         case VK_STRUCTURE_TYPE_PIPELINE_INPUT_ASSEMBLY_STATE_CREATE_INFO:

@@ -45,13 +45,14 @@ TEST_F(OpaqueBytes, RaysAreTracedValidlyOnRadv) {
 
 TEST_F(OpaqueBytes, EachTraceOfRaysIsTimed) {
     const std::string trace = scene("ray_tracing");
-    const std::string saved = save(trace, on(current, validation_layer), {"--probe", "draw"});
+    const Report report = replay(trace, on(current, validation_layer), {"--probe", "draw"});
+    expect_valid(report, "match");
     int timed = 0;
     for (const Json& call : dump(trace)) {
         if (!call.at("command").get<std::string>().starts_with("vkCmdTraceRays")) continue;
-        timed += contains(saved, "\"call\":" + call.at("call").dump() + ",") ? 1 : 0;
+        timed += contains(report.out, " at call " + call.at("call").dump() + '"') ? 1 : 0;
     }
-    EXPECT_EQ(timed, 3) << saved;
+    EXPECT_EQ(timed, 3) << report;
 }
 
 TEST_F(OpaqueBytes, DescriptorsOfAnotherSizeAreRefusedByName) {
@@ -69,9 +70,35 @@ TEST_F(OpaqueBytes, AReducedTraceKeepsItsDescriptors) {
     expect_valid(replay(reduced, on(current, validation_layer)), "match");
 }
 
+TEST_F(OpaqueBytes, DescriptorsAreNoDifferenceBetweenTwoRuns) {
+    for (const char* name : {"descriptor_buffer_from_shader", "descriptor_buffer_updated"}) {
+        const std::string first = folder / "first.vkcap", second = folder / "second.vkcap";
+        for (const std::string& trace : {first, second})
+            ASSERT_EQ(capture(trace, {scenes_path, name}, on(current), {"--contents"}).status, 0);
+        const Outcome compared = vkreplay({"diff", first, second});
+        EXPECT_TRUE(compared.status == 0 && contains(compared.out, "calls: no difference")) << compared;
+        const Outcome replayed = vkreplay({first}, on(current));
+        EXPECT_TRUE(replayed.status == 0 && !contains(replayed.out, "vary from run to run")) << replayed;
+    }
+}
+
+// Were the device's bytes taken for the host's, the replay would put them there and hide the lost dispatch.
+TEST_F(OpaqueBytes, WhatAShaderWritesThroughADescriptorBufferIsAReadback) {
+    const std::string trace = folder / "contents.vkcap";
+    ASSERT_EQ(capture(trace, {scenes_path, "descriptor_buffer"}, on(current), {"--contents"}).status, 0);
+    const Report report = replay(trace, with_fault(current, "FAULTY_LOSE=dispatch"));
+    EXPECT_EQ(report.total("contents", "mismatched"), 2U) << report;
+}
+
 #ifdef VK_EXT_device_generated_commands
 TEST_F(OpaqueBytes, GeneratedCommandsGetTheMemoryThatTheDriverAsksFor) {
     expect_valid(replay(scene("generated_commands"), validated_on("other_gpu")), "match");
+}
+
+TEST_F(OpaqueBytes, GeneratedBindsOfGraphicsPipelinesAreRefusedByNameOnRadv) {
+    const Report report = replay(scene("generated_commands"), on(scenes::radv_shim));
+    EXPECT_EQ(report.verdict(), "unsupported") << report;
+    EXPECT_TRUE(contains(report.trace().at("missing").dump(), "ShaderStagesPipelineBinding")) << report;
 }
 
 TEST_F(OpaqueBytes, ProbesNameTheGeneratedCommandsThatWereLost) {

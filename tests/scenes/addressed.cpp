@@ -34,4 +34,29 @@ void deliver(const Stage& stage, Route route, std::span<const uint8_t> bytes, co
     stage.run(commands.finish());
 }
 
+kit::Image texel_of(const Stage& stage, uint32_t value) {
+    kit::Image image(
+        stage, {{1, 1}, VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT, VK_FORMAT_R32_UINT});
+    const VkImageMemoryBarrier ready{.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
+                                     .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT,
+                                     .newLayout = VK_IMAGE_LAYOUT_GENERAL,
+                                     .image = image,
+                                     .subresourceRange = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+    const VkClearColorValue colour{.uint32 = {value}};
+    Commands commands(stage);
+    vkCmdPipelineBarrier(commands, all_commands_stage, all_commands_stage, 0, 0, nullptr, 0, nullptr, 1,
+                         &ready);
+    vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &colour, 1, &ready.subresourceRange);
+    barrier(commands);
+    stage.run(commands.finish());
+    return image;
+}
+
+void expect_if_executed(const Stage& stage, const Words& actual, const Words& wanted, const char* file,
+                        int line) {
+    VkPhysicalDeviceProperties properties{};
+    vkGetPhysicalDeviceProperties(stage.physical_device(), &properties);
+    if (properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU) expect(actual, wanted, file, line);
+}
+
 }  // namespace scenes

@@ -3,6 +3,7 @@
 
 #include <span>
 
+#include "tests/scenes/newest.hpp"
 #include "tests/scenes/stage.hpp"
 
 namespace scenes {
@@ -21,6 +22,13 @@ enum class Route { host, copy, update, shader };
 // Puts the bytes at this offset of the buffer, and waits until they are there.
 void deliver(const Stage& stage, Route route, std::span<const uint8_t> bytes, const AddressedBuffer& target,
              VkDeviceSize offset = 0);
+
+// An image of one R32_UINT texel, ready to be sampled.
+kit::Image texel_of(const Stage& stage, uint32_t value);
+
+// For a scene that also runs on the null driver, where there is no answer to check.
+void expect_if_executed(const Stage& stage, const Words& actual, const Words& wanted,
+                        const char* file = __builtin_FILE(), int line = __builtin_LINE());
 
 // The struct of this type among the device's properties.
 template <class Properties>

@@ -1,33 +1,20 @@
 // Descriptors that the program keeps in buffers. Lavapipe's hold pointers, so no two processes have the same.
+#include <atomic>
+#include <thread>
+
 #include "described.comp.h"
 #include "tests/scenes/addressed.hpp"
 
 namespace scenes {
 namespace {
 
-// An image of one texel, ready to be sampled.
-kit::Image texel_of(const Stage& stage, uint32_t value) {
-    kit::Image image(
-        stage, {{1, 1}, VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT, VK_FORMAT_R32_UINT});
-    const VkImageMemoryBarrier ready{.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
-                                     .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT,
-                                     .newLayout = VK_IMAGE_LAYOUT_GENERAL,
-                                     .image = image,
-                                     .subresourceRange = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
-    const VkClearColorValue colour{.uint32 = {value}};
-    Commands commands(stage);
-    vkCmdPipelineBarrier(commands, all_commands_stage, all_commands_stage, 0, 0, nullptr, 0, nullptr, 1,
-                         &ready);
-    vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &colour, 1, &ready.subresourceRange);
-    barrier(commands);
-    stage.run(commands.finish());
-    return image;
-}
-
 // Draws as many instances as the product of a uniform and a texel, which a shader finds by descriptor.
 class DescribedProduct {
   public:
-    explicit DescribedProduct(Route route) : route_(route) {
+    static constexpr VkDeviceSize set_size = 1024;
+
+    explicit DescribedProduct(Route route, VkDeviceSize buffer_size = 4096)
+        : route_(route), descriptors_(stage, buffer_size, usage) {
         constexpr VkShaderStageFlagBits compute = VK_SHADER_STAGE_COMPUTE_BIT;
         const VkDescriptorSetLayoutBinding bindings[] = {
             {0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, compute},
@@ -64,7 +51,12 @@ class DescribedProduct {
                  sizes_.combinedImageSamplerDescriptorSize);
     }
 
-    void expect_product(uint32_t product) const {
+    // As an engine's worker does: from the program's own copy of the set to another place in the buffer.
+    void copy_set(VkDeviceSize offset) const {
+        std::copy(own_set_.begin(), own_set_.end(), &descriptors_.at<uint8_t>(offset));
+    }
+
+    void expect_product(uint32_t product, VkDeviceSize offset = set_offset) const {
         const VkDescriptorBufferBindingInfoEXT binding{VK_STRUCTURE_TYPE_DESCRIPTOR_BUFFER_BINDING_INFO_EXT,
                                                        nullptr, descriptors_.address, usage};
         const uint32_t index = 0;
@@ -72,7 +64,7 @@ class DescribedProduct {
         vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_.pipeline);
         KIT_FUNCTION(stage, vkCmdBindDescriptorBuffersEXT)(commands, 1, &binding);
         const auto set_offsets = KIT_FUNCTION(stage, vkCmdSetDescriptorBufferOffsetsEXT);
-        set_offsets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_.layout, 0, 1, &index, &set_offset);
+        set_offsets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline_.layout, 0, 1, &index, &offset);
         vkCmdDispatch(commands, 1, 1, 1);
         barrier(commands);
         stage.run(commands.finish());
@@ -94,6 +86,7 @@ class DescribedProduct {
         uint8_t* place =
             route_ == Route::host ? &descriptors_.at<uint8_t>(set_offset + offset) : bytes.data();
         KIT_FUNCTION(stage, vkGetDescriptorEXT)(stage, &info, size, place);
+        std::copy_n(place, size, &own_set_[offset]);
         if (route_ != Route::host) deliver(stage, route_, bytes, descriptors_, set_offset + offset);
     }
 
@@ -110,7 +103,8 @@ class DescribedProduct {
     const VkPhysicalDeviceDescriptorBufferPropertiesEXT sizes_ =
         properties_of<VkPhysicalDeviceDescriptorBufferPropertiesEXT>(
             stage, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
-    const AddressedBuffer descriptors_{stage, 4096, usage};
+    const AddressedBuffer descriptors_;
+    mutable std::vector<uint8_t> own_set_ = std::vector<uint8_t>(set_size);
     const AddressedBuffer draw_{stage, 256};
     const Owned<VkSampler> sampler_ =
         stage.create(vkCreateSampler, vkDestroySampler, {VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO});
@@ -135,6 +129,30 @@ void descriptor_buffer() {
     }
 }
 
+// A worker fills the next frame's sets, in a large buffer, while the main thread submits this frame's. So a
+// submit may find half of a descriptor, or half of each of two.
+void descriptors_from_a_worker() {
+    constexpr VkDeviceSize half = 8 << 20, sets = 64, step = half / sets / 2;
+    const DescribedProduct product(Route::host, 2 * half);
+    const AddressedBuffer uniforms(product.stage, 1024);
+    const kit::Image texel = texel_of(product.stage, 2);
+    product.use_texel(texel);
+    const auto last_set = [&](uint32_t frame) { return frame % 2 * half + sets * step; };
+    for (uint32_t frame = 0; frame <= 4; ++frame) {
+        uniforms.at<uint32_t>(size_t{256} * (frame % 4)) = frame + 1;
+        product.use_uniform(uniforms.address + uint64_t{256} * (frame % 4));
+        std::atomic<bool> submitted = false;
+        const std::jthread worker([&] {
+            for (VkDeviceSize i = 0; i < sets || !submitted; ++i) {
+                product.copy_set(last_set(frame) - i % sets * step);
+                std::this_thread::sleep_for(std::chrono::microseconds(i < sets ? 0 : 100));
+            }
+        });
+        const std::shared_ptr<void> at_end(nullptr, [&](void*) { submitted = true; });
+        if (frame != 0) product.expect_product(2 * frame, last_set(frame - 1));
+    }
+}
+
 Scene described(const char* name, void (*run)()) {
     return {.name = name,
             .drivers = current_lavapipe,
@@ -142,6 +160,7 @@ Scene described(const char* name, void (*run)()) {
             .values = {600, 2000},
             .dumps = "vkGetDescriptorEXT",
             .fault = "FAULTY_LOSE=dispatch",
+            .tracks_writes = name == std::string_view("descriptor_buffer"),
             .run = run};
 }
 
@@ -149,7 +168,14 @@ const Register descriptor_buffer_scenes{
     described("descriptor_buffer", descriptor_buffer<Route::host>),
     described("descriptor_buffer_copied", descriptor_buffer<Route::copy>),
     described("descriptor_buffer_updated", descriptor_buffer<Route::update>),
-    described("descriptor_buffer_from_shader", descriptor_buffer<Route::shader>)};
+    described("descriptor_buffer_from_shader", descriptor_buffer<Route::shader>),
+    {.name = "descriptor_buffer_from_worker",
+     .drivers = current_lavapipe,
+     .compared = 4,
+     .values = {200, 400, 600, 800},
+     .fault = "FAULTY_LOSE=dispatch",
+     .tracks_writes = true,
+     .run = descriptors_from_a_worker}};
 
 }  // namespace
 }  // namespace scenes

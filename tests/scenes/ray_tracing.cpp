@@ -146,7 +146,8 @@ struct LibraryHandlesFeature {
 };
 
 // Each launch adds 2 + 4 + 1 instances.
-void trace_rays(Route route, std::initializer_list<Launch> launches, bool compacts) {
+void trace_rays(Route route, std::initializer_list<Launch> launches, bool compacts,
+                bool reads_queries = true) {
     LibraryHandlesFeature library_handles;
     VkPhysicalDeviceRayTracingMaintenance1FeaturesKHR maintenance{
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_RAY_TRACING_MAINTENANCE_1_FEATURES_KHR, &library_handles, VK_TRUE,
@@ -163,8 +164,11 @@ void trace_rays(Route route, std::initializer_list<Launch> launches, bool compac
                                       "VK_KHR_pipeline_library", "VK_EXT_pipeline_library_group_handles"},
                        .features12 = {.bufferDeviceAddress = VK_TRUE},
                        .feature_chain = &pipelines});
+    // Enough for one triangle on lavapipe, and too little on RADV.
+    constexpr VkDeviceSize assumed_size = 256;
     const Structure bottom =
-        compacts ? compacted(stage, triangle_structure(stage)) : triangle_structure(stage);
+        compacts ? compacted(stage, triangle_structure(stage), reads_queries ? 0 : assumed_size)
+                 : triangle_structure(stage);
     const Structure world = row_of_instances(stage, bottom, 2);
 
     const Descriptors descriptors(stage, {0, VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR, 1, raygen_stage});
@@ -193,8 +197,8 @@ void trace_rays(Route route, std::initializer_list<Launch> launches, bool compac
     vkCmdPushConstants(commands, layout, raygen_stage, 0, sizeof draw.address, &draw.address);
     for (const Launch launch : launches) launch_rays(stage, commands, launch, command);
     stage.run(commands.finish());
-    expect({draw.at<uint32_t>(instance_count_offset), stage.count_indirect_now(draw)},
-           {7 * launches.size(), 700 * launches.size()});
+    expect({draw.at<uint32_t>(instance_count_offset)}, {7 * launches.size()});
+    if (reads_queries) expect({stage.count_indirect_now(draw)}, {700 * launches.size()});
 }
 
 Scene traced(const char* name, uint64_t compared, uint64_t samples, void (*run)()) {
@@ -215,7 +219,12 @@ const Register ray_tracing_scenes{
                           true);
            }),
     traced("ray_tracing_tables_from_shader", 1, 700,
-           [] { trace_rays(Route::shader, {Launch::direct}, false); })};
+           [] { trace_rays(Route::shader, {Launch::direct}, false); }),
+    // For a driver that executes nothing, where a query would never be available.
+    {.name = "ray_tracing_unread", .drivers = current_lavapipe, .verdict = "no_results", .run = [] {
+         trace_rays(Route::host, {Launch::direct, Launch::indirect, Launch::indirect_with_tables}, true,
+                    false);
+     }}};
 
 }  // namespace
 }  // namespace scenes

@@ -89,7 +89,7 @@ Structure row_of_instances(const Stage& stage, const Structure& bottom, uint32_t
                            VK_GEOMETRY_TYPE_INSTANCES_KHR, {.instances = data}, count);
 }
 
-Structure compacted(const Stage& stage, const Structure& bottom) {
+Structure compacted(const Stage& stage, const Structure& bottom, VkDeviceSize size) {
     constexpr VkQueryType type = VK_QUERY_TYPE_ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR;
     const auto pool = stage.pool(1, type);
     Commands ask(stage);
@@ -98,7 +98,8 @@ Structure compacted(const Stage& stage, const Structure& bottom) {
     write(ask, 1, bottom.handle.address(), type, pool, 0);
     stage.run(ask.finish());
 
-    Structure copy(stage, VK_ACCELERATION_STRUCTURE_TYPE_BOTTOM_LEVEL_KHR, stage.read(pool, 1)[0]);
+    Structure copy(stage, VK_ACCELERATION_STRUCTURE_TYPE_BOTTOM_LEVEL_KHR,
+                   size != 0 ? size : stage.read(pool, 1)[0]);
     const VkCopyAccelerationStructureInfoKHR info{VK_STRUCTURE_TYPE_COPY_ACCELERATION_STRUCTURE_INFO_KHR,
                                                   nullptr, bottom.handle, copy.handle,
                                                   VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR};

@@ -20,7 +20,7 @@ struct Structure {
 Structure triangle_structure(const Stage& stage);
 // Instance number N lies at x = 2 N, and has hit record N.
 Structure row_of_instances(const Stage& stage, const Structure& bottom, uint32_t count);
-// Its size comes from a query.
-Structure compacted(const Stage& stage, const Structure& bottom);
+// Its size comes from a query, unless one is given.
+Structure compacted(const Stage& stage, const Structure& bottom, VkDeviceSize size = 0);
 
 }  // namespace scenes
