@@ -71,6 +71,14 @@ TEST_F(SliceSize, APassKeepsTheEarlierDrawsOfItsOwnViewAlone) {
     EXPECT_TRUE(contains(text.out, "1 wrote to image " + resources[0].at("id").dump())) << text;
 }
 
+TEST_F(SliceSize, ADescriptorInABufferLeadsToItsImage) {
+    const Driver driver = scenes::current_lavapipe;
+    const Json other = trim(scene("descriptor_buffer", driver), "3", 1, driver).at("other_work");
+    EXPECT_FALSE(other.contains("untraceable")) << other;
+    ASSERT_EQ(other.at("resources").size(), 2U) << other;
+    EXPECT_EQ(count_of("vkGetDescriptorEXT"), 3);
+}
+
 TEST_F(SliceSize, StoredStateTakesThePlaceOfEarlierFrames) {
     const std::string trace = scene("frames_build_on_each_other");
     EXPECT_EQ(trim(trace, "58-60", 2).at("other_work").at("submissions"), 38);

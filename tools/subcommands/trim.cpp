@@ -154,6 +154,10 @@ class Trim final : public Subcommand {
                   << counted(written.source_calls, "call") << ", " << size_text(written.file_size) << '\n';
             print_stored(out(), trimmed.stored);
             print_other_work(out(), trimmed.other_work);
+            const std::vector<slice::OtherWork::Resource>& chains = trimmed.other_work.resources;
+            if (!store_state_ && !trimmed.other_work.untraceable && !chains.empty() &&
+                chains[0].submissions > 1)
+                out() << "  --store-state keeps the contents of those in place of the work\n";
         }
     }
 

@@ -26,6 +26,26 @@ Node reader_of(Graph& graph, History& history, Range range) {
     return reader;
 }
 
+// Enough edges for several blocks, with targets near and far in both directions.
+TEST(Graph, GivesBackEachEdgeOfEachNode) {
+    std::mt19937 random(1);
+    Graph graph;
+    std::vector<Dependencies> given(40'000);
+    for (size_t i = 0; i < given.size(); ++i) graph.add(Kind::support);
+    for (int step = 0; step < 60'000; ++step) {
+        const auto from = static_cast<Node>(random() % given.size());
+        const Dependency next{static_cast<Edge>(random() % 4),
+                              static_cast<Node>((from + (random() >> random() % 32)) % given.size())};
+        if (next.node == from || (!given[from].empty() && given[from].front() == next)) continue;
+        graph.link(from, next.edge, next.node);
+        given[from].insert(given[from].begin(), next);
+    }
+    std::vector<Dependencies> held(given.size());
+    for (Node node = 0; node < graph.size(); ++node)
+        graph.for_each_edge(node, [&](Dependency next) { held[node].push_back(next); });
+    EXPECT_TRUE(held == given);
+}
+
 // Each reader is checked at the end, so that a later write which changed what it depends on shows too.
 TEST(History, GivesEachReaderExactlyTheWritersOfItsRange) {
     constexpr uint64_t size = 48;
