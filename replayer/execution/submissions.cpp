@@ -186,6 +186,14 @@ void Submissions::add_hooks(ReplayHooks& hooks) {
         }
         keep_batches(replay, call, call.pBindInfo, call.bindInfoCount);
     });
+    // Mesa 22's submit thread still touches a batch's semaphores after it has signalled the batch's fence.
+    hooks.before.add<args::vkDestroySemaphore>([](Replay& replay, auto&) {
+        const auto is_running = [&](const auto& entry) {
+            return entry.second.device == replay.device && entry.second.fence != VK_NULL_HANDLE;
+        };
+        if (std::ranges::none_of(replay.submissions.submitted_, is_running))
+            replay.device->vk.check(args::vkDeviceWaitIdle{replay.device->handle});
+    });
     // These come before the model, which may release work that depends on them.
     hooks.before.add<args::vkSetEvent>([](Replay& replay, auto&) { replay.invoke(); });
     hooks.before.add<args::vkSignalSemaphore>([](Replay& replay, auto& call) {
