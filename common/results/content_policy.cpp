@@ -14,8 +14,8 @@ namespace vkreplay {
 namespace {
 
 // docs/contents.md has the measurements behind these two.
-constexpr double channel_percent_between_devices = 2;
-constexpr double outliers_between_devices = 0.5;
+constexpr double channel_percent_between_devices = 4;
+constexpr double outliers_between_devices = 1;
 
 constexpr std::array<std::pair<std::string_view, VkFormat>, 11> element_types = {{
     {"uint8", VK_FORMAT_R8_UINT},

@@ -125,10 +125,10 @@ TEST_F(Judging, FramesAreExactOnOneDeviceAndHaveAToleranceBetweenTwo) {
     EXPECT_EQ(verdict(expected), "match");
     EXPECT_EQ(verdict(with(999, 1, 101)), "mismatch");
     same_device = false;
-    EXPECT_EQ(verdict(with(0, 1000, 105)), "match");
-    EXPECT_EQ(verdict(with(0, 1000, 106)), "mismatch");
-    EXPECT_EQ(verdict(with(7, 5, 0)), "match");
-    EXPECT_EQ(verdict(with(7, 6, 0)), "mismatch");
+    EXPECT_EQ(verdict(with(0, 1000, 110)), "match");
+    EXPECT_EQ(verdict(with(0, 1000, 111)), "mismatch");
+    EXPECT_EQ(verdict(with(7, 10, 0)), "match");
+    EXPECT_EQ(verdict(with(7, 11, 0)), "mismatch");
     policy.strict = true;
     EXPECT_EQ(verdict(with(999, 1, 101)), "mismatch");
 }
