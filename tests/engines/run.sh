@@ -34,6 +34,7 @@ try_dxvk() {
         return
     for library in d3d11 dxgi; do cp "/usr/lib/dxvk/wine64/$library.dll.so" "$library.dll" || return; done
     WINEDLLOVERRIDES='mscoree,mshtml=;d3d11,dxgi=n' capture_and_replay dxvk wine queries.exe || return
+    grep 'Binding model: Descriptor \(buffer\|heap\)' dxvk.log || return
     # The program's own counts, and not those of a process that wine started first.
     [ "$(vkreplay results --json dxvk.vkcap | grep -cE '"occlusion".*"values": ?\[[123]00\]')" -ge 3 ]
 }
