@@ -29,7 +29,7 @@ use_driver() {
 # A private X server, on which OpenGL goes through Zink.
 start_display() {
     mkfifo "$work/display"
-    Xvfb -displayfd 3 -screen 0 1280x800x24 -nolisten tcp 3>"$work/display" 2>/dev/null &
+    Xvfb -displayfd 3 -screen 0 1920x1080x24 -nolisten tcp 3>"$work/display" 2>/dev/null &
     display_pid=$!
     read -r DISPLAY <"$work/display"
     export DISPLAY=:$DISPLAY LIBGL_ALWAYS_SOFTWARE=1 MESA_LOADER_DRIVER_OVERRIDE=zink GALLIUM_DRIVER=zink
