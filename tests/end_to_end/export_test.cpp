@@ -20,7 +20,7 @@ using namespace scenes;
 
 constexpr const char* usual_scenes =
     "occlusion_precise secondary_copy_executed_twice descriptor_template device_events2_khr timestamps "
-    "ownership_transfer swapchain_resized";
+    "ownership_transfer swapchain_resized device_bytes_outlive_their_buffer";
 constexpr Driver drivers[] = {lavapipe_driver,    current_lavapipe,      swiftshader_driver,
                               posing_on_lavapipe, posing_on_swiftshader, null_driver};
 
@@ -68,7 +68,9 @@ class Export : public testing::Test {
             if (!runs_on(scene, driver)) continue;
             const Outcome healthy = reproduce(on(driver, scene.unvalidated ? 0U : validation_layer));
             EXPECT_FALSE(has_validation_error(healthy)) << name_of(driver) << healthy;
-            if (driver != recorded_on && (healthy.status == 3 || healthy.status == 5) &&
+            // The null driver lets a program enable features that it says it lacks.
+            const bool may_lack = driver != recorded_on || driver == null_driver;
+            if (may_lack && (healthy.status == 3 || healthy.status == 5) &&
                 !contains(usual_scenes, scene.name)) {
                 std::cout << scene.name << " is not for " << name_of(driver) << ": " << healthy.out;
                 continue;
@@ -86,6 +88,7 @@ class Export : public testing::Test {
 
     void try_scenes() const;
     void try_reduced_trace() const;
+    void try_late_frames() const;
     void try_every_read() const;
 
     const TempFolder folder;
@@ -110,7 +113,7 @@ void Export::try_scenes() const {
         for (const std::string& trace : traces.files(".vkcap")) try_trace(scene, trace, *driver);
         ++tried;
     }
-    EXPECT_GE(tried, setting != nullptr ? 1U : 7U);
+    EXPECT_GE(tried, setting != nullptr ? 1U : 8U);
 }
 
 void Export::try_reduced_trace() const {
@@ -130,6 +133,26 @@ void Export::try_reduced_trace() const {
               4);
     EXPECT_EQ(reproduce(no_driver()).status, 3);
     EXPECT_EQ(reproduce(lavapipe, {"--data", folder / "elsewhere"}).status, 2);
+}
+
+void Export::try_late_frames() const {
+    const Display display;
+    const std::string trace = folder / "late.vkcap", small = folder / "late_small.vkcap";
+    // A current Zink would use descriptor buffers.
+    const Environment options{{"GALLIUM_HUD", "samples-passed"}, {"ZINK_DESCRIPTORS", "lazy"}};
+    const Outcome captured =
+        run({vkcapture_path, "--frames", "5-7", "-o", trace, "glmark2", "-b", "texture:nframes=10"},
+            {lavapipe + display.environment() + zink() + options});
+    ASSERT_EQ(captured.status, 0) << captured;
+    const Environment losing = with_fault(lavapipe_driver, "FAULTY_LOSE=draw");
+    ASSERT_EQ(vkreplay({"reduce", trace, "-o", small}, losing).status, 0);
+    const Outcome outcome = exported(small, {"--json"});
+    ASSERT_EQ(outcome.status, 0) << outcome;
+    // The trace has its texture in a thousand pieces.
+    EXPECT_LT(Json::parse(outcome.out).at("files").size(), 30U) << outcome;
+    ASSERT_NO_FATAL_FAILURE(build());
+    EXPECT_EQ(reproduce(lavapipe).status, 0);
+    EXPECT_EQ(reproduce(losing).status, 1);
 }
 
 void Export::try_every_read() const {
@@ -157,6 +180,7 @@ void Export::try_every_read() const {
 TEST_F(Export, ProgramsBuildAndMatchAndFailWhereAReplayDoes) {
     try_scenes();
     try_reduced_trace();
+    try_late_frames();
     try_every_read();
 }
 

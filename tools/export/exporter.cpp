@@ -178,6 +178,7 @@ void Exporter::write(const std::string& path) {
                                       refusal.what()));
         }
     }
+    finish_write();
     wait_for_finished();
     model_.finish();
 }
@@ -192,6 +193,7 @@ bool Exporter::concerns_the_device() const {
 
 void Exporter::apply() {
     const Cmd command = call_->command;
+    if (command != Cmd::HostWrite) finish_write();
     if (command == Cmd::none) {
         if (unknown_command_only_inquires(call_->name())) return;
         throw Refusal("it is newer than this build of vkreplay");

@@ -38,6 +38,12 @@ class Exporter final : ModelObserver {
         Code call;
         bool returns_result;
     };
+    // Writes of the host that continue each other become one.
+    struct PendingWrite {
+        ObjectId memory = ObjectId::null;
+        uint64_t offset = 0;
+        std::vector<uint8_t> bytes;
+    };
     struct WrittenTimestamp {
         std::string variable;
         const Expected* expected;
@@ -50,6 +56,7 @@ class Exporter final : ModelObserver {
     void add(const Code& code) { listing.add(code, call_->index); }
     // Adds a check of the result, unless the program's call failed too.
     void add_checked(Code code);
+    void finish_write();
 
     static void add_batch_handlers(Handlers<Exporter>& before, Handlers<Exporter>& instead);
     static void add_resource_handlers(Handlers<Exporter>& before, Handlers<Exporter>& instead);
@@ -86,6 +93,7 @@ class Exporter final : ModelObserver {
     CallIndex early_read_ = no_call;
     std::vector<WrittenTimestamp> timestamps_;
 
+    PendingWrite write_;
     // Also what the images of each swapchain are like.
     std::map<ObjectId, VkImageCreateInfo> images_;
     std::set<std::pair<ObjectId, uint64_t>> aliasable_places_;

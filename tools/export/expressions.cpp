@@ -50,6 +50,12 @@ const void* next_wanted_link(const void* link) {
     return link;
 }
 
+// The other types are the arguments of a command, and the structs of trace.xml, which stand in for memory of
+// the program's own layout.
+bool is_vulkan_struct(const Type& type) {
+    return std::string_view(type.name).starts_with("Vk");
+}
+
 // A reproducer has its own fences, and no caches.
 bool is_done_without(VkObjectType type) {
     return type == VK_OBJECT_TYPE_FENCE || type == VK_OBJECT_TYPE_PIPELINE_CACHE ||
@@ -245,8 +251,7 @@ std::string Expressions::element_type(const Field& field) const {
 Code Expressions::element(const Type& type, const Field& field, const uint8_t* place, const void* parent) {
     switch (field.base) {
         case Base::handle:
-            return handle(field, static_cast<ObjectId>(load<uint64_t>(place)),
-                          !std::string_view(type.name).starts_with("vk"));
+            return handle(field, static_cast<ObjectId>(load<uint64_t>(place)), is_vulkan_struct(type));
         case Base::string:
             return load<const char*>(place) != nullptr ? string_literal(load<const char*>(place)) : "nullptr";
         case Base::allocator: return "nullptr";
@@ -309,8 +314,7 @@ Code Expressions::chain(const void* link) {
 }
 
 Code Expressions::members(const Type& type, std::span<const Field> fields, const void* object) {
-    // The others are those of trace.xml, which stand in for memory of the program's own layout.
-    if (!std::string_view(type.name).starts_with("Vk")) throw Refusal(fmt::format("its {}", type.name));
+    if (!is_vulkan_struct(type)) throw Refusal(fmt::format("its {}", type.name));
     if (std::optional<Code> floats = clear_color_as_floats(type, object)) return *floats;
     requirements_.use(type.providers);
     const auto transfer = ownership_transfer(type, object);

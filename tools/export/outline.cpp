@@ -1,5 +1,7 @@
 #include "tools/export/outline.hpp"
 
+#include <tuple>
+
 #include "common/results/policy.hpp"
 #include "common/text/text.hpp"
 #include "replayer/planning/needs.hpp"
@@ -37,12 +39,10 @@ class Outliner final : public RecordedResults {
 
     void read(const std::string& path) {
         TraceReader reader(path);
-        uint64_t calls = 0;
         while ((call_ = reader.next()) != nullptr) {
             if (!call_->is_note()) last_calls_[call_->thread] = call_->index;
             if (call_->command == Cmd::none) continue;
-            if (call_->command == Cmd::HostWrite || (!call_->is_note() && is_replayed(call_->command)))
-                limit(++calls, "calls");
+            if (!call_->is_note() && is_replayed(call_->command)) limit(++calls_, "calls");
             if (handlers_.handles(call_->command)) handlers_.run(call_->command, *this, call_->arguments());
             model.apply(*call_);
         }
@@ -79,8 +79,21 @@ class Outliner final : public RecordedResults {
                 const Naming naming = naming_of(call);
                 if (!naming.name.empty()) self.outline_.names[naming.object] = naming.name;
             });
-        on.add<args::HostWrite>(
-            [](Outliner& self, auto& note) { self.outline_.written_memory.insert(id_of(note.memory)); });
+        on.add<args::HostWrite>([](Outliner& self, auto& note) {
+            self.outline_.written_memory.insert(id_of(note.memory));
+            // One that continues the last takes no statement of its own.
+            if (self.write_end_ != std::tuple(self.call_->index, id_of(note.memory), note.offset))
+                self.limit(++self.calls_, "calls");
+            self.write_end_ = {self.call_->index, id_of(note.memory), note.offset + note.size};
+        });
+        on.add<args::vkCreateBuffer>([](Outliner& self, auto& call) {
+            self.buffer_sizes_[id_of(*call.pBuffer)] = call.pCreateInfo->size;
+        });
+        on.add<args::vkBindBufferMemory>([](Outliner& self, auto& call) { self.bind(call); });
+        on.add<args::vkBindBufferMemory2>([](Outliner& self, auto& call) {
+            for (const VkBindBufferMemoryInfo& info : items(call.pBindInfos, call.bindInfoCount))
+                self.bind(info);
+        });
         on.add<args::ImageDescription>([](Outliner& self, auto& note) {
             if (note.layoutCount == 1 && note.pLayouts != nullptr)
                 self.outline_.layouts[id_of(note.image)] = note.pLayouts->layout;
@@ -106,6 +119,16 @@ class Outliner final : public RecordedResults {
                 fmt::format("the trace has a gap at call {}, which may cause a mismatch: {}",
                             self.call_->index, text_of(note.pReason)));
         });
+    }
+
+    template <class Binding>
+    void bind(const Binding& binding) {
+        std::map<uint64_t, uint64_t>& ends = bound_ranges_[id_of(binding.memory)];
+        const uint64_t end = binding.memoryOffset + buffer_sizes_[id_of(binding.buffer)];
+        const auto after = ends.lower_bound(end);
+        if (after != ends.begin() && std::prev(after)->second > binding.memoryOffset)
+            outline_.reused_memory.insert(id_of(binding.memory));
+        ends[binding.memoryOffset] = end;
     }
 
     void limit(uint64_t count, std::string_view what) const {
@@ -175,8 +198,12 @@ class Outliner final : public RecordedResults {
     std::map<ObjectId, std::shared_ptr<const DeviceDescription>> described_;
     std::map<ObjectId, Device> devices_;
     std::set<ObjectId> working_;
+    std::map<ObjectId, uint64_t> buffer_sizes_;
+    // By memory: where each buffer ends, by where it begins.
+    std::map<ObjectId, std::map<uint64_t, uint64_t>> bound_ranges_;
     std::set<CallIndex> overlapping_copies_;
-    uint64_t executions_ = 0;
+    std::tuple<CallIndex, ObjectId, uint64_t> write_end_{};
+    uint64_t calls_ = 0, executions_ = 0;
     std::optional<uint64_t> first_time_;
 };
 

@@ -42,6 +42,8 @@ struct Outline {
 
     std::map<ObjectId, std::string> names;
     std::set<ObjectId> written_memory, copy_destinations;
+    // Two of its buffers overlap, at once or in turn.
+    std::set<ObjectId> reused_memory;
     // Of the linear images that have one subresource.
     std::map<ObjectId, VkSubresourceLayout> layouts;
     // Calls that are stored before they return and failed, and calls that never returned.

@@ -57,19 +57,26 @@ struct ResourceHandlers {
                     throw Refusal("imported memory");
             }
             const ObjectId id = id_of(*call.pMemory);
+            const char* access = self.outline.written_memory.contains(id)  ? "host_visible"
+                                 : self.outline.reused_memory.contains(id) ? "reused"
+                                                                           : "device_only";
             create(self, id, VK_OBJECT_TYPE_DEVICE_MEMORY,
-                   call_of("allocate_memory",
-                           {number("size", call.pAllocateInfo->allocationSize),
-                            self.outline.written_memory.contains(id) ? "host_visible" : "device_only"}));
+                   call_of("allocate_memory", {number("size", call.pAllocateInfo->allocationSize), access}));
         });
         on.add<args::vkFreeMemory>(
             [](Exporter& self, auto& call) { destroy(self, "free_memory", id_of(call.memory)); });
         on.add<args::HostWrite>([](Exporter& self, auto& note) {
             if (!self.expressions.is_alive(id_of(note.memory)) || note.size == 0 || note.pData == nullptr)
                 return;
-            self.listing.add(call_of(
-                "write_memory", {self.expressions.variable(id_of(note.memory)), number("offset", note.offset),
-                                 self.expressions.data(bytes_at(note.pData, note.size), "write")}));
+            constexpr size_t longest = size_t{64} << 20U;
+            Exporter::PendingWrite& write = self.write_;
+            if (write.memory != id_of(note.memory) || write.offset + write.bytes.size() != note.offset ||
+                write.bytes.size() >= longest) {
+                self.finish_write();
+                write = {id_of(note.memory), note.offset};
+            }
+            const Bytes bytes = bytes_at(note.pData, note.size);
+            write.bytes.insert(write.bytes.end(), bytes.begin(), bytes.end());
         });
     }
 
@@ -236,6 +243,14 @@ struct ResourceHandlers {
             [](Exporter& self, auto& call) { acquire(self, call.result, call.pAcquireInfo->semaphore); });
     }
 };
+
+void Exporter::finish_write() {
+    if (write_.bytes.empty()) return;
+    listing.add(call_of("write_memory", {expressions.variable(write_.memory),
+                                         ResourceHandlers::number("offset", write_.offset),
+                                         expressions.data(write_.bytes, "write")}));
+    write_ = {};
+}
 
 void Exporter::add_resource_handlers(Handlers<Exporter>& before, Handlers<Exporter>& instead) {
     ResourceHandlers::devices(instead);

@@ -90,9 +90,9 @@ void choose_physical_device(const char* wanted) {
     }
     if (best == 0) stop(unsupported, "unsupported: no device has the index or the name %s", wanted);
     const VkPhysicalDeviceProperties properties = properties_of(physical_device);
-    run.same_device = is_recorded_kind(physical_device);
+    run.recorded_kind = is_recorded_kind(physical_device);
     std::printf("on %s, %s\n", properties.deviceName,
-                run.same_device ? "the recorded kind of device" : "another device than the recorded one");
+                run.recorded_kind ? "the recorded kind of device" : "another device than the recorded one");
     if (properties.apiVersion < run.recording.needed_version) {
         stop(unsupported, "unsupported: the calls need Vulkan 1.%u",
              VK_API_VERSION_MINOR(run.recording.needed_version));
@@ -137,8 +137,7 @@ void want_queues(uint32_t recorded_family, VkQueueFlags recorded_flags, uint32_t
     constexpr VkQueueFlags general = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
     // On another device, the most general family: it has the finest copy granularity, and timestamps.
     uint32_t chosen = recorded_family;
-    if (!is_recorded_kind(physical_device) || chosen >= family_count ||
-        offered[chosen].queueFlags != recorded_flags) {
+    if (!run.recorded_kind || chosen >= family_count || offered[chosen].queueFlags != recorded_flags) {
         chosen = UINT32_MAX;
         for (const VkQueueFlags wanted : {general, recorded_flags & general}) {
             for (uint32_t index = 0; index < family_count && chosen == UINT32_MAX; ++index) {

@@ -5,6 +5,7 @@
 
 struct Run {
     Recording recording{};
+    bool recorded_kind = false;
     // The device is of the recorded kind, or --strict was given.
     bool same_device = false;
     // Of the families in use: the fewest valid bits of a timestamp, and one family that has timestamps.

@@ -2,7 +2,8 @@
 //
 // Each allocation of the program gets one here when its first buffer is bound, and buffers go at their
 // recorded offsets, which keeps aliases. A buffer that cannot, and a linear image, gets memory of its own, to
-// which the host's writes are copied. Other images simply get memory of their own.
+// which the host's writes are copied. Such a buffer hands its bytes back when it is destroyed. Other images
+// simply get memory of their own.
 #include <cstdlib>
 #include <cstring>
 #include <map>
@@ -46,7 +47,8 @@ Block allocate(const VkMemoryRequirements& needs, Access access, const void* cha
         for (uint32_t type = 0; type < offered.memoryTypeCount; ++type) {
             const VkMemoryPropertyFlags flags = offered.memoryTypes[type].propertyFlags;
             if ((needs.memoryTypeBits >> type & 1) == 0 || (flags & wanted) != wanted ||
-                (flags & ~ordinary) != 0)
+                (flags & ~ordinary) != 0 ||
+                offered.memoryHeaps[offered.memoryTypes[type].heapIndex].size < needs.size)
                 continue;
             Block block{VK_NULL_HANDLE, needs.size, type};
             const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, chain, needs.size, type};
@@ -82,9 +84,11 @@ std::vector<uint32_t> merge_families(Info& info) {
 struct Memory {
     VkDeviceSize size;
     Access access;
-    // All that the host has written, for resources that are bound later.
+    // What the host has written, until there is a shared block.
     uint8_t* written;
     Block shared;
+
+    uint8_t* bytes() const { return shared.data != nullptr ? shared.data : written; }
 };
 
 namespace {
@@ -96,7 +100,7 @@ void copy_rows(const Resource& resource, VkDeviceSize begin, VkDeviceSize end) {
         const VkDeviceSize to = end < start + resource.rows.bytes ? end : start + resource.rows.bytes;
         if (from >= to) continue;
         std::memcpy(resource.own.data + resource.offset + row * resource.pitch + (from - start),
-                    resource.memory->written + from, to - from);
+                    resource.memory->bytes() + from, to - from);
     }
 }
 
@@ -131,6 +135,7 @@ void forget(void* handle) {
 }  // namespace
 
 Memory* allocate_memory(VkDeviceSize size, Access access) {
+    if (access == reused && !run.recorded_kind) access = host_visible;
     auto* written = static_cast<uint8_t*>(std::calloc(access == host_visible ? size : 1, 1));
     if (written == nullptr) stop(unsupported, "unsupported: the host is out of memory");
     return new Memory{size, access, written};
@@ -148,8 +153,7 @@ void free_memory(Memory* memory) {
 void write_memory(Memory* memory, VkDeviceSize offset, Data data) {
     if (memory->access != host_visible || offset > memory->size || data.size > memory->size - offset)
         stop(bad_usage, "a write does not fit its memory");
-    std::memcpy(memory->written + offset, data.bytes, data.size);
-    if (memory->shared.data != nullptr) std::memcpy(memory->shared.data + offset, data.bytes, data.size);
+    std::memcpy(memory->bytes() + offset, data.bytes, data.size);
     for (const auto& [handle, resource] : resources) {
         if (resource.memory == memory) copy_rows(resource, offset, offset + data.size);
     }
@@ -168,15 +172,19 @@ void bind_buffer(VkBuffer buffer, Memory* memory, VkDeviceSize offset) {
     vkGetBufferMemoryRequirements(device, buffer, &needs);
     Block& shared = memory->shared;
     if (shared.handle == VK_NULL_HANDLE) {
-        // This device may round the size of the last buffer further up.
-        constexpr VkDeviceSize slack = 4096;
+        // This device may round the size of the last buffer further up. Any device can allocate 1 GiB.
+        const VkDeviceSize slack = memory->size + 4096 <= 1 << 30 ? 4096 : 0;
         shared = allocate({memory->size + slack, 0, needs.memoryTypeBits}, memory->access);
         if (shared.data != nullptr) std::memcpy(shared.data, memory->written, memory->size);
     }
     Resource& resource = resources[buffer];
+    if (offset > memory->size || resource.rows.bytes > memory->size - offset)
+        stop(bad_usage, "a buffer does not fit its memory");
     if (offset % needs.alignment == 0 && offset + needs.size <= shared.size &&
         (needs.memoryTypeBits >> shared.type & 1) != 0) {
         check(vkBindBufferMemory(device, buffer, shared.handle, offset));
+    } else if (memory->access == reused) {
+        stop(unsupported, "unsupported: buffers share memory, and cannot keep their offsets on this driver");
     } else {
         resource.own = allocate(needs, memory->access);
         check(vkBindBufferMemory(device, buffer, resource.own.handle, 0));
@@ -185,6 +193,9 @@ void bind_buffer(VkBuffer buffer, Memory* memory, VkDeviceSize offset) {
 }
 
 void destroy_buffer(VkBuffer buffer) {
+    const Resource& resource = resources[buffer];
+    if (resource.own.data != nullptr && resource.memory != nullptr)
+        std::memcpy(resource.memory->bytes() + resource.rows.offset, resource.own.data, resource.rows.bytes);
     vkDestroyBuffer(device, buffer, nullptr);
     forget(buffer);
 }

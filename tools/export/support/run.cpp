@@ -65,7 +65,7 @@ void start(int argc, char** argv, const Recording& recording) {
     std::thread(watch, timeout).detach();
     run.recording = recording;
     choose_physical_device(wanted);
-    run.same_device = run.same_device || strict;
+    run.same_device = run.recorded_kind || strict;
 }
 
 void stop(ExitCode code, const char* format, ...) {

@@ -142,7 +142,8 @@ void present(VkQueue queue, std::initializer_list<VkSemaphore> awaited, VkFence 
 
 // Stands for one allocation of the program. Resources keep their offsets where this device allows it.
 struct Memory;
-enum Access { device_only, host_visible };
+// In `reused` memory, a buffer may read what the device wrote through another.
+enum Access { device_only, reused, host_visible };
 
 // Of a linear image in the program's memory.
 struct Rows {
