@@ -96,7 +96,7 @@ void Comparison::weigh_fills(Suspect& suspect) {
         --compared_[{source_name(difference.content.source), difference.rule.text()}];
         return refuse(ContentProblem::checksum_only);
     }
-    const Sides sides{*expected, *actual, {*zeros, *ones}};
+    const Sides sides{*expected, *actual, {*zeros, *ones}, true};
     if (difference.measure.emplace(measure(difference.content, difference.rule, sides)).accepted)
         suspect.state = Suspect::undefined;
 }
@@ -159,7 +159,7 @@ ContentDifference Comparison::with_bytes(const Suspect& suspect) const {
     if (expected.empty() || actual.empty()) return difference;
     const ByteVector zeros = kept_bytes(suspect, suspect.filled[0]).value_or(ByteVector());
     const ByteVector ones = kept_bytes(suspect, suspect.filled[1]).value_or(ByteVector());
-    Sides sides{expected, actual};
+    Sides sides{.expected = expected, .actual = actual, .of_fills = true};
     if (!zeros.empty() && !ones.empty()) sides.witness = {zeros, ones};
     difference.verdicts = PackedBytes(pixel_verdicts(difference.content, difference.rule, sides));
     return difference;

@@ -6,7 +6,7 @@
 // undefined ones, and are left out. What remains is a mismatch.
 //
 // The fills are only for a capture, whose undefined bytes hold anything. They cannot tell those from bytes
-// whose write the driver has lost.
+// whose write the driver has lost, except in a pixel that was written in part.
 #pragma once
 
 #include <map>

@@ -102,10 +102,24 @@ class ElementJudge {
         return std::max(least, std::isfinite(scale) ? scale * rule_.percent / 100 : 0) * rounding;
     }
 
+    // A pixel with one colour that is still the fill and another that is not. Programs do not show such
+    // pixels, but a driver that loses a channel leaves them in every pass that does not care to load.
+    bool is_partly_written(uint64_t offset) const {
+        if (!sides_.of_fills || !content_.is_image()) return false;
+        const TexelFormat::Values zeros = decode(sides_.witness.first, offset);
+        const TexelFormat::Values ones = decode(sides_.witness.second, offset);
+        const size_t colours = std::min<size_t>(format_.channels().size(), 3);
+        size_t untouched = 0;
+        for (size_t i = 0; i < colours; ++i) untouched += zeros[i] == 0 && ones[i] == 1 ? 1 : 0;
+        return untouched != 0 && untouched != colours;
+    }
+
     ElementVerdict judge(uint64_t offset) {
         const auto& [one, other] = sides_.witness;
         const uint64_t size = std::min(step(), content_.size - offset);
-        if (!one.empty() && std::memcmp(&one[offset], &other[offset], size) != 0) return skipped_element;
+        if (!one.empty() && std::memcmp(&one[offset], &other[offset], size) != 0 &&
+            !is_partly_written(offset))
+            return skipped_element;
         expected_ = decode(sides_.expected, offset);
         actual_ = decode(sides_.actual, offset);
         distance_ = 0;

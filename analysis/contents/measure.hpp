@@ -33,6 +33,8 @@ struct Sides {
     Bytes expected, actual;
     // Empty, or two more versions of the content. An element in which those differ is left out.
     std::pair<Bytes, Bytes> witness;
+    // They come from filling what is undefined with zeros, and with ones.
+    bool of_fills = false;
 };
 
 // All bytes must have the content's size.

@@ -180,6 +180,11 @@ TEST_F(Judging, WhatFollowsTheFillIsUndefined) {
     EXPECT_EQ(verdict(with(0, 30, 0), {{Evidence::other_fill, with(0, 30, 255)}}), "match");
     EXPECT_EQ(verdict(with(0, 31, 0), {{Evidence::other_fill, with(0, 30, 255, with(0, 31, 0))}}),
               "mismatch");
+    ByteVector without_green = expected;
+    ByteVector green_filled = expected;
+    without_green[1] = 0;
+    green_filled[1] = 255;
+    EXPECT_EQ(verdict(without_green, {{Evidence::other_fill, green_filled}}), "mismatch");
     // A fault that only shows without a fill is a fault.
     EXPECT_EQ(verdict(with(0, 30, 0), {{Evidence::zero_fill, expected}, {Evidence::other_fill, expected}}),
               "mismatch");
