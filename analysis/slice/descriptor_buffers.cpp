@@ -177,6 +177,11 @@ void DescriptorBuffers::add(const args::vkGetDescriptorEXT& call) {
     if (size != bytes.size()) size = 0;
     Known& known = known_[wire::checksum(bytes.data(), bytes.size())];
     if (known.first == no_node) known.first = context_.node;
+    if (load<int32_t>(&call.pDescriptorInfo->type) == VK_DESCRIPTOR_TYPE_SAMPLER) {
+        const Node all = context_.graph.add(Kind::support);
+        context_.graph.link(
+            all, {{Edge::validity, std::exchange(samplers_, all)}, {Edge::validity, context_.node}});
+    }
     std::erase_if(known.sources, [&](const Source& old) { return !is_alive(old); });
     const std::optional<Source> source = source_of(*call.pDescriptorInfo);
     if (!source || known.sources.size() == most_descriptor_sources) {
@@ -222,6 +227,13 @@ bool DescriptorBuffers::collect_binding(const Use& use) {
         return true;
     }
     const auto size = sizes_.find(type);
+    // Samplers lead to no memory, so a heap of them can simply need them all.
+    if (type == VK_DESCRIPTOR_TYPE_SAMPLER && size != sizes_.end() && size->second != 0 &&
+        use.binding.count > longest_described_array) {
+        contents_.collect_values(bytes_from(use.offset, use.binding.count * size->second), needed_);
+        needed_.push_back({Edge::validity, samplers_});
+        return true;
+    }
     const BufferInfo* buffer = context_.objects().buffers.find(use.buffer);
     if (size == sizes_.end() || size->second == 0 || size->second > largest_descriptor || buffer == nullptr ||
         use.binding.count > longest_described_array || !mirrors_.contains(buffer->binding.memory))

@@ -3,7 +3,7 @@
 // Such a descriptor is bytes that vkGetDescriptorEXT returned and the program put into a buffer. The host's
 // writes to those buffers are mirrored here, so the bytes that a draw finds at a binding lead back to the
 // calls that returned them, and so to a buffer or an image. Where they do not, as after a copy on the device
-// or in a very large array, the trace is untraceable from there on.
+// or in a very large array of resources, the trace is untraceable from there on.
 #pragma once
 
 #include <array>
@@ -106,6 +106,8 @@ class DescriptorBuffers {
     std::unordered_map<uint64_t, Known> known_;
     // By VkDescriptorType. Zero for one that has several.
     std::map<int32_t, uint64_t> sizes_;
+    // Depends on every call that has returned a sampler's descriptor.
+    Node samplers_ = no_node;
     // By live image view and sampler: the calls of its Sources.
     std::unordered_map<ObjectId, std::vector<Node>> describers_;
     std::map<std::shared_ptr<const SetLayoutInfo>, Places> places_;

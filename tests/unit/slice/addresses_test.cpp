@@ -20,8 +20,10 @@ class AddressedSlices : public testing::Test {
     // A set is one uniform buffer, after a gap.
     static constexpr VkDeviceSize binding_offset = 16;
 
-    AddressedSlices() {
-        const VkDescriptorSetLayoutBinding binding{0, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, 1};
+    AddressedSlices() { lay_out({0, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, 1}); }
+
+    void lay_out(const VkDescriptorSetLayoutBinding& binding) {
+        layout = trace.fresh<VkPipelineLayout>();
         const VkDescriptorSetLayoutCreateInfo set{VK_STRUCTURE_TYPE_DESCRIPTOR_SET_LAYOUT_CREATE_INFO,
                                                   nullptr, 0, 1, &binding};
         auto set_layout = trace.fresh<VkDescriptorSetLayout>();
@@ -128,7 +130,7 @@ class AddressedSlices : public testing::Test {
     TraceBuilder trace;
     const Addressed descriptors = addressed(0x1000, VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT);
     const Addressed one = addressed(0x2000), two = addressed(0x3000);
-    VkPipelineLayout layout = trace.fresh<VkPipelineLayout>();
+    VkPipelineLayout layout{};
     VkPipeline pipeline = reading_pipeline();
     CallIndex asked_offset = no_call;
     uint64_t submissions = 0;
@@ -184,6 +186,28 @@ TEST_F(AddressedSlices, KeepEverythingForBytesThatNoCallReturned) {
     draw_with(0);
     trim_to_last();
     EXPECT_TRUE(kept(unknown));
+}
+
+TEST_F(AddressedSlices, KeepEverySamplerOfAHeapAndNoOtherWork) {
+    lay_out({0, VK_DESCRIPTOR_TYPE_SAMPLER, 2048});
+    std::vector<CallIndex> described;
+    for (uint64_t bytes = 1; bytes <= 2; ++bytes) {
+        const VkSamplerCreateInfo create{VK_STRUCTURE_TYPE_SAMPLER_CREATE_INFO};
+        auto sampler = trace.fresh<VkSampler>();
+        trace(args::vkCreateSampler{trace.device, &create, nullptr, &sampler});
+        const VkDescriptorGetInfoEXT info{VK_STRUCTURE_TYPE_DESCRIPTOR_GET_INFO_EXT,
+                                          nullptr,
+                                          VK_DESCRIPTOR_TYPE_SAMPLER,
+                                          {.pSampler = &sampler}};
+        described.push_back(trace(args::vkGetDescriptorEXT{trace.device, &info, sizeof bytes, &bytes}));
+        put(8 * bytes, bytes);
+    }
+    const CallIndex unread = fill(one, 0);
+    draw_with(0);
+    trim_to_last();
+    EXPECT_TRUE(kept(described[0]) && kept(described[1]));
+    EXPECT_FALSE(kept(unread));
+    EXPECT_EQ(trimmed.written.host_bytes, 16U);
 }
 
 #ifdef VK_KHR_device_address_commands
