@@ -2,6 +2,7 @@
 #include <png.h>
 #include <unistd.h>
 
+#include "tests/end_to_end/support/build.hpp"
 #include "tests/end_to_end/support/pipeline.hpp"
 
 namespace {
@@ -16,11 +17,11 @@ function type(selector, text) {
   one(selector).value = text;
   one(selector).dispatchEvent(new Event("input"));
 }
-addEventListener("load", () => {
+addEventListener("load", async () => {
   let answer;
   try {
     answer = { verdict: one("body > :first-child > h1").textContent, built: !one("#plain"),
-               fetched: performance.getEntriesByType("resource").length, ...probe() };
+               fetched: performance.getEntriesByType("resource").length, ...await probe() };
   } catch (error) {
     answer = { error: error.stack };
   }
@@ -35,8 +36,9 @@ class Page : public PipelineTest {
   protected:
     // `script` is the body of a function that returns an object.
     Json in_browser(const std::string& script, const std::string& verdict) const {
-        const std::string copy = folder.write("probed.html", contents(page) + "<script>function probe() {" +
-                                                                 script + "}" + page_harness + "</script>");
+        const std::string copy =
+            folder.write("probed.html", contents(page) + "<script>async function probe() {" + script + "}" +
+                                            page_harness + "</script>");
         Arguments command{"chromium",
                           "--headless",
                           "--disable-gpu",
@@ -46,6 +48,7 @@ class Page : public PipelineTest {
                           "--disable-component-update",
                           "--disable-sync",
                           "--user-data-dir=" + folder / "profile",
+                          "--virtual-time-budget=600000",
                           "--dump-dom",
                           "file://" + copy};
         if (::geteuid() == 0) command.emplace_back("--no-sandbox");
@@ -108,6 +111,22 @@ TEST_F(Page, ShowsAMismatchWithItsPictureAndKeepsNamesText) {
     EXPECT_EQ(shown.at("lost"), false);
     EXPECT_EQ(shown.at("filtered"), Json::array({"100", "0"}));
     EXPECT_TRUE(contains(shown.at("command").dump(), "vertexCount: 6")) << shown;
+}
+
+TEST_F(Page, ShowsThePixelsOfAFrameThatDiffers) {
+    const std::string trace = source_folder + std::string("/tests/golden/stored_frames.vkcap");
+    ASSERT_EQ(replay(trace, with_fault(lavapipe, "FAULTY_COLOUR=black"), {"--html", page}).status, 1);
+    const Json shown = in_browser(R"(
+        while (!one(".panes")) await new Promise((resume) => setTimeout(resume, 1));
+        const middle = (canvas) =>
+            [...canvas.getContext("2d").getImageData(canvas.width / 2, canvas.height / 2, 1, 1).data];
+        const colours = [...document.querySelectorAll(".panes canvas")].map(middle);
+        one("button.slide").click();
+        return { colours, pixel: one(".pixel").textContent, sliders: all(".panes input").length };)",
+                                  "mismatch");
+    EXPECT_EQ(shown.at("colours"), Json::parse("[[255, 255, 255, 255], [0, 0, 0, 255], [255, 40, 70, 255]]"));
+    EXPECT_TRUE(contains(shown.at("pixel").dump(), "G 1.000 (255)")) << shown;
+    EXPECT_EQ(shown.at("sliders"), 1);
 }
 
 TEST_F(Page, ListsASuiteWithItsFailuresFirstAndTheirFindings) {
