@@ -99,6 +99,8 @@ void add_descriptor_buffer_hooks(ReplayHooks& hooks) {
         if (*call.pOffset != recorded)
             refuse_layout(fmt::format("the offset of binding {}", call.binding), recorded, *call.pOffset);
     });
+    hooks.before.add<args::vkQueueSubmit, args::vkQueueSubmit2>(
+        [](Replay& replay, auto&) { replay.device->descriptors.find_earlier_copies(); });
     hooks.after.add<args::vkDestroyImageView>([](Replay& replay, auto& call) {
         replay.device->descriptors.remove(id_of(replay.recorded(call).imageView));
     });

@@ -1,10 +1,16 @@
 #include "replayer/execution/descriptor_bytes.hpp"
 
+#include <numeric>
+
 #include "common/vulkan/opaque_bytes.hpp"
 
 namespace vkreplay::replay {
 
 namespace {
+
+bool is_all_zeros(Bytes bytes) {
+    return std::all_of(bytes.begin(), bytes.end(), [](uint8_t it) { return it == 0; });
+}
 
 // The first entry of a map of descriptors by offset that ends after `offset`.
 template <class Map>
@@ -20,6 +26,7 @@ auto first_placed_from(Map& placed, uint64_t offset) {
 void DescriptorBytes::add(Bytes recorded, Bytes actual, const Source& source) {
     Descriptor*& known = by_recorded_[recorded];
     if (known == nullptr) {
+        has_new_ = true;
         known = &descriptors_.emplace_back();
         known->recorded.assign(recorded.begin(), recorded.end());
         known->distinctive = is_distinctive(recorded);
@@ -34,8 +41,15 @@ void DescriptorBytes::add(Bytes recorded, Bytes actual, const Source& source) {
         if (object != ObjectId::null) by_object_[object].push_back(&descriptor);
     }
     settle(descriptor);
+    // Long ones that were equal describe the same thing. An index may be a sampler's and an image's.
+    if (!descriptor.distinctive && descriptor.versions.back().second != descriptor.actual) {
+        warn_(
+            "two descriptors had the same few bytes at capture and have not here, so one is replaced "
+            "wrongly, "
+            "which may cause a mismatch");
+    }
     if (descriptor.actual == descriptor.recorded || descriptor.distinctive) return;
-    if (std::all_of(recorded.begin(), recorded.end(), [](uint8_t it) { return it == 0; })) {
+    if (is_all_zeros(recorded)) {
         warn_(
             "a descriptor was all zeros at capture and is not here, so it cannot be replaced, which may "
             "cause a mismatch");
@@ -92,7 +106,35 @@ std::vector<DescriptorBytes::Match> DescriptorBytes::unplace(ObjectId memory, Ra
 void DescriptorBytes::place(ObjectId memory, const Match& match) {
     unplace(memory, match.range);
     mirrors_[memory].placed[match.range.begin] = match.value;
+    mirrors_[memory].unknown.remove(match.range);
     match.value->places.emplace(memory, match.range.begin);
+}
+
+Range DescriptorBytes::window_around(ObjectId memory, Range range) const {
+    const uint64_t reach = std::max(by_recorded_.longest(), by_actual_.longest());
+    const uint64_t first = range.begin - std::min(range.begin, reach);
+    return Range{align_down(first, ByteFinder<Descriptor*>::word_size), range.end + reach} &
+           Range{0, memory_.size_of(memory)};
+}
+
+void DescriptorBytes::find_earlier_copies() {
+    if (!std::exchange(has_new_, false)) return;
+    for (const auto& entry : mirrors_) {
+        const ObjectId memory = entry.first;
+        IntervalSet(entry.second.unknown).for_each([&](Range unknown) {
+            for (const Match& match : find_written(memory, window_around(memory, unknown), unknown)) {
+                // It has changed by no more than a translated address, unless the device has written there.
+                std::vector<uint8_t> held(match.range.size());
+                memory_.read(memory, match.range.begin, held);
+                const auto changed =
+                    std::inner_product(held.begin(), held.end(), match.value->recorded.begin(), uint64_t{0},
+                                       std::plus(), std::not_equal_to());
+                if (changed > address_size) continue;
+                place(memory, match);
+                memory_.write(memory, match.range.begin, match.value->actual);
+            }
+        });
+    }
 }
 
 // The host may change a part of a descriptor that the device has copied there.
@@ -152,11 +194,7 @@ void DescriptorBytes::host_write(uint64_t serial, ObjectId memory, uint64_t offs
     const Range whole{0, plan_.empty() ? 0 : memory_.size_of(memory)};
     if (written.empty() || !whole.contains(written))
         return addresses_.host_write(serial, memory, offset, bytes);
-    const uint64_t reach = std::max(by_recorded_.longest(), by_actual_.longest());
-    const Range window =
-        Range{align_down(written.begin - std::min(written.begin, reach), ByteFinder<Descriptor*>::word_size),
-              written.end + reach} &
-        whole;
+    const Range window = window_around(memory, written);
     if (plan_.places_in(memory).device_written.overlaps(written)) adopt_device_copies(memory, window);
     mirrors_[memory].recorded.write(offset, bytes);
     const std::vector<Match> broken = unplace(memory, written);
@@ -172,9 +210,15 @@ void DescriptorBytes::host_write(uint64_t serial, ObjectId memory, uint64_t offs
             plain.add(old.range & window);
     }
     for (const Match& match : found) plain.remove(match.range);
+    const auto recorded_in = [&](Range part) {
+        return Bytes(window_).subspan(part.begin - window.begin, part.size());
+    };
     plain.for_each([&](Range part) {
-        addresses_.host_write(serial, memory, part.begin,
-                              Bytes(window_).subspan(part.begin - window.begin, part.size()));
+        addresses_.host_write(serial, memory, part.begin, recorded_in(part));
+        plan_.places_in(memory).staged.for_each_in(part, [&](Range staged) {
+            IntervalSet& unknown = mirrors_[memory].unknown;
+            is_all_zeros(recorded_in(staged)) ? unknown.remove(staged) : unknown.add(staged);
+        });
     });
     for (const Match& match : found) {
         place(memory, match);

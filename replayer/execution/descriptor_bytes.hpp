@@ -9,7 +9,8 @@
 // The trace holds only the bytes of mapped memory that changed, which may be one byte of a descriptor. So
 // the recorded bytes of all host writes are kept. It may also be none, when a new object has got the
 // descriptor of a destroyed one. So each descriptor's places are kept too, and written again when what it
-// stands for changes.
+// stands for changes. In a trace that starts mid-run, the destroyed one may never have been seen; so bytes in
+// descriptor memory that are no known descriptor are looked at again once there are new ones.
 #pragma once
 
 #include <deque>
@@ -44,6 +45,8 @@ class DescriptorBytes {
 
     // As Addresses::host_write().
     void host_write(uint64_t serial, ObjectId memory, uint64_t offset, Bytes bytes);
+    // Before a submit: finds those that were in memory before they were added.
+    void find_earlier_copies();
     // For the bytes of a vkCmdUpdateBuffer, as recorded and as the driver will get them.
     void patch(ObjectId buffer, Bytes recorded, std::span<uint8_t> actual) const;
 
@@ -64,6 +67,8 @@ class DescriptorBytes {
         SparseBytes recorded;
         // By offset. They do not overlap.
         std::map<uint64_t, Descriptor*> placed;
+        // Staged bytes that the host has written, and that are neither in those nor all zeros.
+        IntervalSet unknown;
     };
 
     using Match = ByteFinder<Descriptor*>::Match;
@@ -74,6 +79,8 @@ class DescriptorBytes {
     // Returns those that overlapped the range.
     std::vector<Match> unplace(ObjectId memory, Range range);
     void place(ObjectId memory, const Match& match);
+    // All that a descriptor with any of these bytes may cover.
+    Range window_around(ObjectId memory, Range range) const;
     void adopt_device_copies(ObjectId memory, Range window);
     std::vector<Match> find_written(ObjectId memory, Range window, Range written);
     bool is_credible(const Descriptor& descriptor, bool staged, bool described) const;
@@ -87,6 +94,8 @@ class DescriptorBytes {
     std::unordered_map<ObjectId, std::vector<Descriptor*>> by_object_;
     std::unordered_map<ObjectId, Mirror> mirrors_;
     std::vector<uint8_t> window_;
+    // Since the last find_earlier_copies().
+    bool has_new_ = false;
 };
 
 }  // namespace vkreplay::replay

@@ -1,6 +1,7 @@
 #include "replayer/execution/generated_commands.hpp"
 
 #include "replayer/execution/replay.hpp"
+#include "replayer/planning/preprocess_plan.hpp"
 
 namespace vkreplay::replay {
 
@@ -22,9 +23,11 @@ bool GeneratedCommands::give_memory(Replay& replay, const Call& call, bool prepr
     VkMemoryRequirements2 answer{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
     device.vk(args::vkGetGeneratedCommandsMemoryRequirementsEXT{device.handle, &question, &answer});
     const VkMemoryRequirements& needs = answer.memoryRequirements;
-    if (needs.size == 0 || (replay.support.same_driver() && needs.size <= info.preprocessSize)) return false;
-
     const VkGeneratedCommandsInfoEXT& recorded = *replay.recorded(call).pGeneratedCommandsInfo;
+    const bool as_recorded =
+        replay.support.same_driver() && !preprocesses_implicitly(id_of(recorded.indirectCommandsLayout));
+    if (needs.size == 0 || (as_recorded && needs.size <= info.preprocessSize)) return false;
+
     std::shared_ptr<PrivateBuffer> single_use;
     std::shared_ptr<PrivateBuffer>& memory =
         preprocessed ? preprocessed_[{id_of(recorded.indirectCommandsLayout), recorded.indirectAddress,
@@ -43,13 +46,29 @@ bool GeneratedCommands::give_memory(Replay& replay, const Call& call, bool prepr
 }
 
 void GeneratedCommands::add_hooks(ReplayHooks& hooks) {
+    hooks.before.add<args::vkCreateIndirectCommandsLayoutEXT>([](Replay& replay, auto& call) {
+        constexpr VkFlags explicitly = VK_INDIRECT_COMMANDS_LAYOUT_USAGE_EXPLICIT_PREPROCESS_BIT_EXT;
+        GeneratedCommands& self = replay.device->generated;
+        if ((call.pCreateInfo->flags & explicitly) == 0) return;
+        if (!self.implicit_)
+            self.implicit_ = layouts_with_lost_preprocessing(replay.request.path, replay.progress);
+        if (!self.preprocesses_implicitly(id_of(*replay.recorded(call).pIndirectCommandsLayout))) return;
+        editable(call.pCreateInfo).flags &= ~explicitly;
+        replay.warn(
+            "the trace lacks the explicit preprocessing of some generated commands, so they are preprocessed "
+            "when they execute");
+    });
     hooks.instead.add<args::vkCmdPreprocessGeneratedCommandsEXT>([](Replay& replay, auto& call) {
+        const ObjectId layout = id_of(replay.recorded(call).pGeneratedCommandsInfo->indirectCommandsLayout);
+        if (replay.device->generated.preprocesses_implicitly(layout)) return;
         if (!replay.device->generated.give_memory(replay, call, true)) return replay.invoke();
         full_barrier(*replay.device, call.commandBuffer);
         replay.invoke();
         full_barrier(*replay.device, call.commandBuffer);
     });
     hooks.before.add<args::vkCmdExecuteGeneratedCommandsEXT>([](Replay& replay, auto& call) {
+        const ObjectId layout = id_of(replay.recorded(call).pGeneratedCommandsInfo->indirectCommandsLayout);
+        if (replay.device->generated.preprocesses_implicitly(layout)) call.isPreprocessed = VK_FALSE;
         replay.device->generated.give_memory(replay, call, call.isPreprocessed != VK_FALSE);
     });
     hooks.after.add<args::vkDestroyIndirectCommandsLayoutEXT>([](Replay& replay, auto& call) {

@@ -95,6 +95,17 @@ TEST_F(OpaqueBytes, GeneratedCommandsGetTheMemoryThatTheDriverAsksFor) {
     expect_valid(replay(scene("generated_commands"), validated_on("other_gpu")), "match");
 }
 
+// The fourth submission executes what the third has preprocessed.
+TEST_F(OpaqueBytes, ARangeMayStartBetweenPreprocessingAndExecution) {
+    const std::string trace = folder / "range.vkcap";
+    for (const char* range : {"3-", "4-"}) {
+        ASSERT_EQ(
+            capture(trace, {scenes_path, "generated_commands"}, on(current), {"--submissions", range}).status,
+            0);
+        expect_valid(replay(trace, on(current, validation_layer)), "match");
+    }
+}
+
 TEST_F(OpaqueBytes, GeneratedBindsOfGraphicsPipelinesAreRefusedByNameOnRadv) {
     const Report report = replay(scene("generated_commands"), on(scenes::radv_shim));
     EXPECT_EQ(report.verdict(), "unsupported") << report;
