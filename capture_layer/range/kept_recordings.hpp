@@ -15,7 +15,7 @@ class KeptRecordings {
         ObjectId buffer = ObjectId::null;
         // Each call from vkBeginCommandBuffer on, behind a header.
         std::vector<uint8_t> log;
-        // Where in it those are that change layouts, owners, events or structures, or execute secondaries.
+        // Where in it those are that change state which outlasts them, or execute secondaries.
         std::vector<size_t> effects;
         // For each vkCmdExecuteCommands.
         std::vector<std::vector<std::shared_ptr<const Recording>>> secondaries;

@@ -28,6 +28,10 @@ VkCommandBuffer Prologue::begin(const KeptQueue& queue) {
 
 void Prologue::submit() {
     const auto queue = as_handle<VkQueue>(queue_.id);
+    const VkMemoryBarrier all{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
+    (*this)(args::vkCmdPipelineBarrier{buffer_, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
+                                       VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
     (*this)(args::vkEndCommandBuffer{buffer_});
     const VkSubmitInfo info{
         .sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &buffer_};

@@ -48,7 +48,7 @@ class Prologue {
         return as_handle<Handle>(ids_.take_unused());
     }
 
-    // Starts a command buffer. submit() ends it, runs it and waits for it.
+    // Starts a command buffer. submit() ends it, runs it, and shows its writes to all later work.
     VkCommandBuffer begin(const KeptQueue& queue);
     void submit();
 

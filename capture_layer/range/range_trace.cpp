@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <set>
 
 #include "analysis/slice/trim.hpp"
 #include "capture_layer/range/early_queries.hpp"
 #include "common/os/process.hpp"
 #include "common/text/text.hpp"
+#include "common/vulkan/external_handles.hpp"
 #include "format/container/trace_reader.hpp"
 
 namespace vkreplay::layer {
@@ -20,6 +22,35 @@ struct RemovedAtEnd {
         std::error_code ignored;
         std::filesystem::remove(path, ignored);
     }
+};
+
+// A descriptor keeps the contents of memory that has been freed, where the layer cannot read them.
+class LostExports {
+  public:
+    explicit LostExports(CallIndex state_end) : state_end_(state_end) {}
+
+    // Takes each call in turn, and writes a gap before an import that depends on such contents.
+    void follow(const Call& call, TraceWriter& writer) {
+        if (call.command == Cmd::vkGetMemoryFdKHR) {
+            if (const int* number = call.as<args::vkGetMemoryFdKHR>().pFd) exported_.insert(*number);
+        }
+        if (call.command != Cmd::vkAllocateMemory) return;
+        const auto& allocate = call.as<args::vkAllocateMemory>();
+        const VkImportMemoryFdInfoKHR* import = find_memory_import(*allocate.pAllocateInfo);
+        if (import == nullptr || allocate.result != VK_SUCCESS || import->fd == outside_fd ||
+            exported_.contains(import->fd))
+            return;
+        // One import from before the range is restored like any memory.
+        if (imported_.insert(import->fd).second && call.index < state_end_) return;
+        const std::string reason =
+            fmt::format("memory {} is imported from memory that was freed before the range, and is not restored",
+                        id_of(*allocate.pMemory));
+        writer.write(args::Gap{reason.c_str()}, call.thread);
+    }
+
+  private:
+    CallIndex state_end_;
+    std::set<int> exported_, imported_;
 };
 
 }  // namespace
@@ -45,6 +76,7 @@ void cut_to_range(const std::string& path, const File& file, uint64_t capture_id
                !std::binary_search(sources.begin(), sources.end(), found->second);
     };
     EarlyQueries early(cut.path, place_of(range.state_end));
+    LostExports lost(place_of(range.state_end));
 
     TraceReader reader(cut.path);
     TraceWriter writer(file, capture_id);
@@ -52,6 +84,7 @@ void cut_to_range(const std::string& path, const File& file, uint64_t capture_id
     std::vector<CallIndex> places;
     while (const Call* call = reader.next()) {
         places.resize(call->index + 1, writer.next_call());
+        lost.follow(*call, writer);
         if (call->command == Cmd::Overlap) {
             const CallIndex entered = call->index - std::min(call->index, call->as<args::Overlap>().calls);
             writer.write(args::Overlap{writer.next_call() - places[entered]}, call->thread);

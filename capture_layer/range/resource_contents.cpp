@@ -243,10 +243,42 @@ class ResourceRestorer {
         barrier_to_transfer(vk, buffer, any_stage);
     }
 
+    // Some may hold nothing, but the validation layer takes a multiview pass to use all layers of its views.
+    void give_all_layers_a_layout(VkCommandBuffer buffer, std::span<const Copy* const> copies) {
+        for (const Copy* copy : copies) {
+            const ImageInfo* image = copy->resource->image;
+            if (image == nullptr || image->linear || copy->part->subresources.layerCount == image->layers)
+                continue;
+            VkImageSubresourceRange all = copy->part->subresources;
+            all.baseArrayLayer = 0;
+            all.layerCount = image->layers;
+            change_layout(out_, buffer, as_handle<VkImage>(copy->resource->id), all, VK_IMAGE_LAYOUT_UNDEFINED,
+                          copy->part->layout);
+        }
+    }
+
+    // Takes the pieces of buffers that repeat one word other than zero out of the batch.
+    void write_fills(const KeptQueue& queue, Bytes read, IntervalSet& written) {
+        VkCommandBuffer buffer = VK_NULL_HANDLE;
+        std::erase_if(copies_, [&](const Copy& copy) {
+            const Bytes bytes = read.subspan(copy.bytes.dstOffset, copy.bytes.size);
+            if (bytes.size() != buffer_piece || copy.bytes.srcOffset % 4 != 0 ||
+                load<uint32_t>(bytes.data()) == 0 || std::memcmp(bytes.data(), &bytes[4], bytes.size() - 4) != 0)
+                return false;
+            if (buffer == VK_NULL_HANDLE) buffer = out_.begin(queue);
+            out_(args::vkCmdFillBuffer{buffer, as_handle<VkBuffer>(copy.resource->id), copy.bytes.srcOffset,
+                                       bytes.size(), load<uint32_t>(bytes.data())});
+            written.add(Range::sized(copy.bytes.dstOffset, bytes.size()));
+            return true;
+        });
+        if (buffer != VK_NULL_HANDLE) out_.submit();
+    }
+
     void write_uploads(const KeptQueue& queue, Bytes read) {
         std::vector<const Copy*> staged;
-        // What goes to the host's memory is then left out of the staging buffer.
+        // What is filled, or goes to the host's memory, is left out of the staging buffer.
         IntervalSet direct;
+        write_fills(queue, read, direct);
         for (const Copy& copy : copies_) {
             const BufferInfo* buffer = copy.resource->buffer;
             if (buffer == nullptr || !host_visible(buffer->binding.memory)) {
@@ -269,6 +301,7 @@ class ResourceRestorer {
             });
         }
         VkCommandBuffer buffer = out_.begin(queue);
+        give_all_layers_a_layout(buffer, staged);
         for (const Copy* copy : staged) {
             if (copy->part == nullptr) {
                 const VkBufferCopy back{copy->bytes.dstOffset, copy->bytes.srcOffset, copy->bytes.size};

@@ -53,7 +53,6 @@ class ResourcePlanner {
     const char* common_obstacle(const ResourceStates::State& state, const KeptQueue* queue,
                                 bool copies) const {
         if (state.is_protected) return "it is protected";
-        if (state.foreign) return "it has been released to another process or API";
         if (!copies) return "transfers cannot be added to its usage";
         if ((flags_of(queue) & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT)) == 0)
             return "the program has no queue that can copy it";
@@ -87,8 +86,10 @@ class ResourcePlanner {
         const ResourceStates::State& state = state_.resources.state_of(it.id);
         if (image.samples != 1) return "it is multisampled";
         if ((image.usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) return "it is transient";
-        if (image.swapchain != ObjectId::null && !state_.acquired.contains(it.id))
-            return "it is a swapchain's, and was not acquired";
+        if (state.foreign) return "it has been released to another process or API";
+        // Until then, the presentation engine may still be reading it.
+        if (image.swapchain != ObjectId::null && !(state_.acquired.contains(it.id) && state.used))
+            return "it is a swapchain's, and was not in use";
         if (state_.sparse.dangles(it.id, state_.live)) return "memory that is bound to it has been freed";
         if (!state.releases.empty()) return "it is on its way to another queue family";
         if (const char* obstacle = common_obstacle(state, it.queue, (image.usage & transfers) == transfers))

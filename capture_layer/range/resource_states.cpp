@@ -79,6 +79,14 @@ struct ResourceHandlers {
                     self.stencil_layouts_[id_of(*call.pRenderPass)][i] = stencil->stencilFinalLayout;
             }
         });
+#ifdef VK_EXT_device_generated_commands
+        on.add<args::vkCmdPreprocessGeneratedCommandsEXT>([](ResourceStates& self, auto& call) {
+            self.preprocessed_.insert(call.pGeneratedCommandsInfo->preprocessAddress);
+        });
+        on.add<args::vkCmdExecuteGeneratedCommandsEXT>([](ResourceStates& self, auto& call) {
+            self.preprocessed_.erase(call.pGeneratedCommandsInfo->preprocessAddress);
+        });
+#endif
 #ifdef VK_EXT_host_image_copy
         on.add<args::vkTransitionImageLayoutEXT>([](ResourceStates& self, auto& call) {
             for (const auto& it : items(call.pTransitions, call.transitionCount))
@@ -186,6 +194,7 @@ bool ResourceStates::pass_barrier(ObjectId id, uint32_t from, const Release& tra
                           transfer.to != VK_QUEUE_FAMILY_IGNORED && !is_outside(transfer.to);
     if (state.family != family_) state.releases.clear();
     state.family = family_;
+    state.used = true;
     state.foreign = from != transfer.to && is_outside(transfer.to);
     // A program that releases again and again, and never acquires, gives the contents up each time.
     constexpr size_t most_releases = 256;
@@ -227,6 +236,7 @@ void ResourceStates::finish_pass(const VkRenderPassBeginInfo& info) {
         const ImageInfo* image = view != nullptr ? objects_.images.find(view->image) : nullptr;
         if (image == nullptr) continue;
         states_[view->image].family = family_;
+        states_[view->image].used = true;
         const VkImageLayout from =
             attachment.starts_undefined ? VK_IMAGE_LAYOUT_UNDEFINED : VK_IMAGE_LAYOUT_PREINITIALIZED;
         const auto finish = [&](uint32_t first, uint32_t count) {

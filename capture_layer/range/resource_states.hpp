@@ -31,6 +31,8 @@ class ResourceStates {
         std::vector<Release> releases;
         // It has been given to another process or API.
         bool foreign = false;
+        // A barrier or a render pass has named it, since it was last acquired from its swapchain.
+        bool used = false;
         // Of an image: by aspect, level and layer. Empty while all have the initial layout.
         std::vector<VkImageLayout> layouts;
         // Orders the images that share memory by when they last left VK_IMAGE_LAYOUT_UNDEFINED.
@@ -49,6 +51,7 @@ class ResourceStates {
     void apply(Cmd canonical, const void* arguments);
     // Takes a command as a queue of this family executes it.
     void execute(Cmd canonical, const void* arguments, uint32_t family);
+    void acquire(ObjectId image) { states_[image].used = false; }
     void forget(ObjectId id);
 
     const Objects& objects() const { return objects_; }
@@ -57,6 +60,8 @@ class ResourceStates {
     const std::map<ObjectId, IntervalSet>& vacated() const { return vacated_; }
     // Those that are neither undefined nor preinitialized.
     std::vector<Part> parts_of(ObjectId id) const;
+    // Work has preprocessed generated commands, and none has executed them yet.
+    bool has_preprocessed() const { return !preprocessed_.empty(); }
     // One for each place that holds a built acceleration structure, the last to be built first.
     std::vector<ObjectId> built_structures() const;
     // The buffer or the acceleration structure that a descriptor is made from by its address, if any.
@@ -77,6 +82,7 @@ class ResourceStates {
     // By render pass and attachment, where the stencil aspect has a final layout of its own.
     std::unordered_map<ObjectId, std::map<size_t, VkImageLayout>> stencil_layouts_;
     std::map<ObjectId, IntervalSet> vacated_;
+    std::set<VkDeviceAddress> preprocessed_;
     std::set<ObjectId> structures_;
     std::unordered_map<ObjectId, uint64_t> addresses_;
     std::set<std::pair<uint64_t, ObjectId>> by_address_;

@@ -93,9 +93,9 @@ class StartState {
     }
 
     void signal_semaphores(const KeptQueue& queue) {
-        for (const ObjectId id : state_.signalled) {
-            const LiveCalls::Object* object = state_.live.find(id);
-            if (object == nullptr || object->dispatcher != queue.device || state_.shared.contains(id))
+        for (const ObjectId id : state_.live.alive(VK_OBJECT_TYPE_SEMAPHORE)) {
+            if (state_.live.find(id)->dispatcher != queue.device || state_.shared.contains(id) ||
+                state_.signalled.erase(state_.payload_of(id)) == 0)
                 continue;
             auto semaphore = as_handle<VkSemaphore>(id);
             const VkSubmitInfo info{.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO,
@@ -145,6 +145,8 @@ class StartState {
         for (const auto& [type, kind] : opaque) {
             for (const ObjectId id : state_.live.alive(type)) name(kind, id);
         }
+        if (state_.resources.has_preprocessed())
+            out_.gap("generated commands that were preprocessed before the range are not restored");
         for (const ObjectId id : state_.shared) {
             if (state_.live.find(id) != nullptr) name("shared semaphore", id);
         }

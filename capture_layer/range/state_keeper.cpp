@@ -1,10 +1,16 @@
 #include "capture_layer/range/state_keeper.hpp"
 
+#include <algorithm>
+
 #include "common/text/text.hpp"
+#include "common/vulkan/external_handles.hpp"
 
 namespace vkreplay::layer {
 
 struct KeeperHandlers {
+    // Nothing shows when the program closes a descriptor.
+    static constexpr size_t most_exports = 4096;
+
     static void command_buffers(Handlers<StateKeeper>& on) {
         on.add<args::vkBeginCommandBuffer>(
             [](StateKeeper& self, auto& call) { self.recordings.begin(call, self.encoded_); });
@@ -49,18 +55,43 @@ struct KeeperHandlers {
     }
 
     // A sync file or a temporary import stands for one signal, and is not kept.
-    static void share(StateKeeper& self, VkSemaphore handle, bool lasting, bool signals) {
+    static void pass_one_signal(StateKeeper& self, VkSemaphore handle, bool signals) {
+        self.encoded_ = {};
         const ObjectId id = id_of(handle);
-        self.scheduler_.destroy_semaphore(handle);
-        if (!lasting) self.encoded_ = {};
         if (self.timelines_.contains(id)) return;
-        if (lasting) {
-            self.shared.insert(id);
-        } else if (signals) {
-            self.signalled.insert(id);
+        if (signals) {
+            self.signalled.insert(self.payload_of(id));
         } else {
-            self.signalled.erase(id);
+            self.signalled.erase(self.payload_of(id));
         }
+    }
+
+    static void sharing(Handlers<StateKeeper>& on) {
+        on.add<args::vkGetSemaphoreFdKHR>([](StateKeeper& self, auto& call) {
+            const VkSemaphoreGetFdInfoKHR& info = *call.pGetFdInfo;
+            self.scheduler_.destroy_semaphore(info.semaphore);
+            if (is_sync_file(info.handleType)) return pass_one_signal(self, info.semaphore, false);
+            self.exports_[*call.pFd] = self.payload_of(id_of(info.semaphore));
+            if (self.exports_.size() > most_exports) self.exports_.erase(self.exports_.begin());
+        });
+        on.add<args::vkImportSemaphoreFdKHR>([](StateKeeper& self, auto& call) {
+            const VkImportSemaphoreFdInfoKHR& info = *call.pImportSemaphoreFdInfo;
+            const ObjectId id = id_of(info.semaphore);
+            self.scheduler_.destroy_semaphore(info.semaphore);
+            if ((info.flags & VK_SEMAPHORE_IMPORT_TEMPORARY_BIT) != 0)
+                return pass_one_signal(self, info.semaphore, true);
+            if (const auto exported = self.exports_.find(info.fd); exported != self.exports_.end()) {
+                self.payloads_[id] = exported->second;
+            } else if (!self.timelines_.contains(id)) {
+                self.shared.insert(id);
+            }
+        });
+        on.add<args::vkGetFenceFdKHR>([](StateKeeper& self, auto& call) {
+            if (is_sync_file(call.pGetFdInfo->handleType)) self.encoded_ = {};
+        });
+        on.add<args::vkImportFenceFdKHR>([](StateKeeper& self, auto& call) {
+            if ((call.pImportFenceFdInfo->flags & VK_FENCE_IMPORT_TEMPORARY_BIT) != 0) self.encoded_ = {};
+        });
     }
 
     static void synchronisation(Handlers<StateKeeper>& on) {
@@ -72,21 +103,6 @@ struct KeeperHandlers {
         on.add<args::vkSignalSemaphore>([](StateKeeper& self, auto& call) {
             self.scheduler_.signal(call.pSignalInfo->semaphore, call.pSignalInfo->value);
             self.run_released();
-        });
-        on.add<args::vkGetSemaphoreFdKHR>([](StateKeeper& self, auto& call) {
-            const VkSemaphoreGetFdInfoKHR& info = *call.pGetFdInfo;
-            share(self, info.semaphore, info.handleType != VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_SYNC_FD_BIT,
-                  false);
-        });
-        on.add<args::vkImportSemaphoreFdKHR>([](StateKeeper& self, auto& call) {
-            const VkImportSemaphoreFdInfoKHR& info = *call.pImportSemaphoreFdInfo;
-            share(self, info.semaphore, (info.flags & VK_SEMAPHORE_IMPORT_TEMPORARY_BIT) == 0, true);
-        });
-        on.add<args::vkGetFenceFdKHR>([](StateKeeper& self, auto& call) {
-            if (call.pGetFdInfo->handleType == VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT) self.encoded_ = {};
-        });
-        on.add<args::vkImportFenceFdKHR>([](StateKeeper& self, auto& call) {
-            if ((call.pImportFenceFdInfo->flags & VK_FENCE_IMPORT_TEMPORARY_BIT) != 0) self.encoded_ = {};
         });
         on.add<args::vkSetEvent>([](StateKeeper& self, auto& call) {
             self.set_events.insert_or_assign(
@@ -100,10 +116,12 @@ struct KeeperHandlers {
     template <class Call, class Info>
     static void acquire(StateKeeper& self, Call& call, Info& info) {
         if (call.result != VK_SUCCESS && call.result != VK_SUBOPTIMAL_KHR) return;
-        if (info.semaphore != VK_NULL_HANDLE) self.signalled.insert(id_of(info.semaphore));
+        if (info.semaphore != VK_NULL_HANDLE) self.signalled.insert(self.payload_of(id_of(info.semaphore)));
         info.semaphore = VK_NULL_HANDLE;
         info.fence = VK_NULL_HANDLE;
-        self.acquired.insert_or_assign(self.swapchain_image(info.swapchain, *call.pImageIndex),
+        const ObjectId image = self.swapchain_image(info.swapchain, *call.pImageIndex);
+        self.resources.acquire(image);
+        self.acquired.insert_or_assign(image,
                                        KeptCall(call.id, self.encoder_.encode(call)));
     }
 
@@ -142,7 +160,7 @@ struct KeeperHandlers {
     static const Handlers<StateKeeper>& all() {
         static const Handlers<StateKeeper>& handlers = *[] {
             auto* on = new Handlers<StateKeeper>;
-            for (const auto add : {command_buffers, queues, synchronisation, swapchains, notes}) add(*on);
+            for (const auto add : {command_buffers, queues, sharing, synchronisation, swapchains, notes}) add(*on);
             return on;
         }();
         return handlers;
@@ -195,11 +213,18 @@ void StateKeeper::forget(ObjectId id) {
     queues.erase(id);
     queue_labels.erase(id);
     set_events.erase(id);
-    signalled.erase(id);
+    const auto imports_it = [&](const auto& entry) { return entry.second == id; };
+    if (signalled.contains(id) && std::none_of(payloads_.begin(), payloads_.end(), imports_it)) signalled.erase(id);
+    payloads_.erase(id);
     shared.erase(id);
     acquired.erase(id);
     timelines_.erase(id);
     scheduler_.destroy_semaphore(as_handle<VkSemaphore>(id));
+}
+
+ObjectId StateKeeper::payload_of(ObjectId semaphore) const {
+    const auto found = payloads_.find(semaphore);
+    return found != payloads_.end() ? found->second : semaphore;
 }
 
 ObjectId StateKeeper::swapchain_image(VkSwapchainKHR swapchain, uint32_t index) const {
@@ -209,9 +234,9 @@ ObjectId StateKeeper::swapchain_image(VkSwapchainKHR swapchain, uint32_t index) 
 
 void StateKeeper::submit(VkQueue queue, std::vector<Batch> batches) {
     for (Batch& batch : batches) {
-        for (const Batch::Semaphore& wait : batch.waits) signalled.erase(id_of(wait.semaphore));
+        for (const Batch::Semaphore& wait : batch.waits) signalled.erase(payload_of(id_of(wait.semaphore)));
         for (const Batch::Semaphore& signal : batch.signals) {
-            if (!timelines_.contains(id_of(signal.semaphore))) signalled.insert(id_of(signal.semaphore));
+            if (!timelines_.contains(id_of(signal.semaphore))) signalled.insert(payload_of(id_of(signal.semaphore)));
         }
         Work work{id_of(queue)};
         for (VkCommandBuffer buffer : batch.command_buffers) {

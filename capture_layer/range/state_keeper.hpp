@@ -27,6 +27,8 @@ class StateKeeper final : public journal::Diversion {
     void take(Cmd spelling, ThreadId thread, Bytes encoded) override;
     // Once the devices are idle: all that was submitted has run.
     void finish_work();
+    // A payload goes by the semaphore that it was created with.
+    ObjectId payload_of(ObjectId semaphore) const;
 
     LiveCalls live;
     KeptRecordings recordings;
@@ -37,9 +39,9 @@ class StateKeeper final : public journal::Diversion {
     std::map<ObjectId, KeptQueue> queues;
     std::map<ObjectId, std::vector<KeptCall>> queue_labels;
     std::map<ObjectId, EventSetter> set_events;
-    // Binary semaphores with a signal that nothing waits for yet.
+    // The payloads of binary semaphores with a signal that nothing waits for yet.
     std::set<ObjectId> signalled;
-    // Binary semaphores that share their payload with others.
+    // Binary semaphores whose payload comes from outside the program.
     std::set<ObjectId> shared;
     // The swapchain images that the program holds, each with the call that acquired it.
     std::map<ObjectId, KeptCall> acquired;
@@ -65,6 +67,9 @@ class StateKeeper final : public journal::Diversion {
 
     Scheduler<ObjectId, Work> scheduler_;
     std::set<ObjectId> timelines_;
+    // The payloads of semaphores that have imported one, and those of exports by their numbers.
+    std::map<ObjectId, ObjectId> payloads_;
+    std::map<int, ObjectId> exports_;
     Encoder encoder_;
     Arena arena_;
     // The call that is being taken. A handler that leaves it empty keeps it from `live`.

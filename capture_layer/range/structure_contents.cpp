@@ -13,14 +13,6 @@ constexpr uint64_t serialised_alignment = 256;
 constexpr size_t reference_count_offset = size_t{2} * VK_UUID_SIZE + 16;
 constexpr VkPipelineStageFlags build_stage = VK_PIPELINE_STAGE_ACCELERATION_STRUCTURE_BUILD_BIT_KHR;
 
-template <class Send>
-void order_all_memory(Send& send, VkCommandBuffer buffer) {
-    const VkMemoryBarrier all{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
-                              VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT};
-    send(args::vkCmdPipelineBarrier{buffer, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT,
-                                    VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 1, &all});
-}
-
 // The objects that reading one structure takes.
 class StructureReader {
   public:
@@ -62,7 +54,9 @@ class StructureReader {
         vk_.check(args::vkCreateQueryPool{handle_, &info, nullptr, &pool_});
         run_on_queue(device_, queue_, family_, [&](VkCommandBuffer commands) {
             vk_(args::vkCmdResetQueryPool{commands, pool_, 0, 1});
-            order_all_memory(vk_, commands);
+            const VkMemoryBarrier built{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
+                                        VK_ACCESS_MEMORY_READ_BIT};
+            vk_(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, build_stage, 0, 1, &built});
             vk_(args::vkCmdWriteAccelerationStructuresPropertiesKHR{commands, 1, &structure, type, pool_, 0});
         });
         uint64_t size = 0;
@@ -130,7 +124,6 @@ void write_deserialisation(const Device& device, const SerialisedStructure& it, 
         as_handle<VkAccelerationStructureKHR>(it.id),
         VK_COPY_ACCELERATION_STRUCTURE_MODE_DESERIALIZE_KHR};
     out(args::vkCmdCopyMemoryToAccelerationStructureKHR{commands, &copy});
-    order_all_memory(out, commands);
     out.submit();
     out.destroy(staging);
 }

@@ -41,10 +41,12 @@ class RangeTest : public testing::Test {
         return all;
     }
 
-    bool has_gap(std::string_view text = "") const {
-        const Outcome notes = vkreplay({"dump", "--notes", "--json", trace});
-        return contains(notes.out, "\"Gap\"") && contains(notes.out, text);
+    static std::string gaps_of(const std::string& path) {
+        const Outcome notes = vkreplay({"dump", "--notes", "--command", "Gap", path});
+        EXPECT_EQ(notes.status, 0) << notes;
+        return notes.out;
     }
+    bool has_gap(std::string_view text = "Gap") const { return contains(gaps_of(trace), text); }
 
     void expect_match(size_t compared, Driver driver = lavapipe_driver) const {
         const Report report = replay(trace, on(driver, validation_layer));
@@ -202,8 +204,10 @@ struct RangeCase {
 
 std::vector<RangeCase> range_cases() {
     const bool all = std::getenv("VKREPLAY_TEST_RANGES") != nullptr;
-    const std::set<std::string_view> few{"imported_host_memory", "sparse_buffer", "sparse_images",
-                                         "ray_tracing_tables_from_shader", "descriptor_buffer_copied"};
+    const std::set<std::string_view> few{
+        "imported_host_memory",           "sparse_buffer",     "sparse_images",
+        "ray_tracing_tables_from_shader", "descriptor_buffer", "swapchain_resized",
+        "semaphore_of_another_device",    "memory_handed_back"};
     std::vector<RangeCase> cases;
     for (const Scene& scene : catalogue()) {
         const std::string_view name = scene.name;
@@ -227,21 +231,28 @@ TEST_P(SceneRanges, MatchFromEachSubmission) {
     std::optional<Display> display;
     if (scene.needs_display) display.emplace();
     const Environment environment = replaying + (display ? display->environment() : Environment{});
-    const std::string whole = capture_scene(folder, scene.name, environment);
+    const std::string whole = folder / "whole.vkcap";
+    ASSERT_EQ(capture(whole, {scenes_path, scene.name}, environment, {"--contents"}).status, 0);
     const std::string trimmed = folder / "trimmed.vkcap";
     const size_t submissions = count_of(whole, "vkQueueSubmit");
+    const bool whole_has_gap = !gaps_of(whole).empty();
     // Of a long scene, about twelve.
     for (size_t first = 1; first <= submissions; first += submissions / 12 + 1) {
         const std::string range = std::to_string(first) + "-";
         SCOPED_TRACE("submissions " + range);
         record({"--contents", "--submissions", range}, {scenes_path, scene.name}, environment);
-        EXPECT_TRUE(scene.has_gap || !has_gap()) << vkreplay({"dump", "--notes", "--command", "Gap", trace});
+        const std::string gaps = gaps_of(trace);
+        EXPECT_TRUE(whole_has_gap || gaps.empty() || contains(gaps, "reprocess")) << gaps;
         const Report report = replay(trace, replaying);
         EXPECT_FALSE(has_validation_error(report)) << report;
+        const Outcome trim = vkreplay({"trim", whole, "--submissions", range, "-o", trimmed});
+        ASSERT_EQ(trim.status, 0) << trim;
+        EXPECT_LE(std::filesystem::file_size(trace), std::filesystem::file_size(trimmed) * 11 / 10);
         // A scene without results may still have contents.
         if (report.verdict() == scene.verdict || report.verdict() == "match") continue;
         EXPECT_EQ(report.verdict(), "no_results") << report;
-        ASSERT_EQ(vkreplay({"trim", whole, "--submissions", range, "-o", trimmed}).status, 0);
+        // That one then has the results of earlier work too.
+        if (contains(trim.out, "cannot be followed")) continue;
         EXPECT_EQ(replay(trimmed, on(GetParam().driver)).verdict(), "no_results") << report;
     }
 }
