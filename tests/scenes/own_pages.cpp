@@ -186,11 +186,10 @@ void placed_mappings() {
 const Register placed_mapping_scenes{{.name = "placed_mappings", .drivers = 0, .run = placed_mappings}};
 #endif
 
-constexpr unsigned importing_drivers = lavapipe_driver | swiftshader_driver;
-
 const Register own_pages_scenes{
+    // SwiftShader has the extension, and yet says that no buffer can import with it.
     {.name = "imported_host_memory",
-     .drivers = importing_drivers,
+     .drivers = lavapipe_driver,
      .compared = 4,
      .values = {100, 200, 300, 400},
      .fault = "FAULTY_LOSE=copy:1",
