@@ -67,6 +67,9 @@ class ByteFinder {
         std::sort(matches.begin(), matches.end(), [](const Match& a, const Match& b) {
             return std::pair(a.range.begin, b.range.end) < std::pair(b.range.begin, a.range.end);
         });
+        // A string is also found from the anchor of another, if it has that word in the same place.
+        const auto is_same = [](const Match& a, const Match& b) { return a.range == b.range; };
+        matches.erase(std::unique(matches.begin(), matches.end(), is_same), matches.end());
         return matches;
     }
 

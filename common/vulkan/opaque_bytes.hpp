@@ -16,7 +16,6 @@ class OpaqueBytes {
 
     // Of a call that has returned. Those that could be ordinary numbers are left out.
     void add(Cmd canonical, const void* arguments, uint32_t meaning = 0);
-    bool empty() const { return known_.longest() == 0; }
     // Leaves of each only its meaning, followed by zeros. `bytes` start at a multiple of four.
     void mask(std::span<uint8_t> bytes) const;
 

@@ -90,6 +90,18 @@ TEST_F(OpaqueBytes, WhatAShaderWritesThroughADescriptorBufferIsAReadback) {
     EXPECT_EQ(report.total("contents", "mismatched"), 2U) << report;
 }
 
+// Older headers lack some of Mesa 25's extensions.
+#if VK_HEADER_VERSION >= 305
+TEST_F(OpaqueBytes, FewExtensionsOfCurrentDriversAreHidden) {
+    for (const auto& [driver, most] : {std::pair(current, 2), std::pair(scenes::radv_shim, 5)}) {
+        const Outcome listed = vkreplay({"coverage", "--json", "--device", "0"}, on(driver));
+        const Json hidden = Json::parse(listed.out).at("hidden");
+        const auto is_extension = [](const Json& it) { return it.at("kind") == "extension"; };
+        EXPECT_LE(std::count_if(hidden.begin(), hidden.end(), is_extension), most) << hidden;
+    }
+}
+#endif
+
 #ifdef VK_EXT_device_generated_commands
 TEST_F(OpaqueBytes, GeneratedCommandsGetTheMemoryThatTheDriverAsksFor) {
     expect_valid(replay(scene("generated_commands"), validated_on("other_gpu")), "match");

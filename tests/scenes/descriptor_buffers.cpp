@@ -1,5 +1,4 @@
 // Descriptors that the program keeps in buffers. Lavapipe's hold pointers, so no two processes have the same.
-#include <atomic>
 #include <thread>
 
 #include "described.comp.h"
@@ -141,14 +140,12 @@ void descriptors_from_a_worker() {
     for (uint32_t frame = 0; frame <= 4; ++frame) {
         uniforms.at<uint32_t>(size_t{256} * (frame % 4)) = frame + 1;
         product.use_uniform(uniforms.address + uint64_t{256} * (frame % 4));
-        std::atomic<bool> submitted = false;
-        const std::jthread worker([&] {
-            for (VkDeviceSize i = 0; i < sets || !submitted; ++i) {
+        const std::jthread worker([&](const std::stop_token& frame_over) {
+            for (VkDeviceSize i = 0; i < sets || !frame_over.stop_requested(); ++i) {
                 product.copy_set(last_set(frame) - i % sets * step);
                 std::this_thread::sleep_for(std::chrono::microseconds(i < sets ? 0 : 100));
             }
         });
-        const std::shared_ptr<void> at_end(nullptr, [&](void*) { submitted = true; });
         if (frame != 0) product.expect_product(2 * frame, last_set(frame - 1));
     }
 }
