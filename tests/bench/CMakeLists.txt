@@ -1,2 +1,2 @@
-add_executable(workloads workloads.cpp)
+add_executable(workloads engine.cpp workloads.cpp)
 target_link_libraries(workloads PRIVATE vulkan_kit Threads::Threads)

@@ -1,6 +1,5 @@
-// The programs whose capture is timed. Each prints its figures as lines of "name value".
+// The programs whose capture is timed.
 #include <algorithm>
-#include <chrono>
 #include <cstdio>
 #include <cstring>
 #include <future>
@@ -8,19 +7,19 @@
 #include <string>
 
 #include "examples/kit/canvas.hpp"
+#include "tests/bench/workloads.hpp"
 
 namespace {
 
-using Clock = std::chrono::steady_clock;
+using namespace bench;
 
 constexpr const char* usage_text =
     "usage: workloads record [FRAMES [THREADS]]   about 7,000 commands a frame, shared among the threads\n"
     "       workloads mapped [SUBMITS]            256 MiB kept mapped, with 64 small writes a submit\n"
-    "       workloads upload [UPLOADS]            the same 4 MiB, each time through a new staging buffer\n";
-
-double seconds_since(Clock::time_point start) {
-    return std::chrono::duration<double>(Clock::now() - start).count();
-}
+    "       workloads upload [UPLOADS]            the same 4 MiB, each time through a new staging buffer\n"
+    "       workloads engine [FRAMES]             1,000 draws a frame, each with a new set and new "
+    "constants\n"
+    "       workloads level [ASSETS]              assets of 4 MiB through a staging ring, and all again\n";
 
 // Processor time, which does not count a thread's wait for one of two cores while a third thread compresses.
 double thread_seconds() {
@@ -28,19 +27,6 @@ double thread_seconds() {
     clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
     return static_cast<double>(now.tv_sec) + static_cast<double>(now.tv_nsec) * 1e-9;
 }
-
-// The same numbers on every run and every standard library.
-class Random {
-  public:
-    explicit Random(uint64_t seed) : state_(seed) {}
-    uint32_t operator()() {
-        state_ = state_ * 6364136223846793005U + 1442695040888963407U;
-        return state_ >> 32;
-    }
-
-  private:
-    uint64_t state_;
-};
 
 constexpr uint32_t draws_per_frame = 1400;
 
@@ -173,6 +159,10 @@ int main(int argc, char** argv) {
             mapped(number(2, 200));
         } else if (name == "upload") {
             upload(number(2, 100));
+        } else if (name == "engine") {
+            engine(number(2, 1000));
+        } else if (name == "level") {
+            level(number(2, 50));
         } else {
             std::fputs(usage_text, stderr);
             return 2;
