@@ -8,7 +8,7 @@ trap 'rm -rf "$work" 2>/dev/null || true' EXIT
 cd "$work"
 export HOME=$work XDG_RUNTIME_DIR=$work
 
-# capture_and_replay NAME COMMAND...
+# capture_and_replay NAME [OPTION]... COMMAND...
 capture_and_replay() {
     local name=$1
     shift
@@ -22,9 +22,16 @@ capture_and_replay() {
 }
 
 try_godot() {
+    local godot=(godot --path project --rendering-driver vulkan --audio-driver Dummy --gpu-profile --fixed-fps 30)
     cp -r "$here/godot" project &&
-        capture_and_replay godot godot --path project --rendering-driver vulkan --audio-driver Dummy \
-            --gpu-profile --fixed-fps 30 --quit-after 20
+        capture_and_replay godot "${godot[@]}" --quit-after 20 &&
+        capture_and_replay godot-contents --contents "${godot[@]}" --quit-after 20 &&
+        capture_and_replay godot-range --contents --frames 290-292 "${godot[@]}" --quit-after 300
+}
+
+try_ffmpeg() {
+    capture_and_replay ffmpeg --contents ffmpeg -v error -init_hw_device vulkan -f lavfi -i testsrc=duration=0.4 \
+        -vf format=yuv420p,hwupload,scale_vulkan=160:120,hwdownload,format=yuv420p -f null -
 }
 
 # Wine is cold: it has no prefix and no server, and makes both under capture.
@@ -33,8 +40,18 @@ try_dxvk() {
     x86_64-w64-mingw32-gcc -Wall -Wextra -Werror -o queries.exe "$here/d3d11_queries.c" -ld3d11 -ld3dcompiler ||
         return
     for library in d3d11 dxgi; do cp "/usr/lib/dxvk/wine64/$library.dll.so" "$library.dll" || return; done
+<<<<<<< HEAD
     WINEDLLOVERRIDES='mscoree,mshtml=;d3d11,dxgi=n' capture_and_replay dxvk wine queries.exe || return
     grep 'Binding model: Descriptor \(buffer\|heap\)' dxvk.log || return
+=======
+    dxvk_matches dxvk &&
+        DXVK_CONFIG='dxvk.enableDescriptorHeap = False' dxvk_matches dxvk-buffers &&
+        vkreplay dump dxvk-buffers.vkcap | grep -c vkCmdBindDescriptorBuffersEXT
+}
+
+dxvk_matches() {
+    WINEDLLOVERRIDES='mscoree,mshtml=;d3d11,dxgi=n' capture_and_replay "$1" wine queries.exe || return
+>>>>>>> 03becdc (wip)
     # The program's own counts, and not those of a process that wine started first.
     [ "$(vkreplay results --json dxvk.vkcap | grep -cE '"occlusion".*"values": ?\[[123]00\]')" -ge 3 ]
 }
