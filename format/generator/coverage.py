@@ -73,11 +73,11 @@ class Coverage:
             if name in exceptions.BEHIND_HIDDEN_FEATURES or (struct and not struct.extends):
                 continue
             if name in model.refused:
-                return model.refused[name]
+                return f"cannot be recorded, as {model.refused[name]}"
             unpinned = (name in model.commands and spelled not in self._pins.commands) or (
                 name in model.structs and model.structs[name].structure_type not in self._pins.links)
             if name in model.commands and model.commands[name].traits.task == "none":
-                return f"{spelled} is not classified"
+                return f"cannot be recorded, as {spelled} is not classified"
             if unpinned:
-                return f"{spelled} is newer than the pinned ids"
+                return f"cannot be recorded, as {spelled} is newer than the pinned ids"
         return ""

@@ -54,8 +54,10 @@ class Traits(unittest.TestCase):
             self.assertLessEqual({(scope, "begins"), (scope, "ends")}, edges)
 
     def test_an_unclassified_command_hides_its_extension(self):
-        self.assertEqual(hidden_reason("vkCmdBeginMadeUpEXT", "state"), "vkCmdBeginMadeUpEXT is not classified")
-        self.assertEqual(hidden_reason("vkCmdSetMadeUpEXT", "action"), "vkCmdSetMadeUpEXT is not classified")
+        self.assertEqual(hidden_reason("vkCmdBeginMadeUpEXT", "state"),
+                         "cannot be recorded, as vkCmdBeginMadeUpEXT is not classified")
+        self.assertEqual(hidden_reason("vkCmdSetMadeUpEXT", "action"),
+                         "cannot be recorded, as vkCmdSetMadeUpEXT is not classified")
 
     def test_a_new_draw_needs_no_entry(self):
         self.assertIsNone(hidden_reason("vkCmdDrawMadeUpEXT", "action"))
