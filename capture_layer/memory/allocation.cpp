@@ -1,6 +1,7 @@
 #include "capture_layer/memory/allocation.hpp"
 
 #include <cstring>
+#include <utility>
 
 namespace vkreplay::layer {
 
@@ -131,7 +132,7 @@ void Allocation::gather_suspects(Range range) {
     const bool faults =
         proxy_ ? proxy_->method() != os::WatchedMemory::Method::touched : driver_bytes().cached;
     if (faults && range == mapped_) {
-        hot_pages_.look(addresses(base, watched), scan, written);
+        hot_pages_.look(addresses(base, watched), std::exchange(opened_, {}), scan, written);
     } else {
         scan(addresses(base, watched), written);
     }
@@ -158,6 +159,19 @@ void Allocation::take_host_writes(Range range, const IntervalSet& busy, std::vec
     };
     proxy_ ? look_at(range) : busy.for_each_gap(range, look_at);
     hand_to_driver(std::span(runs).subspan(first));
+    if (range == mapped_) open_next_pages(std::span(runs).subspan(first));
+}
+
+void Allocation::open_next_pages(std::span<const Range> runs) {
+    using Method = os::WatchedMemory::Method;
+    if (!proxy_ || (proxy_->method() != Method::write_protection && proxy_->method() != Method::unmapping))
+        return;
+    for (const Range expected : forecast_.after(runs)) {
+        const Range pages = os::pages_around(addresses_of(expected));
+        if (pages.empty()) continue;
+        os::fault_in_for_writing(pages);
+        opened_.add(pages);
+    }
 }
 
 void Allocation::take_leftovers(std::vector<Range>& runs) {

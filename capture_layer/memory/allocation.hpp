@@ -23,6 +23,7 @@
 
 #include "capture_layer/memory/hot_pages.hpp"
 #include "capture_layer/memory/shadow.hpp"
+#include "capture_layer/memory/write_forecast.hpp"
 #include "capture_layer/settings.hpp"
 #include "common/os/mapping_kind.hpp"
 #include "common/os/watched_memory.hpp"
@@ -112,6 +113,7 @@ class Allocation {
     MemorySource driver_bytes() const;
     void watch_directly();
     void gather_suspects(Range range);
+    void open_next_pages(std::span<const Range> runs);
     void hand_to_driver(std::span<const Range> runs);
     template <class Command>
     void sync_cache(Range range) const;
@@ -138,6 +140,9 @@ class Allocation {
     std::optional<os::MappingKind> kind_;
     Range watched_;
     HotPages hot_pages_;
+    WriteForecast forecast_;
+    // The addresses that were opened for the forecast writes.
+    IntervalSet opened_;
 
     // The host may have written these, although the kernel no longer says so.
     IntervalSet suspect_;

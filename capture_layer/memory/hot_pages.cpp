@@ -16,7 +16,7 @@ constexpr size_t most_hot_ranges = 8;
 
 }  // namespace
 
-void HotPages::look(Range pages, const Scan& scan, std::vector<Range>& suspects) {
+void HotPages::look(Range pages, const IntervalSet& opened, const Scan& scan, std::vector<Range>& suspects) {
     if (++looks_ % looks_per_generation == 0) old_ = std::exchange(young_, {});
     if (looks_ % looks_per_amnesty == 0) {
         // The scan reports every hot page, so it says nothing about which still are.
@@ -32,9 +32,11 @@ void HotPages::look(Range pages, const Scan& scan, std::vector<Range>& suspects)
             const bool adjoins = hot_.overlaps({again.begin - 1, again.end + 1});
             if (adjoins || hot_.count() < most_hot_ranges) hot_.add(again);
         };
-        young_.for_each_in(range, promote);
-        old_.for_each_in(range, promote);
-        young_.add(range);
+        opened.for_each_gap(range, [&](Range part) {
+            young_.for_each_in(part, promote);
+            old_.for_each_in(part, promote);
+            young_.add(part);
+        });
     }
 }
 

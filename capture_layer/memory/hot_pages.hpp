@@ -15,8 +15,9 @@ class HotPages {
     using Scan = std::function<void(Range, std::vector<Range>&)>;
 
     // Appends all of `pages` that may have been written since the last look. Hot pages are not scanned, and
-    // so stay writable; they are always appended.
-    void look(Range pages, const Scan& scan, std::vector<Range>& suspects);
+    // so stay writable; they are always appended. Those that were `opened` in advance are reported whether or
+    // not they were written, and so do not become hot.
+    void look(Range pages, const IntervalSet& opened, const Scan& scan, std::vector<Range>& suspects);
 
   private:
     uint64_t looks_ = 0;

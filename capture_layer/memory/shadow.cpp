@@ -14,7 +14,7 @@ namespace {
 
 constexpr size_t block_size = 4096;
 constexpr size_t line_size = 64;
-constexpr uint64_t longest_bridge = 32;
+constexpr uint64_t longest_bridge = 32, longest_upload_bridge = 64 << 10;
 constexpr std::array<uint8_t, block_size> zero_block{};
 
 #ifdef __x86_64__
@@ -73,9 +73,14 @@ struct BlockPair {
 // Appends to a list whose earlier entries are not its own.
 class RunList {
   public:
-    explicit RunList(std::vector<Range>& runs) : runs_(runs), first_(runs.size()) {}
+    RunList(std::vector<Range>& runs, uint64_t most_bridged)
+        : runs_(runs), first_(runs.size()), most_bridged_(most_bridged) {}
 
     void add(Range run, uint64_t bridge) {
+        // In a long run, bytes that happen to equal the old ones must not break up an upload, or it would not
+        // be recognised when it comes again.
+        if (bridge != 0 && runs_.size() > first_)
+            bridge = std::clamp(runs_.back().size() / 16, bridge, most_bridged_);
         if (runs_.size() > first_ && run.begin - runs_.back().end <= bridge) {
             runs_.back().end = run.end;
         } else {
@@ -102,6 +107,7 @@ class RunList {
   private:
     std::vector<Range>& runs_;
     size_t first_;
+    uint64_t most_bridged_;
 };
 
 }  // namespace
@@ -130,13 +136,13 @@ template <class Visit>
 }
 
 void Shadow::update(MemorySource source, Range range, Grain grain, std::vector<Range>& changed) {
-    RunList runs(changed);
+    RunList runs(changed, longest_upload_bridge);
     take_changed_blocks(source, range, [&](const BlockPair& pair) { runs.add_differences(pair, grain); });
 }
 
 void Shadow::update_beneath(const uint8_t* proxy, MemorySource source, Range range, Grain grain,
                             std::vector<Range>& changed) {
-    RunList runs(changed);
+    RunList runs(changed, longest_bridge);
     take_changed_blocks(source, range, [&](const BlockPair& device) {
         const BlockPair host{device.block, device.one, proxy + device.block.begin};
         if (!host.differ(host.block)) return runs.add_differences(device, grain);

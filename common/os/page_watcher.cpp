@@ -70,6 +70,11 @@ bool may_swap() {
     return ::sysinfo(&system) != 0 || system.totalswap != 0;
 }
 
+void fault_in_for_writing(Range pages) {
+    constexpr int populate_write = 23;
+    ::madvise(reinterpret_cast<void*>(pages.begin), pages.size(), populate_write);
+}
+
 const GuardedDescriptor& PageWatcher::page_map() {
     if (!page_map_)
         page_map_.emplace(
@@ -140,7 +145,8 @@ bool PageWatcher::add_present(Range pages, std::vector<Range>& present) {
 // mincore() knows the pages of a shared file that this process has not touched, and the page table knows
 // those that are swapped out.
 void PageWatcher::add_used(Range pages, std::vector<Range>& used) {
-    std::vector<unsigned char> resident(pages.size() / page_size());
+    if (pages.empty()) return;
+    std::vector<unsigned char> resident((pages.size() - 1) / page_size() + 1);
     const bool complete = add_present(pages, used) || !may_swap();
     if (!complete || ::mincore(reinterpret_cast<void*>(pages.begin), pages.size(), resident.data()) != 0)
         return used.push_back(pages);

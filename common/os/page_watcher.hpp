@@ -15,6 +15,9 @@ size_t page_size();
 Range pages_around(Range range);
 // Whether the system has swap space, to which it may move a page at any time.
 bool may_swap();
+// Takes the faults that writes to these pages would, all at once, if the kernel can. They then count as
+// written.
+void fault_in_for_writing(Range pages);
 
 // Ranges are of addresses, lie on page boundaries, and must be ordinary memory: see mapping_kind.hpp.
 class PageWatcher {

@@ -25,7 +25,7 @@ class WatchedMapping {
             }
         };
         std::vector<Range> suspects;
-        hot_.look(pages, scan, suspects);
+        hot_.look(pages, {}, scan, suspects);
         IntervalSet all;
         for (const Range range : suspects) all.add(range);
         return all;
