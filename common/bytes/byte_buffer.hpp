@@ -20,6 +20,11 @@ class ByteBuffer {
         size_ += size;
         return storage_.get() + size_ - size;
     }
+    // Keeps the memory, and the bytes that are there.
+    void resize(size_t size) {
+        if (size > size_) extend(size - size_);
+        size_ = size;
+    }
     void append(const uint8_t* data, size_t size) { copy_bytes(extend(size), data, size); }
 
     uint8_t* data() { return storage_.get(); }

@@ -77,7 +77,7 @@ void ChunkBuilder::add_to_column(Cmd command, Bytes encoded) {
     }
 }
 
-uint32_t ChunkBuilder::pack(Cmd command, Column& column) {
+uint32_t ChunkBuilder::pack(Cmd command, Column& column, const Bytes* other_side) {
     FlatBuilder& builder = *builder_;
     const Bytes calls = column.calls.bytes();
     std::array<FlatBuilder::Place, wire::column_sides + wire::max_side_columns> places{};
@@ -94,7 +94,7 @@ uint32_t ChunkBuilder::pack(Cmd command, Column& column) {
     }
     size_t slot = wire::column_sides;
     for (Side& side : column.sides) {
-        const Bytes elements = side.elements.bytes();
+        const Bytes elements = other_side != nullptr ? *other_side : side.elements.bytes();
         places[slot++] = builder.vector(elements.data(), elements.size() / side.element_size,
                                         side.element_size, side.alignment);
         side.elements.clear();
@@ -106,7 +106,12 @@ uint32_t ChunkBuilder::pack(Cmd command, Column& column) {
     return builder.EndTable(start);
 }
 
-Bytes ChunkBuilder::finish() {
+Bytes ChunkBuilder::uploads() const {
+    const std::unique_ptr<Column>& column = columns_[index_of(Cmd::HostWrite)];
+    return column ? column->sides[0].elements.bytes() : Bytes();
+}
+
+Bytes ChunkBuilder::finish(std::span<const wire::Piece> pieces, Bytes kept) {
     FlatBuilder& builder = *builder_;
     if (builder.GetSize() > (size_t{16} << 20)) builder.Reset();
     builder.Clear();
@@ -115,8 +120,14 @@ Bytes ChunkBuilder::finish() {
     for (size_t index = 0; index < command_limit; ++index) {
         if (columns_[index] && columns_[index]->calls.bytes().empty()) columns_[index].reset();
         if (!columns_[index]) continue;
-        places.emplace_back(wire::chunk_columns + index, pack(static_cast<Cmd>(index), *columns_[index]));
+        const auto command = static_cast<Cmd>(index);
+        const bool in_pieces = command == Cmd::HostWrite && !pieces.empty();
+        places.emplace_back(wire::chunk_columns + index,
+                            pack(command, *columns_[index], in_pieces ? &kept : nullptr));
     }
+    if (!pieces.empty())
+        places.emplace_back(wire::chunk_pieces,
+                            builder.vector(pieces.data(), pieces.size(), sizeof pieces[0], 8));
     places.emplace_back(wire::chunk_commands, builder.vector(commands_.data(), commands_.size(), 2, 2));
     places.emplace_back(wire::chunk_threads, builder.vector(threads_.data(), threads_.size(), 8, 4));
     const auto start = builder.StartTable();

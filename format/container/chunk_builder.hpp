@@ -36,8 +36,12 @@ class ChunkBuilder {
     size_t size() const { return size_; }
     CallIndex next_call() const { return next_call_; }
 
-    // The size-prefixed chunk, valid until the next call. The builder is then empty.
-    Bytes finish();
+    // The bytes of all its HostWrite notes, one after the other.
+    Bytes uploads() const;
+
+    // The size-prefixed chunk, valid until the next call. The builder is then empty. With `pieces`, it holds
+    // only the `kept` part of the uploads.
+    Bytes finish(std::span<const wire::Piece> pieces = {}, Bytes kept = {});
 
   private:
     struct Side {
@@ -59,7 +63,7 @@ class ChunkBuilder {
 
     Column& open_column(Cmd command);
     void add_to_column(Cmd command, Bytes encoded);
-    uint32_t pack(Cmd command, Column& column);
+    uint32_t pack(Cmd command, Column& column, const Bytes* other_side);
 
     std::array<std::unique_ptr<Column>, command_limit> columns_;
     std::vector<Cmd> commands_;

@@ -2,7 +2,10 @@
 
 #include <zstd.h>
 
+#include <utility>
+
 #include "common/text/text.hpp"
+#include "format/container/piece_reader.hpp"
 #include "format/schema/errors.hpp"
 
 namespace vkreplay {
@@ -62,8 +65,16 @@ bool ChunkSource::decompress(uint8_t* chunk, size_t output_end, size_t input_siz
     return true;
 }
 
+void ChunkSource::skip_pieces() {
+    if (unread_.size() < 8 || load<uint32_t>(unread_.data()) != wire::piece_frame_magic) return;
+    const uint64_t size = uint64_t{8} + load<uint32_t>(unread_.data() + 4);
+    if (size <= unread_.size()) return;
+    if (!file_->skip(size - std::exchange(unread_, {}).size())) damage_ = "it is cut off";
+}
+
 bool ChunkSource::fill(ByteBuffer& chunk, size_t size) {
     while (filled_ < size) {
+        if (!in_frame_) skip_pieces();
         // The buffer grows with the bytes that arrive, not with the size that the file claims.
         if (filled_ == chunk.size()) chunk.extend(std::min(size - filled_, filled_ + (size_t{1} << 20)));
         // zstd reads ahead, and an error there would lose the intact bytes that the same call produced.
@@ -90,17 +101,22 @@ size_t ChunkSource::next(ByteBuffer& chunk) {
         damage_ = fmt::format("a chunk claims {} bytes, and the limit is {}", size, wire::max_chunk_size);
         return 0;
     }
-    if (unpacked_size_ + size > wire::unpack_floor + wire::max_unpack_ratio * file_->file_size) {
+    const auto exceeds_limit = [&](uint64_t more) {
+        if (unpacked_size_ + more <= wire::unpack_floor + wire::max_unpack_ratio * file_->file_size)
+            return false;
         damage_ =
             fmt::format("it unpacks to more than the limit of {} times its size", wire::max_unpack_ratio);
-        return 0;
-    }
+        return true;
+    };
+    if (exceeds_limit(size)) return 0;
     if (!fill(chunk, size + sizeof(uint64_t))) return 0;
     if (load<uint64_t>(chunk.data() + size) != wire::checksum(chunk.data(), size)) {
         damage_ = "a chunk fails its checksum";
         return 0;
     }
-    unpacked_size_ += filled_;
+    const uint64_t pieces = size_of_pieces({chunk.data(), size});
+    if (exceeds_limit(size + pieces)) return 0;
+    unpacked_size_ += filled_ + pieces;
     return size;
 }
 

@@ -27,10 +27,15 @@ class ChunkSource {
     // Empty unless the file was found cut short or corrupt.
     const std::string& damage() const { return damage_; }
     uint64_t file_size() const { return file_size_; }
+    // Of the chunks so far, with their pieces.
+    uint64_t unpacked_size() const { return unpacked_size_; }
+    TraceInput& input() { return *file_; }
 
   private:
     // Appends to the chunk until it has `size` bytes. False if the stream ends first.
     bool fill(ByteBuffer& chunk, size_t size);
+    // Between two frames: passes over one of pieces, which zstd would read through.
+    void skip_pieces();
     // One step of zstd. False if it moved no byte.
     bool decompress(uint8_t* chunk, size_t output_end, size_t input_size);
 

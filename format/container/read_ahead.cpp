@@ -26,7 +26,7 @@ ReadAhead::~ReadAhead() {
 
 void ReadAhead::start() {
     started_ = true;
-    held_ = current_.size;
+    held_ = current_.unpacked_size;
     try {
         thread_ = quiet_thread([this] { unpack_in_background(); });
     } catch (const std::system_error&) {
@@ -35,40 +35,62 @@ void ReadAhead::start() {
     }
 }
 
+void ReadAhead::unpack(Chunk& chunk) {
+    const uint64_t before = source_.unpacked_size();
+    chunk.size = chunk.unpacked_size = 0;
+    const size_t size = source_.next(chunk.buffer);
+    if (size != 0 && wants_uploads_) chunk.uploads->plan({chunk.buffer.data(), size});
+    chunk.size = size;
+    chunk.unpacked_size = source_.unpacked_size() - before;
+}
+
 void ReadAhead::unpack_in_background() {
+    PieceTools tools;
     std::unique_lock lock(mutex_);
     for (bool more = true; more;) {
         changed_.wait(lock, [&] { return stopping_ || (held_ < most_held && ready_.size() < most_ready); });
         if (stopping_) return;
         Chunk chunk;
         if (!spare_.empty()) {
-            chunk.buffer = std::move(spare_.back());
+            chunk = std::move(spare_.back());
             spare_.pop_back();
         }
         lock.unlock();
         try {
-            chunk.size = source_.next(chunk.buffer);
+            unpack(chunk);
         } catch (...) {
             chunk.error = std::current_exception();
         }
         more = chunk.size != 0;
         lock.lock();
-        held_ += chunk.size;
+        held_ += chunk.unpacked_size;
+        Uploads& uploads = *chunk.uploads;
+        fetching_ = &uploads;
         ready_.push_back(std::move(chunk));
+        changed_.notify_one();
+        lock.unlock();
+        if (more) uploads.fetch(source_.input(), tools);
+        lock.lock();
+        fetching_ = nullptr;
         changed_.notify_one();
     }
 }
 
 void ReadAhead::take_ready() {
     std::unique_lock lock(mutex_);
-    held_ -= current_.size;
+    held_ -= current_.unpacked_size;
     // A large buffer that waited here would be held beside the next large chunk's.
-    if (current_.size < most_held) spare_.push_back(std::move(current_.buffer));
+    if (current_.unpacked_size < most_held) spare_.push_back(std::move(current_));
     current_ = {};
     changed_.notify_one();
     changed_.wait(lock, [&] { return !ready_.empty(); });
     current_ = std::move(ready_.front());
     ready_.pop_front();
+    if (fetching_ != current_.uploads.get()) return;
+    lock.unlock();
+    if (current_.size != 0) current_.uploads->fetch(source_.input(), tools_);
+    lock.lock();
+    changed_.wait(lock, [&] { return fetching_ != current_.uploads.get(); });
 }
 
 Bytes ReadAhead::next() {
@@ -77,11 +99,12 @@ Bytes ReadAhead::next() {
     if (thread_.joinable()) {
         take_ready();
     } else {
-        current_.size = source_.next(current_.buffer);
+        unpack(current_);
+        if (current_.size != 0) current_.uploads->fetch(source_.input(), tools_);
     }
     ended_ = current_.size == 0;
     if (current_.error) std::rethrow_exception(current_.error);
-    if (!ended_) unpacked_size_ += current_.size + sizeof(uint64_t);
+    unpacked_size_ += current_.unpacked_size;
     return {current_.buffer.data(), current_.size};
 }
 

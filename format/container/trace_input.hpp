@@ -15,6 +15,10 @@ class TraceInput {
 
     // Short only at the end, or where an archive's damage starts. Throws std::system_error.
     virtual size_t read(std::span<uint8_t> into) = 0;
+    // Moves on. False if the end comes first.
+    virtual bool skip(uint64_t size);
+    // For bytes that read() has passed. Any thread may call it, of what open_trace_input() returns.
+    virtual size_t read_at(uint64_t /*offset*/, std::span<uint8_t> /*into*/) { return 0; }
 
     // On disk. The format's limits go by this, so that an archive cannot multiply them.
     uint64_t file_size = 0;

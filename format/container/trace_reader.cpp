@@ -53,6 +53,16 @@ TraceReader::TraceReader(const std::string& path) : recovery_problem_(recover_tr
     call_.budget_ = wire::decode_floor;
 }
 
+void TraceReader::select(const CommandSet& commands) {
+    selected_ = commands;
+    if (!commands[index_of(Cmd::HostWrite)]) leave_out_uploads();
+}
+
+void TraceReader::leave_out_uploads() {
+    wants_uploads_ = false;
+    source_.leave_out_uploads();
+}
+
 std::string TraceReader::warning() const {
     if (complete()) return "";
     std::string cause = source_.damage();
@@ -86,9 +96,17 @@ void TraceReader::load_column(size_t id, const FlatTable& stored) {
         column.sides[column.side_count++] = {side.data, side.data + side.count * size, field.row_offset,
                                              static_cast<uint16_t>(size)};
     }
+    if (column.canonical != Cmd::HostWrite) return;
+    if (!wants_uploads_) {
+        column.sides[0] = {};
+    } else if (const std::optional<Bytes> uploads = source_.uploads()) {
+        column.sides[0].next = uploads->data();
+        column.sides[0].end = uploads->data() + uploads->size();
+    }
 }
 
 bool TraceReader::load_chunk() {
+    const uint64_t unpacked_before = source_.unpacked_size();
     const Bytes bytes = source_.next();
     if (bytes.empty()) {
         if (source_.unpacked_size() != 0) return false;
@@ -105,7 +123,7 @@ bool TraceReader::load_chunk() {
     thread_runs_ = {threads.data, threads.count * sizeof(wire::ThreadRun)};
     run_left_ = 0;
     call_.stored_.chunk = bytes;
-    call_.budget_ += bytes.size() * wire::max_decode_ratio;
+    call_.budget_ += (source_.unpacked_size() - unpacked_before) * wire::max_decode_ratio;
     columns_.assign(std::max(chunk.slot_count(), wire::chunk_columns) - wire::chunk_columns, {});
     for (size_t id = 0; id < columns_.size(); ++id) {
         if (const auto column = chunk.table(wire::chunk_columns + id)) load_column(id, *column);

@@ -65,7 +65,9 @@ class TraceReader {
     explicit TraceReader(const std::string& path);
 
     // Makes next() pass quickly over all other commands and notes. Call it before the first next().
-    void select(const CommandSet& commands) { selected_ = commands; }
+    void select(const CommandSet& commands);
+    // Likewise. HostWrite notes then come without their bytes, which are most of many a trace.
+    void leave_out_uploads();
 
     // Null at the end of the intact part. Throws BadTrace if a chunk that passes its checksum makes no sense.
     const Call* next();
@@ -106,6 +108,7 @@ class TraceReader {
     std::string recovery_problem_;
     ReadAhead source_;
     CommandSet selected_;
+    bool wants_uploads_ = true;
     std::vector<Column> columns_;
     Bytes commands_;
     Bytes thread_runs_;

@@ -3,6 +3,7 @@
 #include <zstd.h>
 
 #include <stdexcept>
+#include <utility>
 
 #include "generated/args.hpp"
 
@@ -10,9 +11,10 @@ namespace vkreplay {
 
 namespace {
 
-constexpr int compression_level = 3;
 // The window runs on across chunks: a frame's commands, and its uploads, mostly repeat earlier ones.
-constexpr int window_log = 24;
+constexpr int window_log = wire::writer_window_log;
+// From this on, a chunk is of uploads, and not of the calls and constants of frames.
+constexpr size_t bulk_bytes_per_call = 1024;
 
 }  // namespace
 
@@ -29,7 +31,7 @@ TraceWriter::TraceWriter(const File& file, const Checkpoint& from)
       chunk_(from.next_call),
       zstd_(make_compressor()),
       compressed_(ZSTD_CStreamOutSize()) {
-    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, compression_level);
+    ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, effort_.level());
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_windowLog, window_log);
     file_.truncate(written_);
     if (from.frame_open != 0) {
@@ -55,7 +57,9 @@ void TraceWriter::compress(Bytes bytes, int directive) {
     ZSTD_inBuffer input{bytes.data(), bytes.size(), 0};
     for (bool done = false; !done;) {
         ZSTD_outBuffer output{compressed_.data(), compressed_.size(), compressed_size_};
+        const auto start = CompressionEffort::Clock::now();
         const size_t left = ZSTD_compressStream2(zstd_.get(), &output, &input, ZSTD_EndDirective(directive));
+        compressing_ += CompressionEffort::Clock::now() - start;
         if (ZSTD_isError(left) != 0) throw std::runtime_error(ZSTD_getErrorName(left));
         compressed_size_ = output.pos;
         done = directive == ZSTD_e_continue ? input.pos == input.size : left == 0;
@@ -66,41 +70,66 @@ void TraceWriter::compress(Bytes bytes, int directive) {
     }
 }
 
-// Only zstd's long-distance matcher finds data that is uploaded again, but it would double the cost of
-// compressing calls. Switching starts a new frame, so it goes off only once the window has moved on anyway.
+void TraceWriter::end_frame() {
+    if (std::exchange(in_frame_, false)) compress({}, ZSTD_e_end);
+}
+
+// Only zstd's long-distance matcher finds the likeness of two uploaded frames, but it would double the cost
+// of compressing calls. Switching starts a new frame, so it goes off only once the window has moved on
+// anyway.
 void TraceWriter::choose_matcher(size_t chunk_size) {
-    constexpr size_t bulk_bytes_per_call = 1024;
     const bool bulk =
         chunk_size >= chunk_target && chunk_size / bulk_bytes_per_call > next_call() - checkpoint_.next_call;
     const bool was_on = long_matching_ != 0;
     long_matching_ = bulk ? size_t{1} << window_log : long_matching_ - std::min(long_matching_, chunk_size);
     if (was_on == (long_matching_ != 0)) return;
-    if (checkpoint_.frame_open != 0) compress({}, ZSTD_e_end);
+    end_frame();
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, was_on ? 0 : 1);
+}
+
+PieceWriter::Placed TraceWriter::write_pieces() {
+    constexpr size_t least_uploads = 256 << 10;
+    const Bytes uploads = chunk_.uploads();
+    if (uploads.size() < least_uploads ||
+        uploads.size() / bulk_bytes_per_call <= next_call() - checkpoint_.next_call)
+        return {};
+    if (pieces_.cut(uploads)) end_frame();
+    const PieceWriter::Placed placed = pieces_.place(written_);
+    if (!placed.frame.empty()) file_.write_at(written_, placed.frame);
+    written_ += placed.frame.size();
+    return placed;
 }
 
 void TraceWriter::write_chunk() {
     if (chunk_.size() == 0) return;
-    const Bytes chunk = chunk_.finish();
+    const PieceWriter::Placed placed = write_pieces();
+    const size_t size_of_pieces = placed.pieces.empty() ? 0 : chunk_.uploads().size();
+    const Bytes chunk = chunk_.finish(placed.pieces, placed.kept);
     const uint64_t checksum = wire::checksum(chunk.data(), chunk.size());
     choose_matcher(chunk.size());
+    in_frame_ = true;
     compress(chunk, ZSTD_e_continue);
     compress(bytes_at(&checksum, sizeof checksum), ZSTD_e_flush);
     // Readers refuse what compresses too well. Three zero bytes are an empty zstd block.
-    const uint64_t least_end =
-        checkpoint_.file_size + (chunk.size() + sizeof checksum) / wire::max_unpack_ratio + 1;
+    const uint64_t least_end = checkpoint_.file_size +
+                               (chunk.size() + sizeof checksum + size_of_pieces) / wire::max_unpack_ratio + 1;
     if (written_ < least_end) {
         const std::vector<uint8_t> padding((least_end - written_ + 2) / 3 * 3);
         file_.write_at(written_, padding);
         written_ += padding.size();
     }
-    checkpoint_ = {written_, chunk_.next_call(), 1};
+    const auto now = CompressionEffort::Clock::now();
+    if (keeps_pace_ && effort_.compressed(chunk.size(), now - std::exchange(compressing_, {}), now)) {
+        end_frame();
+        ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, effort_.level());
+    }
+    checkpoint_ = {written_, chunk_.next_call(), in_frame_ ? 1U : 0U};
 }
 
 void TraceWriter::finish(bool complete) {
     add(Cmd::End, 0, encoder_.encode(args::End{complete ? VK_TRUE : VK_FALSE}));
     write_chunk();
-    compress({}, ZSTD_e_end);
+    end_frame();
     checkpoint_ = {written_, chunk_.next_call(), 0};
 }
 

@@ -4,6 +4,8 @@
 #include "common/os/file.hpp"
 #include "format/codec/encoder.hpp"
 #include "format/container/chunk_builder.hpp"
+#include "format/container/compression_effort.hpp"
+#include "format/container/piece_writer.hpp"
 #include "format/container/zstd_contexts.hpp"
 
 namespace vkreplay {
@@ -26,6 +28,9 @@ class TraceWriter {
     // Drops whatever follows the checkpoint, and goes on from there.
     TraceWriter(const File& file, const Checkpoint& from);
 
+    // For a running program: compresses less while that takes much of the time.
+    void keep_pace() { keeps_pace_ = true; }
+
     void add(Cmd command, ThreadId thread, Bytes encoded) { chunk_.add(command, thread, encoded); }
 
     // For arguments that carry ids. Writes a chunk when one is full.
@@ -47,6 +52,8 @@ class TraceWriter {
   private:
     static constexpr size_t chunk_target = size_t{1} << 20;
 
+    PieceWriter::Placed write_pieces();
+    void end_frame();
     void choose_matcher(size_t chunk_size);
     void compress(Bytes bytes, int directive);
 
@@ -54,10 +61,15 @@ class TraceWriter {
     Checkpoint checkpoint_;
     uint64_t written_;
     ChunkBuilder chunk_;
+    PieceWriter pieces_;
     Encoder encoder_;
     Compressor zstd_;
     std::vector<uint8_t> compressed_;
     size_t compressed_size_ = 0;
+    bool in_frame_ = false;
+    bool keeps_pace_ = false;
+    CompressionEffort effort_;
+    CompressionEffort::Clock::duration compressing_{};
     // For how many more bytes without bulk data the long-distance matcher stays on.
     size_t long_matching_ = 0;
 };

@@ -81,11 +81,13 @@ def emit(api: Api) -> Iterator[str]:
     for command in api.commands:
         yield from _command(api, command)
     yield "struct ThreadRun { thread: uint; entries: uint; }"
+    yield "struct Piece { position: ulong; checksum: ulong; size: uint; storedSize: uint; }"
     yield "table Chunk {"
     yield "  firstCall: ulong;"
     yield "  commands: [ushort];"
     yield "  threads: [ThreadRun];"
-    yield from (f"  reserved{slot}: ubyte (deprecated);" for slot in range(3, _CHUNK_HEADER_SLOTS))
+    yield "  pieces: [Piece];"
+    yield from (f"  reserved{slot}: ubyte (deprecated);" for slot in range(4, _CHUNK_HEADER_SLOTS))
     by_id = {spelling.id: spelling for spelling in api.spellings}
     for index in range(api.command_limit):
         spelling = by_id.get(index)

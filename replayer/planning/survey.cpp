@@ -165,6 +165,7 @@ Survey::Survey(const ReplayRequest& request, Progress& progress) {
     });
     TraceReader reader(request.path);
     reader.select(wanted | SharedObjects::commands());
+    reader.leave_out_uploads();
     WorkingDevices devices;
     std::set<std::string, std::less<>> unknown;
     while ((surveyor.call = reader.next()) != nullptr) {

@@ -1,4 +1,4 @@
-// Reads the trace in a zip or a gzip file as a stream. Nothing is written, so the names in an archive never
+// Reads the trace in a zip or a gzip file as a stream. No file is written, so the names in an archive never
 // reach the file system, and the trace's own checksums find what is damaged.
 #pragma once
 

@@ -54,7 +54,7 @@ Journal::Journal(TraceNames::Claim trace, CaptureId id, std::function<void(const
     if (!file_) throw_errno("cannot create " + paths_[0]);
     try {
         header_ = extend(file_, 0, file_size_ = header_size);
-        writer_.emplace(trace_, id.packed());
+        writer_.emplace(trace_, id.packed()).keep_pace();
         new (header_.data()) Header{magic, id.packed(), 0, {writer_->checkpoint()}, false};
     } catch (...) {
         std::filesystem::remove(paths_[0], ignored);
