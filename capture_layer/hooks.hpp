@@ -8,6 +8,8 @@ namespace vkreplay::layer {
 
 // One call on its way through the layer.
 struct Invocation {
+    Invocation(Cmd spelled, void* given) : spelling(spelled), arguments(given) {}
+
     // Passes the call on, or a changed copy of it.
     void forward(void* changed) {
         forwarded = true;

@@ -82,7 +82,13 @@ std::optional<Key> parent_in(Cmd canonical, const Invocation& call) {
     }
 }
 
-// Encodes the call, and hands the bytes to `keep`.
+// Whether the call's inputs are still as they were encoded before it ran.
+bool keeps_inputs(const Command& command, const Invocation& call) {
+    return command.traits.task == Task::create && call.recorded == call.arguments &&
+           !hooks().forward.handles(command.canonical) && !hooks().filter.handles(command.canonical);
+}
+
+// Encodes the call, and hands the bytes to `keep`. With `outputs`, it has been encoded without them before.
 template <class Keep>
 void encode(Invocation& call, bool outputs, const Keep& keep) {
     static const ObjectFacts no_facts;
@@ -90,10 +96,16 @@ void encode(Invocation& call, bool outputs, const Keep& keep) {
         const Command& command = describe(call.spelling);
         Thread& thread = *call.thread;
         CallIds ids(thread.session.ids, call.device != nullptr ? call.device->number : 0);
-        ids.parent = parent_in(command.canonical, call);
+        if (command.kind != CommandKind::recording && command.traits.task != Task::update_descriptors)
+            ids.parent = parent_in(command.canonical, call);
         ids.existing = command.traits.task == Task::retrieve || command.traits.task == Task::inquire;
         const ObjectFacts* facts = call.device != nullptr ? &call.device->facts : &no_facts;
-        keep(thread.encoder.encode(call.spelling, call.recorded, {outputs, facts, &ids}));
+        Bytes bytes;
+        if (outputs && keeps_inputs(command, call))
+            bytes = thread.encoder.add_outputs(call.spelling, call.arguments, ids);
+        if (bytes.empty())
+            bytes = thread.encoder.encode(call.spelling, call.recorded, {outputs, facts, &ids});
+        keep(bytes);
         if (ids.parent && command.traits.ends_children) {
             thread.session.ids.destroy_children(*ids.parent);
         }
@@ -120,7 +132,7 @@ void run_cause(Invocation& call, Cmd canonical) {
     Thread& thread = *call.thread;
     encode(call, false,
            [&](Bytes bytes) { thread.append(call.spelling, bytes, journal::last_record_in_driver); });
-    thread.session.changes.fetch_add(1, std::memory_order_acq_rel);
+    thread.session.note_change();
     note_gaps(call);
     observe_facts(call, canonical);
     forward_with_hooks(canonical, call);
@@ -143,7 +155,7 @@ void run_observer(Invocation& call, Cmd canonical) {
         thread.log.announce(call.spelling, bytes);
         if (may_repeat) question = wire::checksum(bytes.data(), bytes.size()) + index_of(canonical);
     });
-    const uint64_t changes = session.changes.load(std::memory_order_acquire);
+    const uint64_t changes = may_repeat ? session.changes_before_poll() : 0;
     const uint64_t entered = session.journal().counter.load(std::memory_order_acquire);
     forward_with_hooks(canonical, call);
     run_hooks(hooks().filter, canonical, call);
@@ -161,7 +173,7 @@ void run_observer(Invocation& call, Cmd canonical) {
     });
     thread.log.commit(journal::idle);
     if (repeated) return;
-    if (!polls) session.changes.fetch_add(1, std::memory_order_acq_rel);
+    if (!polls) session.note_change();
     note_gaps(call);
     if (outputs) run_hooks(hooks().stored, canonical, call);
 }
@@ -173,7 +185,11 @@ CommandBuffer*& recent_place(Thread& thread, VkCommandBuffer handle) {
 // For a command with hooks, with a table, or with members that may be ignored.
 [[gnu::noinline]] void record_in_full(Cmd spelling, void* arguments, Thread& thread, Device& device,
                                       CommandBuffer* buffer) {
-    Invocation call{spelling, arguments, &thread, &device.instance, &device, buffer};
+    Invocation call{spelling, arguments};
+    call.thread = &thread;
+    call.instance = &device.instance;
+    call.device = &device;
+    call.buffer = buffer;
     const Cmd canonical = describe(call.spelling).canonical;
     run_hooks(hooks().instead, canonical, call);
     if (call.forwarded) return;
@@ -197,7 +213,8 @@ CommandBuffer*& recent_place(Thread& thread, VkCommandBuffer handle) {
 // For a thread's first call on a command buffer.
 [[gnu::noinline]] void take_over(Cmd spelling, void* arguments) {
     const auto handle = load<VkCommandBuffer>(arguments);
-    Invocation call{.spelling = spelling, .arguments = arguments, .device = Contexts<Device>::find(handle)};
+    Invocation call{spelling, arguments};
+    call.device = Contexts<Device>::find(handle);
     if (!call.device->session.recording()) return call.forward();
     guarded(call, [&] {
         Thread& thread = *(call.thread = &Thread::of(call.device->session));

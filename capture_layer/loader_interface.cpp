@@ -56,7 +56,8 @@ VKAPI_ATTR VkResult VKAPI_CALL enter_create_instance(const VkInstanceCreateInfo*
     const auto loaders_handle = *handle;
     link->u.pLayerInfo = link->u.pLayerInfo->pNext;
     args::vkCreateInstance arguments{info, allocator, handle};
-    Invocation call{.spelling = Cmd::vkCreateInstance, .arguments = &arguments, .instance = instance};
+    Invocation call{Cmd::vkCreateInstance, &arguments};
+    call.instance = instance;
     run(call);
     if (arguments.result != VK_SUCCESS) {
         delete instance;

@@ -91,9 +91,9 @@ ObjectId ObjectIds::create(Key key, std::optional<Key> parent, bool existing) {
     entry.value.store(uint64_t{key.tag} << 32U | last_id_, std::memory_order_release);
     entry.handle.store(key.handle, std::memory_order_release);
     if (parent) {
-        auto& [tag, handles] = children_[*parent];
-        tag = key.tag;
-        handles.insert(key.handle);
+        Family& family = children_[*parent];
+        family.tag = key.tag;
+        family.members.emplace_back(key.handle, id);
     }
     return id;
 }
@@ -103,7 +103,14 @@ ObjectId ObjectIds::kill(Key key) {
     if (entry.handle == 0) return search(key);
     if (recently_dead_.size() == remembered_dead) recently_dead_.pop_front();
     recently_dead_.push_back(key);
-    return static_cast<ObjectId>(entry.value |= uint64_t{dead_bit} << 32U);
+    const uint64_t value = entry.value.load(std::memory_order_relaxed) | uint64_t{dead_bit} << 32U;
+    entry.value.store(value, std::memory_order_release);
+    return static_cast<ObjectId>(value);
+}
+
+bool ObjectIds::is_alive(Key key, ObjectId id) const {
+    const Entry& entry = table_.load()->place(key);
+    return entry.handle != 0 && entry.value == (uint64_t{key.tag} << 32U | static_cast<uint32_t>(id));
 }
 
 ObjectId ObjectIds::destroy(Key key, std::optional<Key> parent) {
@@ -114,10 +121,16 @@ ObjectId ObjectIds::destroy(Key key, std::optional<Key> parent) {
         if (twins->second.empty()) twins_.erase(twins);
         return id;
     }
-    if (const auto family = parent ? children_.find(*parent) : children_.end(); family != children_.end()) {
-        family->second.second.erase(key.handle);
+    const ObjectId id = kill(key);
+    const auto found = parent ? children_.find(*parent) : children_.end();
+    if (found != children_.end() && 2 * ++found->second.freed > found->second.members.size()) {
+        found->second.freed = 0;
+        std::erase_if(found->second.members, [&](const auto& member) {
+            key.handle = member.first;
+            return !is_alive(key, member.second);
+        });
     }
-    return kill(key);
+    return id;
 }
 
 void ObjectIds::destroy_children(Key parent) {
@@ -125,10 +138,10 @@ void ObjectIds::destroy_children(Key parent) {
     const auto family = children_.extract(parent);
     if (!family) return;
     Key child = parent;
-    child.tag = family.mapped().first;
-    for (const uint64_t handle : family.mapped().second) {
+    child.tag = family.mapped().tag;
+    for (const auto& [handle, id] : family.mapped().members) {
         child.handle = handle;
-        kill(child);
+        if (is_alive(child, id)) kill(child);
     }
 }
 

@@ -11,7 +11,6 @@
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <unordered_set>
 #include <vector>
 
 #include "format/schema/ids.hpp"
@@ -82,6 +81,13 @@ class ObjectIds {
         std::vector<Entry> entries;
     };
 
+    // A child that is freed stays listed until the list is next swept. Its id tells it from a later object.
+    struct Family {
+        uint32_t tag = 0;
+        size_t freed = 0;
+        std::vector<std::pair<uint64_t, ObjectId>> members;
+    };
+
     static bool is_above_devices(VkObjectType type) {
         if (type < VK_OBJECT_TYPE_SURFACE_KHR) return type <= VK_OBJECT_TYPE_DEVICE;
         return type == VK_OBJECT_TYPE_SURFACE_KHR || type == VK_OBJECT_TYPE_DISPLAY_KHR ||
@@ -90,6 +96,7 @@ class ObjectIds {
     }
 
     ObjectId search(Key key) const;
+    bool is_alive(Key key, ObjectId id) const;
     ObjectId kill(Key key);
     void rebuild();
 
@@ -102,8 +109,7 @@ class ObjectIds {
     size_t used_ = 0;
     uint32_t last_id_ = 0;
     std::deque<Key> recently_dead_;
-    // The children's one tag, and their handles.
-    std::map<Key, std::pair<uint32_t, std::unordered_set<uint64_t>>> children_;
+    std::map<Key, Family> children_;
     // A driver may return one value for equal objects. Uses get the oldest id, and a destroy the newest.
     std::map<Key, std::vector<ObjectId>> twins_;
 };

@@ -30,6 +30,14 @@ class Session {
     void note_work();
     bool has_work() const { return has_work_.load(std::memory_order_relaxed); }
 
+    void note_change() {
+        if (changes.load() % 2 != 0) ++changes;
+    }
+    uint64_t changes_before_poll() {
+        const uint64_t now = changes.load();
+        return now % 2 != 0 ? now : changes.fetch_or(1) | 1U;
+    }
+
     const Settings settings;
     std::vector<Profile> profiles;
     // Null if the whole run is recorded.
@@ -37,7 +45,8 @@ class Session {
     // False before and after a range, when notes of memory and of results would only be dropped.
     std::atomic<bool> storing{true};
     ObjectIds ids;
-    // Counts the calls that may change what a poll returns.
+    // Moves on with the first call after a poll that may change what polls return. It is odd from a poll
+    // until then, so that all other calls only read it.
     alignas(64) std::atomic<uint64_t> changes{0};
     std::atomic<uint64_t> results{0};
     std::atomic<uint64_t> submissions{0};

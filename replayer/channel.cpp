@@ -60,18 +60,21 @@ void transfer(Archive& archive, T& value) {
 }
 
 struct Packer {
-    std::vector<uint8_t>& buffer;
+    ByteBuffer& buffer;
 
     template <class... Parts>
     void operator()(const Parts&... parts) {
         (transfer(*this, parts), ...);
     }
     void resize(const auto& /*container*/, uint64_t /*size*/) {}
-    void raw(const void* data, size_t size) {
-        const Bytes bytes = bytes_at(data, size);
-        buffer.insert(buffer.end(), bytes.begin(), bytes.end());
+    [[gnu::always_inline]] void raw(const void* data, size_t size) {
+        buffer.append(static_cast<const uint8_t*>(data), size);
     }
 };
+
+[[noreturn, gnu::noinline]] void refuse_message() {
+    throw std::runtime_error("the replay's process sent a broken message");
+}
 
 struct Unpacker {
     Bytes rest;
@@ -81,15 +84,15 @@ struct Unpacker {
         (transfer(*this, parts), ...);
     }
     void need(uint64_t size) const {
-        if (size > rest.size()) throw std::runtime_error("the replay's process sent a broken message");
+        if (size > rest.size()) refuse_message();
     }
     void resize(auto& container, uint64_t size) const {
         need(size);
         container.resize(size);
     }
-    void raw(void* data, size_t size) {
+    [[gnu::always_inline]] void raw(void* data, size_t size) {
         need(size);
-        if (size != 0) std::memcpy(data, rest.data(), size);
+        copy_bytes(static_cast<uint8_t*>(data), rest.data(), size);
         rest = rest.subspan(size);
     }
     template <class T>
@@ -103,12 +106,13 @@ struct Unpacker {
 }  // namespace
 
 std::vector<uint8_t> pack_request(const ReplayRequest& request) {
-    std::vector<uint8_t> message;
+    ByteBuffer message;
     Packer into{message};
     into(request);
-    if (request.copies == nullptr) return message;
-    for (const auto& [place, bytes] : *request.copies) into(place.first, place.second, bytes);
-    return message;
+    if (request.copies != nullptr) {
+        for (const auto& [place, bytes] : *request.copies) into(place.first, place.second, bytes);
+    }
+    return {message.data(), message.data() + message.size()};
 }
 
 ReceivedRequest::ReceivedRequest(Bytes message) {
@@ -125,19 +129,19 @@ template <class... Parts>
 void Sender::send(uint8_t kind, const Parts&... parts) {
     const size_t start = buffer_.size();
     Packer{buffer_}(kind, uint64_t{0}, parts...);
-    store<uint64_t>(&buffer_[start + 1], buffer_.size() - start - header_size);
+    store<uint64_t>(buffer_.data() + start + 1, buffer_.size() - start - header_size);
     constexpr size_t enough = 48 << 10;
     if ((kind != of_result && kind != of_labels) || buffer_.size() > enough) flush();
 }
 
 void Sender::flush() {
     try {
-        pipe_.write(buffer_);
+        pipe_.write(buffer_.bytes());
     } catch (const std::system_error&) {
         // Nobody is listening any more.
         os::exit_at_once(1);
     }
-    buffer_.clear();
+    buffer_.resize(0);
 }
 
 void Sender::devices(const DeviceIdentity& recorded, const DeviceIdentity& replaying) {

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <map>
 
+#include "common/bytes/byte_buffer.hpp"
 #include "common/os/file.hpp"
 #include "common/results/content.hpp"
 #include "common/results/report.hpp"
@@ -109,7 +110,7 @@ class Sender final : public ReplayEvents {
     void send(uint8_t kind, const Parts&... parts);
 
     const File& pipe_;
-    std::vector<uint8_t> buffer_;
+    ByteBuffer buffer_;
     Labels labels_;
 };
 

@@ -201,9 +201,9 @@ void DeviceWrites::add_shader_writes(const RecordedWrites& recorded, BatchWrites
         if (reach.has(pushed.set, pushed.binding)) add(pushed.target);
     }
     for (const auto& [index, handle] : std::set(recorded.sets.begin(), recorded.sets.end())) {
-        const auto set = sets.find(handle);
-        if (set == sets.end()) continue;
-        for (const auto& [element, target] : set->second) {
+        const auto* set = sets.find(bits_of(handle));
+        if (set == nullptr) continue;
+        for (const auto& [element, target] : *set) {
             if (reach.has(index, element.first)) add(target);
         }
     }

@@ -9,6 +9,7 @@
 #include <unordered_set>
 
 #include "capture_layer/memory/mapped_memory.hpp"
+#include "common/bytes/pooled_objects.hpp"
 #include "common/vulkan/accesses.hpp"
 #include "common/vulkan/addressed_buffers.hpp"
 #include "common/vulkan/spirv.hpp"
@@ -94,8 +95,7 @@ class DeviceWrites {
     AddressedBuffers by_address;
     std::unordered_map<uint64_t, WriteTarget> views;
     // The storage descriptors, by binding and element.
-    std::unordered_map<VkDescriptorSet, std::map<std::pair<uint32_t, uint32_t>, WriteTarget>> sets;
-    std::unordered_map<VkDescriptorPool, std::unordered_set<VkDescriptorSet>> set_pools;
+    PooledObjects<std::map<std::pair<uint32_t, uint32_t>, WriteTarget>> sets;
     // Only those that write anything.
     std::unordered_map<VkShaderModule, ShaderAccesses> modules;
     std::unordered_map<uint64_t, ShaderAccesses> programs;

@@ -105,9 +105,11 @@ void update_sets(Device& device, std::span<const VkWriteDescriptorSet> writes) {
         if (!is_storage_buffer(write.descriptorType)) continue;
         const auto layout = device.facts.layout_of(write.dstSet);
         const std::lock_guard lock(device.mutex);
+        auto* targets = device.writes.sets.find(bits_of(write.dstSet));
+        if (targets == nullptr) continue;
         for_each_target(device.writes, layout.get(), write,
                         [&](uint32_t binding, uint32_t element, WriteTarget target) {
-                            device.writes.sets[write.dstSet][{binding, element}] = target;
+                            (*targets)[{binding, element}] = target;
                         });
     }
 }
@@ -116,14 +118,15 @@ void copy_descriptors(Device& device, const VkCopyDescriptorSet& copy) {
     const auto from_layout = device.facts.layout_of(copy.srcSet);
     const auto to_layout = device.facts.layout_of(copy.dstSet);
     const std::lock_guard lock(device.mutex);
-    if (!from_layout || !to_layout || !device.writes.sets.contains(copy.srcSet)) return;
+    const auto* source = device.writes.sets.find(bits_of(copy.srcSet));
+    auto* targets = device.writes.sets.find(bits_of(copy.dstSet));
+    if (!from_layout || !to_layout || source == nullptr || source->empty() || targets == nullptr) return;
     std::pair from{copy.srcBinding, copy.srcArrayElement};
     std::pair to{copy.dstBinding, copy.dstArrayElement};
     for (uint32_t i = 0; i < copy.descriptorCount; ++i, ++from.second, ++to.second) {
         if (!from_layout->locate(from.first, from.second) || !to_layout->locate(to.first, to.second)) return;
-        const auto& source = device.writes.sets[copy.srcSet];
-        if (const auto found = source.find(from); found != source.end()) {
-            device.writes.sets[copy.dstSet].insert_or_assign(to, WriteTarget(found->second));
+        if (const auto found = source->find(from); found != source->end()) {
+            targets->insert_or_assign(to, WriteTarget(found->second));
         }
     }
 }
@@ -296,22 +299,19 @@ void add_descriptor_hooks(Hooks& hooks) {
         if (!follows_descriptors(*call.device)) return;
         const auto sets = items(arguments.pDescriptorSets, arguments.pAllocateInfo->descriptorSetCount);
         const std::lock_guard lock(call.device->mutex);
-        call.device->writes.set_pools[arguments.pAllocateInfo->descriptorPool].insert(sets.begin(),
-                                                                                      sets.end());
+        for (VkDescriptorSet set : sets)
+            call.device->writes.sets.add(bits_of(arguments.pAllocateInfo->descriptorPool), bits_of(set), {});
     });
     hooks.before.add<args::vkFreeDescriptorSets>([](Invocation& call, auto& arguments) {
         const std::lock_guard lock(call.device->mutex);
         for (VkDescriptorSet set : items(arguments.pDescriptorSets, arguments.descriptorSetCount)) {
-            call.device->writes.sets.erase(set);
-            call.device->writes.set_pools[arguments.descriptorPool].erase(set);
+            call.device->writes.sets.remove(bits_of(set));
         }
     });
     hooks.before.add<args::vkResetDescriptorPool, args::vkDestroyDescriptorPool>(
         [](Invocation& call, auto& arguments) {
             const std::lock_guard lock(call.device->mutex);
-            if (const auto pool = call.device->writes.set_pools.extract(arguments.descriptorPool)) {
-                for (VkDescriptorSet set : pool.mapped()) call.device->writes.sets.erase(set);
-            }
+            call.device->writes.sets.empty_pool(bits_of(arguments.descriptorPool));
         });
     hooks.before.add<args::vkUpdateDescriptorSets>([](Invocation& call, auto& update) {
         update_sets(*call.device, items(update.pDescriptorWrites, update.descriptorWriteCount));

@@ -4,6 +4,7 @@
 
 #include "common/text/text.hpp"
 #include "format/codec/flat_table.hpp"
+#include "format/codec/table_plan.hpp"
 #include "format/schema/chain.hpp"
 
 namespace vkreplay {
@@ -62,13 +63,26 @@ class Reader {
     void table(const Type& type, const FlatTable& stored, uint8_t* object, Position position) {
         if (++position.depth > wire::max_nesting) throw BadTrace("structs are nested too deeply");
         if (type.structure_type >= 0) store(object, type.structure_type);
-        // Lengths and selectors are read from sibling fields, so those come first.
-        for (const bool dependent : {false, true}) {
-            for (size_t slot = 0; slot < type.fields.size(); ++slot) {
-                if ((type.fields[slot].evaluate != nullptr) == dependent) {
-                    member(type.fields[slot], slot, stored, object, position);
-                }
-            }
+        const TablePlan& plan = plan_of(type);
+        for (const TablePlan::Member& it : plan.plain) {
+            const uint8_t* cell = stored.field(it.slot, it.size);
+            if (cell == nullptr) continue;
+            it.size == 4 ? store(object + it.offset, load<uint32_t>(cell))
+                         : copy_bytes(object + it.offset, cell, it.size);
+        }
+        for (const TablePlan::Member& it : plan.translated) {
+            constexpr std::array<uint8_t, 8> zero{};
+            const uint8_t* cell = stored.field(it.slot, it.size);
+            if (cell == nullptr && it.field->base == Base::structure) continue;
+            element(*it.field, cell != nullptr ? cell : zero.data(), object + it.offset, object,
+                    position.output || it.field->output);
+        }
+        for (const TablePlan::Member& it : plan.optional) {
+            // Most are pointers, and null. The struct starts as zeros.
+            if (it.field->shape == Shape::pointer && !it.field->required &&
+                stored.field(it.slot, 0) == nullptr)
+                continue;
+            member(*it.field, it.slot, stored, object, position);
         }
     }
 

@@ -43,6 +43,10 @@ class Encoder {
         return encode(Args::id, &arguments, Options{});
     }
 
+    // Completes the last encode(), which had no outputs, now that the call has returned with its inputs
+    // unchanged. Empty if the call must be encoded again.
+    Bytes add_outputs(Cmd command, const void* arguments, HandleIds& ids);
+
     // What the last call held that could not be stored.
     const std::vector<std::string>& gaps() const;
 

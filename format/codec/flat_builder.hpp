@@ -1,4 +1,4 @@
-// The untyped FlatBuffers building blocks that the encoder and the chunk builder share.
+// The untyped FlatBuffers building blocks of a chunk.
 #pragma once
 
 #include <flatbuffers/flatbuffers.h>
@@ -43,12 +43,6 @@ class FlatBuilder : public flatbuffers::FlatBufferBuilder {
             case 4: return AddElement<uint32_t>(slot(index), static_cast<uint32_t>(value), 0);
             default: return AddElement<uint64_t>(slot(index), value, 0);
         }
-    }
-
-    void add_struct(size_t index, const uint8_t* data, size_t size, size_t alignment) {
-        Align(alignment);
-        PushBytes(data, size);
-        AddStructOffset(slot(index), GetSize());
     }
 };
 

@@ -107,7 +107,7 @@ void Descriptors::allocate_sets(const args::vkAllocateDescriptorSets& call) {
     }
     if (result < 0) throw VulkanError(replay_.call->name(), result);
     for (VkDescriptorSet set : items(recorded.pDescriptorSets, recorded.pAllocateInfo->descriptorSetCount))
-        pool.sets[id_of(set)] = source;
+        sources_.add(bits_of(recorded.pAllocateInfo->descriptorPool), bits_of(set), source);
 }
 
 void Descriptors::add_pool_hooks(ReplayHooks& hooks) {
@@ -127,25 +127,26 @@ void Descriptors::add_pool_hooks(ReplayHooks& hooks) {
         [](Replay& replay, auto& call) { replay.descriptors.allocate_sets(call); });
     hooks.instead.add<args::vkFreeDescriptorSets>([](Replay& replay, auto& call) {
         const auto& recorded = replay.recorded(call);
-        Pool& pool = replay.descriptors.pools_[id_of(recorded.descriptorPool)];
         for (uint32_t i = 0; recorded.pDescriptorSets != nullptr && i < call.descriptorSetCount; ++i) {
-            const auto set = pool.sets.extract(id_of(recorded.pDescriptorSets[i]));
-            if (set)
-                replay.device->vk(
-                    args::vkFreeDescriptorSets{call.device, set.mapped(), 1, call.pDescriptorSets + i});
+            const uint64_t set = bits_of(recorded.pDescriptorSets[i]);
+            const VkDescriptorPool* source = replay.descriptors.sources_.find(set);
+            if (source == nullptr) continue;
+            replay.device->vk(args::vkFreeDescriptorSets{call.device, *source, 1, call.pDescriptorSets + i});
+            replay.descriptors.sources_.remove(set);
         }
     });
-    hooks.after.add<args::vkResetDescriptorPool, args::vkDestroyDescriptorPool>(
-        [](Replay& replay, auto& call) {
-            const auto found = replay.descriptors.pools_.find(id_of(replay.recorded(call).descriptorPool));
-            if (found == replay.descriptors.pools_.end()) return;
-            Pool& pool = found->second;
-            for (VkDescriptorPool extra : pool.extra)
-                replay.device->vk(args::vkDestroyDescriptorPool{call.device, extra, nullptr});
-            for (const auto& [set, source] : pool.sets) replay.objects.remove(set);
-            pool = {pool.flags};
-            if (call.id == Cmd::vkDestroyDescriptorPool) replay.descriptors.pools_.erase(found);
-        });
+    hooks.after.add<args::vkResetDescriptorPool, args::vkDestroyDescriptorPool>([](Replay& replay,
+                                                                                   auto& call) {
+        const auto found = replay.descriptors.pools_.find(id_of(replay.recorded(call).descriptorPool));
+        if (found == replay.descriptors.pools_.end()) return;
+        Pool& pool = found->second;
+        for (VkDescriptorPool extra : pool.extra)
+            replay.device->vk(args::vkDestroyDescriptorPool{call.device, extra, nullptr});
+        for (const uint64_t set : replay.descriptors.sources_.empty_pool(static_cast<uint64_t>(found->first)))
+            replay.objects.remove(static_cast<ObjectId>(set));
+        pool = {pool.flags};
+        if (call.id == Cmd::vkDestroyDescriptorPool) replay.descriptors.pools_.erase(found);
+    });
 }
 
 void Descriptors::add_hooks(ReplayHooks& hooks) {

@@ -7,6 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "common/bytes/pooled_objects.hpp"
 #include "format/schema/ids.hpp"
 #include "replayer/execution/hooks.hpp"
 
@@ -24,8 +25,6 @@ class Descriptors {
         VkDescriptorPoolCreateFlags flags = 0;
         // Some drivers hand out more than a pool was made for. Here, the excess comes from these.
         std::vector<VkDescriptorPool> extra;
-        // Each set, and the pool that it really came from.
-        std::unordered_map<ObjectId, VkDescriptorPool> sets;
     };
 
     static void add_pool_hooks(ReplayHooks& hooks);
@@ -37,6 +36,8 @@ class Descriptors {
     Replay& replay_;
     std::unordered_map<ObjectId, Sizes> layouts_;
     std::unordered_map<ObjectId, Pool> pools_;
+    // By the id of each set, the pool that it really came from.
+    PooledObjects<VkDescriptorPool> sources_;
     // With offsets and strides of our own, as the program's pointed into its memory.
     std::unordered_map<ObjectId, std::vector<VkDescriptorUpdateTemplateEntry>> templates_;
 };

@@ -15,6 +15,12 @@ const SetLayoutFacts::Binding* SetLayoutFacts::locate(uint32_t& binding, uint32_
     return nullptr;
 }
 
+std::shared_ptr<const SetLayoutFacts> ObjectFacts::layout_of(VkDescriptorSet set) const {
+    const std::shared_lock lock(mutex_);
+    const auto* found = sets_.find(bits_of(set));
+    return found != nullptr ? *found : nullptr;
+}
+
 bool ObjectFacts::is_secondary(VkCommandBuffer buffer) const {
     const std::shared_lock lock(mutex_);
     return secondaries_.contains(buffer);
@@ -62,11 +68,6 @@ struct FactCollector {
         add(facts.render_passes_, pass, std::move(value));
     }
 
-    void empty_pool(VkDescriptorPool pool) {
-        for (VkDescriptorSet set : facts.pools_[pool]) facts.sets_.erase(set);
-        facts.pools_.erase(pool);
-    }
-
     void on(const args::vkCreateDescriptorSetLayout& call) {
         SetLayoutFacts value;
         for (const auto& binding : items(call.pCreateInfo->pBindings, call.pCreateInfo->bindingCount)) {
@@ -89,15 +90,14 @@ struct FactCollector {
 
     void on(const args::vkAllocateDescriptorSets& call) {
         for (uint32_t i = 0; i < call.pAllocateInfo->descriptorSetCount; ++i) {
-            facts.sets_[call.pDescriptorSets[i]] = set_layout(call.pAllocateInfo->pSetLayouts[i]);
-            facts.pools_[call.pAllocateInfo->descriptorPool].insert(call.pDescriptorSets[i]);
+            facts.sets_.add(bits_of(call.pAllocateInfo->descriptorPool), bits_of(call.pDescriptorSets[i]),
+                            set_layout(call.pAllocateInfo->pSetLayouts[i]));
         }
     }
 
     void on(const args::vkFreeDescriptorSets& call) {
         for (VkDescriptorSet set : items(call.pDescriptorSets, call.descriptorSetCount)) {
-            facts.sets_.erase(set);
-            facts.pools_[call.descriptorPool].erase(set);
+            facts.sets_.remove(bits_of(set));
         }
     }
 
@@ -121,8 +121,10 @@ struct FactCollector {
 
     void on(const args::vkCreateRenderPass& call) { add_render_pass(*call.pRenderPass, *call.pCreateInfo); }
     void on(const args::vkCreateRenderPass2& call) { add_render_pass(*call.pRenderPass, *call.pCreateInfo); }
-    void on(const args::vkResetDescriptorPool& call) { empty_pool(call.descriptorPool); }
-    void on(const args::vkDestroyDescriptorPool& call) { empty_pool(call.descriptorPool); }
+    void on(const args::vkResetDescriptorPool& call) { facts.sets_.empty_pool(bits_of(call.descriptorPool)); }
+    void on(const args::vkDestroyDescriptorPool& call) {
+        facts.sets_.empty_pool(bits_of(call.descriptorPool));
+    }
     void on(const args::vkDestroyDescriptorSetLayout& call) {
         remove(facts.set_layouts_, call.descriptorSetLayout);
     }

@@ -8,6 +8,7 @@
 #include <unordered_set>
 #include <vector>
 
+#include "common/bytes/pooled_objects.hpp"
 #include "format/schema/ids.hpp"
 #include "format/schema/reflection.hpp"
 
@@ -54,7 +55,7 @@ class ObjectFacts {
     void observe(Cmd canonical, const void* arguments);
     static bool observes(Cmd canonical);
 
-    auto layout_of(VkDescriptorSet set) const { return find(sets_, set); }
+    std::shared_ptr<const SetLayoutFacts> layout_of(VkDescriptorSet set) const;
     auto of(VkPipelineLayout layout) const { return find(pipeline_layouts_, layout); }
     auto of(VkDescriptorUpdateTemplate update_template) const { return find(templates_, update_template); }
     auto of(VkRenderPass pass) const { return find(render_passes_, pass); }
@@ -76,8 +77,7 @@ class ObjectFacts {
 
     mutable std::shared_mutex mutex_;
     Table<VkDescriptorSetLayout, SetLayoutFacts> set_layouts_;
-    Table<VkDescriptorSet, SetLayoutFacts> sets_;
-    std::unordered_map<VkDescriptorPool, std::unordered_set<VkDescriptorSet>> pools_;
+    PooledObjects<std::shared_ptr<const SetLayoutFacts>> sets_;
     Table<VkPipelineLayout, PipelineLayoutFacts> pipeline_layouts_;
     Table<VkDescriptorUpdateTemplate, TemplateFacts> templates_;
     Table<VkRenderPass, RenderPassFacts> render_passes_;

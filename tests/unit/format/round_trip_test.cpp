@@ -118,6 +118,37 @@ TEST(RoundTrip, LeavesOutTheOutputsOfACallThatFailed) {
     EXPECT_EQ(*read.pFence, VK_NULL_HANDLE);
 }
 
+TEST(RoundTrip, KeepsOutputsThatAreAddedOnceTheCallHasReturned) {
+    RandomCalls random(2);
+    Encoder encoder;
+    HandleIds ids;
+    std::vector<const void*> calls;
+    const ScratchFile trace;
+    TraceWriter writer(trace.file(), 1);
+    for (size_t i = 0; i < 8 * command_limit; ++i) {
+        const auto id = static_cast<Cmd>(i % command_limit);
+        if (describe(id).type == nullptr || traits_of(id).task != Task::create) continue;
+        auto* arguments = static_cast<uint8_t*>(const_cast<void*>(random.make(*describe(id).type)));
+        uint8_t* result = arguments + describe(id).type->fields[0].offset;
+        const bool has_result = describe(id).type->fields[0].base == Base::scalar;
+        if (has_result) store(result, VK_ERROR_UNKNOWN);
+        encoder.encode(id, arguments, {.outputs = false});
+        if (has_result) store(result, VK_INCOMPLETE);
+        const Bytes whole = encoder.add_outputs(id, arguments, ids);
+        if (whole.empty()) continue;
+        writer.add(id, 0, whole);
+        calls.push_back(arguments);
+    }
+    writer.finish(true);
+
+    EXPECT_GT(calls.size(), 200U);
+    TraceReader reader(trace.path());
+    for (const void* arguments : calls) {
+        const Call& call = *reader.next();
+        ASSERT_EQ(first_difference(*call.info().type, arguments, call.arguments()), "") << call.name();
+    }
+}
+
 TEST(RoundTrip, SelectsCommandsWithoutChangingTheirIndices) {
     const ScratchFile trace;
     TraceWriter writer(trace.file(), 1);
