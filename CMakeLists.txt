@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(vkreplay VERSION 0.1.0 LANGUAGES C CXX
+project(vkreplay VERSION 0.2.0 LANGUAGES C CXX
         DESCRIPTION "Captures Vulkan programs, replays them, and compares their query results")
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
