@@ -9,6 +9,7 @@
 #include <cstdlib>
 #include <filesystem>
 #include <map>
+#include <optional>
 
 #include "tests/end_to_end/support/tools.hpp"
 
@@ -21,10 +22,14 @@ class EverySlice : public testing::Test {
   protected:
     // `few` is how many submissions are taken by default.
     void expect_sound_slices(const Arguments& program, Driver driver, size_t few, const char* fault) const {
-        const Outcome captured = capture(trace, program, on(driver));
+        const Outcome captured = capture(trace, program, on(driver) + capture_setting);
         ASSERT_EQ(captured.status, 0) << captured;
         const std::vector<std::string> submits = submit_commands();
-        ASSERT_FALSE(submits.empty());
+        if (submits.empty()) {
+            ASSERT_EQ(vkreplay({"trim", trace, "--strip-names", "-o", slice}).status, 0);
+            expect_sound(driver);
+            return;
+        }
         const size_t taken = std::min(extent.empty() ? few : most_slices, submits.size());
         uint64_t compared = 0;
         for (size_t i = 1; i <= taken; ++i) {
@@ -36,7 +41,7 @@ class EverySlice : public testing::Test {
             ASSERT_EQ(trimmed.status, 0) << trimmed;
             compared += expect_sound(driver);
         }
-        if (taken == submits.size()) {
+        if (taken == submits.size() && has_results) {
             EXPECT_NE(compared, 0U);
         }
         if (extent != "reduce") return;
@@ -46,6 +51,10 @@ class EverySlice : public testing::Test {
             expect_sound_reduction(driver,
                                    "FAULTY_CRASH=" + submits[i] + ":" + std::to_string(++counts[submits[i]]));
     }
+
+    Environment capture_setting;
+    unsigned layers = validation_layer;
+    bool has_results = true;
 
   private:
     // Only the scenes that repeat one frame have more.
@@ -62,11 +71,11 @@ class EverySlice : public testing::Test {
 
     // Returns how many results were compared.
     uint64_t expect_sound(Driver driver) const {
-        const Report report = replay(slice, on(driver, validation_layer), {"--allow-empty"});
+        const Report report = replay(slice, on(driver, layers), {"--allow-empty"});
         EXPECT_EQ(report.status, 0) << report;
         EXPECT_FALSE(has_validation_error(report)) << report;
         const Outcome checked = vkreplay({"check", slice});
-        EXPECT_EQ(checked.status, 0) << checked;
+        EXPECT_TRUE(checked.status == 0 || vkreplay({"check", trace}).status != 0) << checked;
         return report.total("queries", "compared") + report.total("events", "compared");
     }
 
@@ -84,9 +93,10 @@ class EverySlice : public testing::Test {
     const std::string slice = folder / "slice.vkcap";
 };
 
-// Zero if the scene runs on no driver that executes.
+// Zero for a scene that needs a driver or a layer of its own.
 unsigned driver_to_slice_on(const Scene& scene) {
-    for (const Driver driver : {lavapipe_driver, posing_on_lavapipe, current_lavapipe}) {
+    for (const Driver driver :
+         {lavapipe_driver, posing_on_lavapipe, current_lavapipe, swiftshader_driver, null_driver}) {
         if (runs_on(scene, driver)) return driver;
     }
     return 0;
@@ -95,11 +105,12 @@ unsigned driver_to_slice_on(const Scene& scene) {
 std::vector<std::string> scenes_to_slice() {
     std::vector<std::string> names;
     for (const Scene& scene : catalogue()) {
-        const bool plain =
-            scene.traces == 1 && scene.unvalidated == nullptr && !scene.needs_display && !scene.has_gap;
-        const bool submits = std::string_view(scene.name) != "query_never_issued";
-        if (plain && submits && driver_to_slice_on(scene) != 0 && scene.compared.least != 0)
-            names.emplace_back(scene.name);
+        const bool passes =
+            scene.verdict == std::string_view("match") || scene.verdict == std::string_view("no_results");
+        // Their captures take longer than all the others together.
+        const bool slow = std::string_view(scene.name).starts_with("ten_million");
+        if (slow && std::getenv("VKREPLAY_TEST_EVERY_SLICE") == nullptr) continue;
+        if (passes && scene.traces == 1 && driver_to_slice_on(scene) != 0) names.emplace_back(scene.name);
     }
     return names;
 }
@@ -108,6 +119,10 @@ class SlicedScene : public EverySlice, public testing::WithParamInterface<std::s
 
 TEST_P(SlicedScene, MatchesAndIsValid) {
     const Scene& scene = find_scene(GetParam());
+    std::optional<Display> display;
+    if (scene.needs_display) capture_setting = display.emplace().environment();
+    if (scene.unvalidated != nullptr) layers = 0;
+    has_results = scene.compared.least != 0;
     expect_sound_slices({scenes_path, GetParam()}, static_cast<Driver>(driver_to_slice_on(scene)), 1,
                         scene.fault);
 }
