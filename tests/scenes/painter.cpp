@@ -4,12 +4,15 @@
 //                                        attachments, of which it reads the colour back. Words: multisampled,
 //                                        dynamic, secondary, subpasses, queries, counted, undefined
 //   painter items                        numbers 640 items on the device, and copies them to mapped memory
+//   painter appends                      appends 16,384 numbers to a list in mapped memory, in any order
 //   painter clock                        copies a timestamp, and a constant beside it, to mapped memory
 #include <algorithm>
 #include <cstdio>
 #include <set>
+#include <stdexcept>
 #include <string>
 
+#include "append_items.comp.h"
 #include "number_items.comp.h"
 #include "tests/scenes/stage.hpp"
 #include "tile.frag.h"
@@ -296,6 +299,20 @@ void number_items() {
                 static_cast<size_t>(std::count_if(numbers, numbers + 640, [](float it) { return it != 0; })));
 }
 
+void append_items() {
+    constexpr uint32_t count = 16384;
+    const Stage stage;
+    const Buffer list(stage, (count + 1) * sizeof(uint32_t));
+    const Kernel kernel(stage, list, append_items_comp);
+    Commands commands(stage);
+    vkCmdFillBuffer(commands, list, 0, sizeof(uint32_t), 0);
+    barrier(commands);
+    kernel.dispatch(commands, 1, count / 64);
+    barrier(commands);
+    stage.run(commands.finish());
+    expect({list.at<uint32_t>()}, {count});
+}
+
 void copy_clock() {
     const Stage stage;
     const Buffer on_device(stage, 16, kit::device_local), mapped(stage, 16);
@@ -322,10 +339,12 @@ int main(int count, char** words) try {
         scenes::Tiles({words + 4, words + count}).paint(std::stoul(words[2]), std::stoul(words[3]));
     } else if (mode == "items") {
         scenes::number_items();
+    } else if (mode == "appends") {
+        scenes::append_items();
     } else if (mode == "clock") {
         scenes::copy_clock();
     } else {
-        throw std::runtime_error("usage: painter tiles COUNT SIZE [WORD...] | items | clock");
+        throw std::runtime_error("usage: painter tiles COUNT SIZE [WORD...] | items | appends | clock");
     }
     return 0;
 } catch (const std::exception& error) {

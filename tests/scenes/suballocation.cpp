@@ -4,8 +4,8 @@
 namespace scenes {
 namespace {
 
-struct Heap {
-    explicit Heap(VkMemoryPropertyFlags properties) {
+struct SharedAllocation {
+    explicit SharedAllocation(VkMemoryPropertyFlags properties) {
         auto needs = kit::requirements(stage, kit::unbound_buffer(stage, 8192));
         step = needs.alignment;
         memory = kit::Memory(stage, needs, properties);
@@ -33,7 +33,7 @@ struct Heap {
 
 // What the device wrote through each buffer is read through the next, which lies on the same bytes.
 void device_bytes_outlive_their_buffer() {
-    const Heap heap(kit::device_local);
+    const SharedAllocation heap(kit::device_local);
     heap.store_instances(heap.buffer(heap.step, 256), 16, 2);
     expect({heap.stage.count_indirect_now(heap.buffer(heap.step, 512), 16)}, {200});
     expect({heap.stage.count_indirect_now(heap.buffer(0, 4096), heap.step + 16)}, {200});
@@ -42,7 +42,7 @@ void device_bytes_outlive_their_buffer() {
 }
 
 void buffers_overlap_unevenly() {
-    const Heap heap(kit::coherent);
+    const SharedAllocation heap(kit::coherent);
     const auto outer = heap.buffer(0, 4096), inner = heap.buffer(heap.step, 256);
     heap.store_instances(inner, 0, 2);
     heap.store_instances(outer, heap.step + 16, 3);
@@ -71,6 +71,38 @@ void buffer_and_image_in_one_allocation() {
     check(vkBindImageMemory(stage, image, memory, half));
     memory.at<VkDrawIndirectCommand>() = instances(2);
     expect({stage.count_indirect_now(buffer)}, {200});
+}
+
+// The device fills the image's first row, which a draw then reads through a buffer on the same bytes.
+void linear_image_beneath_a_buffer() {
+    const SharedAllocation heap(kit::coherent);
+    const auto buffer = heap.buffer(0, 4096);
+    const auto image = heap.stage.create(vkCreateImage, vkDestroyImage,
+                                         {.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+                                          .imageType = VK_IMAGE_TYPE_2D,
+                                          .format = VK_FORMAT_R8G8B8A8_UNORM,
+                                          .extent = {4, 2, 1},
+                                          .mipLevels = 1,
+                                          .arrayLayers = 1,
+                                          .samples = VK_SAMPLE_COUNT_1_BIT,
+                                          .tiling = VK_IMAGE_TILING_LINEAR,
+                                          .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT});
+    check(vkBindImageMemory(heap.stage, image, heap.memory, 0));
+    const Buffer source = heap.stage.arguments(2);
+    const VkImageMemoryBarrier general{.sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
+                                       .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT,
+                                       .newLayout = VK_IMAGE_LAYOUT_GENERAL,
+                                       .image = image,
+                                       .subresourceRange = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+    const VkBufferImageCopy row{.imageSubresource = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1},
+                                .imageExtent = {4, 1, 1}};
+    Commands commands(heap.stage);
+    vkCmdPipelineBarrier(commands, all_commands_stage, all_commands_stage, 0, 0, nullptr, 0, nullptr, 1,
+                         &general);
+    vkCmdCopyBufferToImage(commands, source, image, VK_IMAGE_LAYOUT_GENERAL, 1, &row);
+    barrier(commands);
+    heap.stage.run(commands.finish());
+    expect({heap.stage.count_indirect_now(buffer)}, {200});
 }
 
 #ifdef VK_EXT_zero_initialize_device_memory
@@ -131,6 +163,7 @@ const Register suballocation_scenes{
      .compared = 1,
      .values = {200},
      .run = buffer_and_image_in_one_allocation},
+    {.name = "linear_image_beneath_a_buffer", .drivers = 0, .run = linear_image_beneath_a_buffer},
     {.name = "idle_addresses", .drivers = posing_drivers, .verdict = "no_results", .run = idle_addresses},
 };
 
