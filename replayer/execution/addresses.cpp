@@ -33,6 +33,7 @@ std::optional<uint64_t> Addresses::translate(uint64_t recorded) const {
 void Addresses::add(ObjectId object, uint64_t recorded, uint64_t size, uint64_t actual) {
     if (!by_recorded_.add(object, recorded, size, actual)) return;
     by_actual_.add(object, actual, size, recorded);
+    shifts_.insert(actual - recorded);
     const Range range = Range::sized(recorded, size + 1);
     if (actual == recorded && !differs_) return unwatched_.add(Range::sized(recorded, size));
     if (!std::exchange(differs_, true)) {
@@ -87,12 +88,14 @@ Addresses::Words::iterator Addresses::forget(Words::iterator word) {
 }
 
 void Addresses::adopt(const CopiedWord& copied) {
+    std::array<uint8_t, address_size> held{};
+    memory_.read(copied.memory, copied.offset, held);
+    // A shader may have written there in a way that the evidence does not follow.
+    if (!shifts_.contains(load<uint64_t>(held.data()) - copied.value)) return;
     const Place place{copied.memory, copied.offset};
     for (auto word = first_word_from(copied.memory, copied.offset);
          word != words_.end() && word->first < Place{copied.memory, copied.offset + address_size};)
         word = forget(word);
-    std::array<uint8_t, address_size> held{};
-    memory_.read(copied.memory, copied.offset, held);
     words_[place] = {copied.value, load<uint64_t>(held.data())};
     words_by_value_.insert({copied.value, place});
 }

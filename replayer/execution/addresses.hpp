@@ -86,6 +86,8 @@ class Addresses {
     AddressMap by_recorded_, by_actual_;
     // Addresses that the host may have written before any differed.
     IntervalSet unwatched_;
+    // By how much each object, live or gone, has moved.
+    std::set<uint64_t> shifts_;
     Words words_;
     std::set<std::pair<uint64_t, Place>> words_by_value_;
     std::vector<uint8_t> window_;
