@@ -64,6 +64,14 @@ TEST_F(Placement, AFullHeapGivesWayToAnother) {
     EXPECT_TRUE(contains(report.err, "device-local heap is full")) << report;
 }
 
+TEST_F(Placement, ALinearImageThatCannotAliasItsBufferIsWarnedOf) {
+    const std::string trace = capture_scene(folder, "linear_image_beneath_a_buffer", on(lavapipe));
+    const Report same = replay(trace, on(lavapipe));
+    EXPECT_EQ(same.verdict(), "match") << same;
+    EXPECT_TRUE(same.trace().at("warnings").empty()) << same;
+    EXPECT_TRUE(warns_of(replay(trace, on(swiftshader)), "a linear image has other rows"));
+}
+
 #ifdef VK_EXT_zero_initialize_device_memory
 TEST_F(Placement, ZeroedAllocationsStayZeroed) {
     const std::string trace = capture_scene(folder, "zeroed_allocation", on(scenes::null_driver));
