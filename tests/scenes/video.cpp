@@ -159,7 +159,8 @@ void h265_decoded() {
                       {VK_VIDEO_CODEC_OPERATION_DECODE_H265_BIT_KHR, &profile,
                        "VK_STD_vulkan_video_codec_h265_decode", &parameters},
                       1, VK_IMAGE_USAGE_VIDEO_DECODE_DST_BIT_KHR, VK_BUFFER_USAGE_VIDEO_DECODE_SRC_BIT_KHR);
-    const StdVideoDecodeH265PictureInfo facts{.flags = {.IrapPicFlag = 1}, .PicOrderCntVal = 77};
+    // Older headers point to it without const.
+    StdVideoDecodeH265PictureInfo facts{.flags = {.IrapPicFlag = 1}, .PicOrderCntVal = 77};
     const uint32_t slice_offset = 0;
     const VkVideoDecodeH265PictureInfoKHR picture{VK_STRUCTURE_TYPE_VIDEO_DECODE_H265_PICTURE_INFO_KHR,
                                                   nullptr, &facts, 1, &slice_offset};
