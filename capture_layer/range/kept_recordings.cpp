@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "common/text/text.hpp"
-
 namespace vkreplay::layer {
 
 namespace {
@@ -36,16 +34,6 @@ void for_each_in_log(const KeptRecording& recording, const Visit& visit) {
     }
 }
 
-// Preprocessing takes its state from a second command buffer, as far as that was recorded at the time.
-bool reads_other_recording(Cmd spelling, Bytes encoded) {
-    if (traits_of(spelling).task != Task::generated) return false;
-    Arena arena;
-    const CallObjects objects(spelling, decode_encoded(spelling, encoded, arena));
-    return std::count_if(objects.named.begin(), objects.named.end(), [](const CallObjects::Object& it) {
-               return it.type == VK_OBJECT_TYPE_COMMAND_BUFFER;
-           }) > 1;
-}
-
 }  // namespace
 
 KeptRecordings::Recording* KeptRecordings::find(ObjectId buffer) {
@@ -69,7 +57,7 @@ void KeptRecordings::add(Cmd spelling, Bytes encoded) {
     const Task task = traits.task;
     if (task == Task::barrier || task == Task::set_event || task == Task::reset_event ||
         task == Task::wait_events || task == Task::execute_secondaries || traits.begins(Scope::render_pass) ||
-        task == Task::build || task == Task::generated || (task == Task::transfer && follows_transfers)) {
+        task == Task::build ||  (task == Task::transfer && follows_transfers)) {
         recording->effects.push_back(recording->log.size());
     }
     append_to_log(recording->log, spelling, encoded);
@@ -161,13 +149,8 @@ void KeptRecordings::write(Prologue& out, const LiveCalls& live) const {
     for (const auto& [buffer, recording] : recordings_) {
         if (is_valid(*recording, live, dead)) ordered[{recording->ended, buffer}] = recording.get();
     }
-    for (const auto& entry : ordered) {
-        for_each_in_log(*entry.second, [&](Cmd spelling, Bytes encoded) {
-            if (!reads_other_recording(spelling, encoded)) return out.copy(spelling, encoded);
-            out.gap(fmt::format("a {} that command buffer {} got before the range is not restored",
-                                describe(spelling).name, entry.second->buffer));
-        });
-    }
+    for (const auto& [key, recording] : ordered)
+        for_each_in_log(*recording, [&](Cmd spelling, Bytes encoded) { out.copy(spelling, encoded); });
 }
 
 }  // namespace vkreplay::layer

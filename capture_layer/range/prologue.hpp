@@ -58,6 +58,8 @@ class Prologue {
     // Leaves out blocks of zeros, since a replay's memory starts as zeros.
     void host_write(ObjectId memory, uint64_t offset, Bytes bytes);
 
+    // As a stand-in, for what the cut to the range makes good.
+    static constexpr CallIndex until_cut = no_call - 1;
     // State that is not restored. A range that does not depend on the call `stand_in` loses the gap.
     void gap(const std::string& reason, CallIndex stand_in = no_call);
 

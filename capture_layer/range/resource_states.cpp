@@ -24,7 +24,7 @@ struct ResourceHandlers {
 
     void follow_structures() {
         on.add<args::vkCreateAccelerationStructureKHR>([](ResourceStates& self, auto& call) {
-            self.structures_.insert(id_of(*call.pAccelerationStructure));
+            self.structures_[id_of(*call.pAccelerationStructure)] = 0;
         });
         on.add<args::vkCmdBuildAccelerationStructuresKHR>([](ResourceStates& self, auto& call) {
             for (const auto& info : items(call.pInfos, call.infoCount))
@@ -33,10 +33,9 @@ struct ResourceHandlers {
         on.add<args::vkCmdCopyAccelerationStructureKHR, args::vkCmdCopyMemoryToAccelerationStructureKHR>(
             [](ResourceStates& self, auto& call) { self.note_build(call.pInfo->dst); });
         on.add<args::vkGetAccelerationStructureDeviceAddressKHR>([](ResourceStates& self, auto& call) {
-            self.note_address(id_of(call.pInfo->accelerationStructure), call.result);
+            const ObjectId id = id_of(call.pInfo->accelerationStructure);
+            self.structure_at_[self.structures_[id] = call.result] = id;
         });
-        on.add<args::vkGetBufferDeviceAddress>(
-            [](ResourceStates& self, auto& call) { self.note_address(id_of(call.pInfo->buffer), call.result); });
     }
 
     ResourceHandlers() {
@@ -45,7 +44,11 @@ struct ResourceHandlers {
         follow_images(objects);
         follow_render_passes(objects);
         follow_framebuffers(objects);
+        on.add<args::vkGetBufferDeviceAddress>([](ResourceStates& self, auto& call) {
+            self.addressed_.set_address(bits_of(call.pInfo->buffer), call.result);
+        });
         on.add<args::vkCreateBuffer>([](ResourceStates& self, auto& call) {
+            self.addressed_.create(bits_of(*call.pBuffer), *call.pCreateInfo);
             self.states_[id_of(*call.pBuffer)] = {
                 call.pCreateInfo->sharingMode == VK_SHARING_MODE_CONCURRENT,
                 (call.pCreateInfo->flags & VK_BUFFER_CREATE_PROTECTED_BIT) != 0};
@@ -79,14 +82,6 @@ struct ResourceHandlers {
                     self.stencil_layouts_[id_of(*call.pRenderPass)][i] = stencil->stencilFinalLayout;
             }
         });
-#ifdef VK_EXT_device_generated_commands
-        on.add<args::vkCmdPreprocessGeneratedCommandsEXT>([](ResourceStates& self, auto& call) {
-            self.preprocessed_.insert(call.pGeneratedCommandsInfo->preprocessAddress);
-        });
-        on.add<args::vkCmdExecuteGeneratedCommandsEXT>([](ResourceStates& self, auto& call) {
-            self.preprocessed_.erase(call.pGeneratedCommandsInfo->preprocessAddress);
-        });
-#endif
 #ifdef VK_EXT_host_image_copy
         on.add<args::vkTransitionImageLayoutEXT>([](ResourceStates& self, auto& call) {
             for (const auto& it : items(call.pTransitions, call.transitionCount))
@@ -131,28 +126,23 @@ void ResourceStates::forget(ObjectId id) {
     states_.erase(id);
     stencil_layouts_.erase(id);
     vacated_.erase(id);
-    structures_.erase(id);
-    if (const auto address = addresses_.extract(id)) by_address_.erase({address.mapped(), id});
+    addressed_.destroy(bits_of(as_handle<VkBuffer>(id)));
+    const auto structure = structures_.extract(id);
+    const auto latest = structure ? structure_at_.find(structure.mapped()) : structure_at_.end();
+    if (latest != structure_at_.end() && latest->second == id) structure_at_.erase(latest);
 }
 
-void ResourceStates::note_address(ObjectId id, uint64_t address) {
-    if (addresses_.emplace(id, address).second) by_address_.emplace(address, id);
-}
-
-ObjectId ResourceStates::addressed_by(const VkDescriptorGetInfoEXT& info) const {
-    const bool wants_structure = info.type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR;
-    const bool wants_buffer =
-        info.type >= VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER && info.type <= VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
-    uint64_t address = wants_structure ? info.data.accelerationStructure : 0;
-    if (wants_buffer && info.data.pStorageBuffer != nullptr) address = info.data.pStorageBuffer->address;
-    for (auto next = by_address_.upper_bound({address, ObjectId{UINT32_MAX}}); next != by_address_.begin();) {
-        const auto [start, id] = *--next;
-        const BufferInfo* buffer = objects_.buffers.find(id);
-        if (wants_structure ? buffer == nullptr && start == address
-                            : buffer != nullptr && address - start < buffer->size)
-            return id;
+ObjectId ResourceStates::addressed_by(Cmd canonical, const void* arguments) const {
+    for (const ResourceAccess& access : described_accesses(canonical, arguments)) {
+        if (access.target != ResourceAccess::Target::address) continue;
+        if (const auto place = addressed_.find(access.bytes)) return static_cast<ObjectId>(place->buffer);
     }
-    return ObjectId::null;
+    if (canonical != Cmd::vkGetDescriptorEXT) return ObjectId::null;
+    const VkDescriptorGetInfoEXT& info = *static_cast<const args::vkGetDescriptorEXT*>(arguments)->pDescriptorInfo;
+    const auto found = info.type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR
+                           ? structure_at_.find(info.data.accelerationStructure)
+                           : structure_at_.end();
+    return found != structure_at_.end() ? found->second : ObjectId::null;
 }
 
 void ResourceStates::note_build(VkAccelerationStructureKHR handle) {
@@ -165,7 +155,7 @@ void ResourceStates::note_build(VkAccelerationStructureKHR handle) {
 
 std::vector<ObjectId> ResourceStates::built_structures() const {
     std::map<uint64_t, ObjectId, std::greater<>> by_build;
-    for (const ObjectId id : structures_) {
+    for (const auto& [id, address] : structures_) {
         const AccelerationStructureInfo* structure = objects_.acceleration_structures.find(id);
         if (structure == nullptr) continue;
         const std::map<uint64_t, uint64_t>& builds = state_of(structure->buffer).builds;

@@ -3,11 +3,11 @@
 
 #include <map>
 #include <optional>
-#include <set>
 #include <unordered_map>
 
 #include "analysis/model/objects.hpp"
 #include "capture_layer/range/kept_call.hpp"
+#include "common/vulkan/addressed_buffers.hpp"
 
 namespace vkreplay::layer {
 
@@ -60,12 +60,10 @@ class ResourceStates {
     const std::map<ObjectId, IntervalSet>& vacated() const { return vacated_; }
     // Those that are neither undefined nor preinitialized.
     std::vector<Part> parts_of(ObjectId id) const;
-    // Work has preprocessed generated commands, and none has executed them yet.
-    bool has_preprocessed() const { return !preprocessed_.empty(); }
     // One for each place that holds a built acceleration structure, the last to be built first.
     std::vector<ObjectId> built_structures() const;
-    // The buffer or the acceleration structure that a descriptor is made from by its address, if any.
-    ObjectId addressed_by(const VkDescriptorGetInfoEXT& info) const;
+    // The buffer or the acceleration structure that a call makes a descriptor of by its address, if any.
+    ObjectId addressed_by(Cmd canonical, const void* arguments) const;
 
   private:
     friend struct ResourceHandlers;
@@ -75,17 +73,16 @@ class ResourceStates {
     bool pass_barrier(ObjectId id, uint32_t from, const Release& transfer);
     void finish_pass(const VkRenderPassBeginInfo& info);
     void note_build(VkAccelerationStructureKHR handle);
-    void note_address(ObjectId id, uint64_t address);
 
     Objects objects_;
     std::unordered_map<ObjectId, State> states_;
     // By render pass and attachment, where the stencil aspect has a final layout of its own.
     std::unordered_map<ObjectId, std::map<size_t, VkImageLayout>> stencil_layouts_;
     std::map<ObjectId, IntervalSet> vacated_;
-    std::set<VkDeviceAddress> preprocessed_;
-    std::set<ObjectId> structures_;
-    std::unordered_map<ObjectId, uint64_t> addresses_;
-    std::set<std::pair<uint64_t, ObjectId>> by_address_;
+    AddressedBuffers addressed_;
+    // Acceleration structures with their addresses, or zero; and the latest at each address.
+    std::map<ObjectId, VkDeviceAddress> structures_;
+    std::unordered_map<VkDeviceAddress, ObjectId> structure_at_;
     uint32_t family_ = 0;
     uint64_t initializations_ = 0;
 };

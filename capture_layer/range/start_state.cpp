@@ -89,7 +89,10 @@ class StartState {
             out_(args::vkCmdResetQueryPool{buffer, as_handle<VkQueryPool>(id), 0,
                                            creation.pCreateInfo->queryCount});
         }
-        if (buffer != VK_NULL_HANDLE) out_.submit();
+        if (buffer == VK_NULL_HANDLE) return;
+        out_.submit();
+        out_.gap("the program died in the range, so a copy of a query from before it delivers nothing",
+                 Prologue::until_cut);
     }
 
     void signal_semaphores(const KeptQueue& queue) {
@@ -145,8 +148,6 @@ class StartState {
         for (const auto& [type, kind] : opaque) {
             for (const ObjectId id : state_.live.alive(type)) name(kind, id);
         }
-        if (state_.resources.has_preprocessed())
-            out_.gap("generated commands that were preprocessed before the range are not restored");
         for (const ObjectId id : state_.shared) {
             if (state_.live.find(id) != nullptr) name("shared semaphore", id);
         }

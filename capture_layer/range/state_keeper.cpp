@@ -197,11 +197,7 @@ void StateKeeper::take_host_call(Cmd spelling, ThreadId thread, Bytes encoded) {
         KeptDescriptors::handlers().run(command.canonical, descriptors, arguments);
         resources.apply(command.canonical, arguments);
     }
-    const ObjectId addressed =
-        command.canonical == Cmd::vkGetDescriptorEXT
-            ? resources.addressed_by(*static_cast<args::vkGetDescriptorEXT*>(arguments)->pDescriptorInfo)
-            : ObjectId::null;
-    if (!encoded_.empty()) live.apply(spelling, thread, encoded_, arguments, addressed);
+    if (!encoded_.empty()) live.apply(spelling, thread, encoded_, arguments, resources.addressed_by(command.canonical, arguments));
     if (live.has_much_garbage()) live.collect(recordings.needed_dead(live));
 }
 

@@ -136,6 +136,7 @@ TEST_F(RangeTest, SurvivesADeathInTheRangeAndKeepsNothingOfOneBeforeIt) {
     EXPECT_EQ(capture(trace, long_run({"dies", "6"}), on(lavapipe_driver), {"--submissions", "5-9"}).status,
               9);
     EXPECT_EQ(values(), (Counts{200, 300}));
+    EXPECT_TRUE(has_gap("died in the range"));
     EXPECT_EQ(replay(trace, on(lavapipe_driver)).verdict(), "match");
     EXPECT_EQ(capture(trace, long_run({"dies", "6"}), on(lavapipe_driver), {"--submissions", "8-9"}).status,
               9);
@@ -165,6 +166,27 @@ TEST_F(RangeTest, AnEarlierQueryStillFeedsItsDraw) {
     EXPECT_EQ(values(), (Counts{20, 1000}));
     expect_match(2);
     EXPECT_EQ(vkreplay({"check", trace}).status, 0);
+}
+
+TEST_F(RangeTest, RandomProgramsMatchFromAnywhere) {
+    const Arguments program{std::filesystem::path(scenes_path).replace_filename("random_programs"), "40",
+                            "4"};
+    for (const char* range : {"5-14", "18-27", "31-40"}) {
+        record({"--contents", "--submissions", range}, program, on(posing_on_lavapipe));
+        EXPECT_FALSE(has_gap()) << range;
+        const Report report = replay(trace, on(posing_on_lavapipe));
+        EXPECT_EQ(report.verdict(), "match") << report;
+    }
+}
+
+TEST_F(RangeTest, AnAccelerationStructureTiesTheTraceToItsDriver) {
+    record({"--submissions", "3-"}, {scenes_path, "ray_tracing_tables_from_shader"}, on(current_lavapipe));
+    EXPECT_EQ(count_of(trace, "vkCmdCopyMemoryToAccelerationStructure"), 2U);
+    EXPECT_FALSE(has_gap());
+    expect_match(1, current_lavapipe);
+    const Report report = replay(trace, on(radv_shim));
+    EXPECT_EQ(report.verdict(), "unsupported") << report;
+    EXPECT_TRUE(contains(report.out, "serialised acceleration structures")) << report;
 }
 
 TEST_F(RangeTest, FramesOfVkcubeMatch) {
@@ -242,7 +264,7 @@ TEST_P(SceneRanges, MatchFromEachSubmission) {
         SCOPED_TRACE("submissions " + range);
         record({"--contents", "--submissions", range}, {scenes_path, scene.name}, environment);
         const std::string gaps = gaps_of(trace);
-        EXPECT_TRUE(whole_has_gap || gaps.empty() || contains(gaps, "reprocess")) << gaps;
+        EXPECT_TRUE(whole_has_gap || gaps.empty()) << gaps;
         const Report report = replay(trace, replaying);
         EXPECT_FALSE(has_validation_error(report)) << report;
         const Outcome trim = vkreplay({"trim", whole, "--submissions", range, "-o", trimmed});
