@@ -1,5 +1,6 @@
 #include "replayer/replay_process.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cstdio>
 #include <sstream>
@@ -77,7 +78,12 @@ ReplayProcess::ReplayProcess(const ReplayRequest& request, std::span<const std::
     File to_parent;
     std::tie(pipe_, to_parent) = File::pipe();
     const std::array<const File*, worker_files> files{&message, &progress, &to_parent};
-    child_ = std::make_unique<os::WorkerProcess>(replay_worker_word, files, environment);
+    std::vector<std::string> changes(environment.begin(), environment.end());
+    // The loader prefers the newer name, which would keep a reference on the driver under test.
+    if (std::ranges::any_of(changes,
+                            [](const std::string& it) { return it.starts_with("VK_ICD_FILENAMES="); }))
+        changes.insert(changes.begin(), "VK_DRIVER_FILES");
+    child_ = std::make_unique<os::WorkerProcess>(replay_worker_word, files, changes);
 }
 
 bool ReplayProcess::drain() {
