@@ -22,6 +22,15 @@ bool explains(const ContentDifference& difference, const Sides& sides) {
     return rest.accepted || rest.differing <= far_larger * varying;
 }
 
+std::vector<uint32_t> sorted_words(const Content& content, Bytes bytes) {
+    std::vector<uint32_t> words((bytes.size() + 3) / 4);
+    const std::span copy(reinterpret_cast<uint8_t*>(words.data()), bytes.size());
+    std::copy(bytes.begin(), bytes.end(), copy.begin());
+    blank_incomparable(content, {}, {}, copy);
+    std::sort(words.begin(), words.end());
+    return words;
+}
+
 }  // namespace
 
 std::optional<ByteVector> Comparison::expected_bytes(const Content& replayed, uint64_t checksum) const {
@@ -72,9 +81,13 @@ void Comparison::add(const Content& actual, Bytes bytes) {
     count();
     if (difference.measure && difference.measure->accepted) return;
     if (only_shown) return shown_.push_back(std::move(difference));
-    spool_.add(actual.checksum, bytes);
+    // Replays cannot clear this one: they may all agree on another order than the capture's.
+    const bool reordered = expected_.has_ordered_atomics && !content.is_image() && wanted && difference.measure &&
+                           sorted_words(content, *wanted) == sorted_words(content, bytes);
+    if (reordered) difference.note = "it has the same values in another order, which the program's atomics allow";
+    if (!reordered) spool_.add(actual.checksum, bytes);
     suspect_places_[actual.key] = suspects_.size();
-    suspects_.push_back({Suspect::steady, std::move(difference), actual, {actual.checksum, actual.checksum}});
+    suspects_.push_back({reordered ? Suspect::unstable : Suspect::steady, std::move(difference), actual, {actual.checksum, actual.checksum}});
 }
 
 std::optional<ByteVector> Comparison::kept_bytes(const Suspect& suspect, uint64_t checksum) const {

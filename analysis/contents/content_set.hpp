@@ -68,6 +68,8 @@ class ContentSet {
     // device addresses from these ranges, and these descriptors and handles.
     bool recorded = false;
     IntervalSet addresses;
+    // Of such a capture: atomics may have ordered its values in a way that few runs do.
+    bool has_ordered_atomics = false;
     OpaqueBytes opaque;
 
   private:

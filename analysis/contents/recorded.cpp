@@ -1,5 +1,6 @@
 #include "analysis/contents/recorded.hpp"
 
+#include "analysis/contents/atomics.hpp"
 #include "analysis/contents/comparison.hpp"
 #include "analysis/contents/device_writes.hpp"
 #include "common/text/text.hpp"
@@ -23,6 +24,7 @@ class RecordedReader final : ModelObserver {
             if (call->info().traits.task == Task::submit) submits_.push_back(call->index);
             model_.apply(*call);
             writes_.apply(*call);
+            set_.has_ordered_atomics = set_.has_ordered_atomics || brings_ordered_atomics(*call);
             if (OpaqueBytes::are_returned_by(call->command))
                 set_.opaque.add(call->command, call->arguments());
             if (call->command == Cmd::vkCreateSwapchainKHR)

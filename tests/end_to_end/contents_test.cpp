@@ -206,6 +206,25 @@ TEST_F(Contents, WhatVariesIsUnstable) {
     EXPECT_TRUE(contains(save(trace, racing, {"--contents"}), "varied_when_saved"));
 }
 
+// SwiftShader deals out workgroups in another order than lavapipe, which does so in the same order in each
+// replay when it has no threads.
+TEST_F(Contents, TheOrderOfAppendsIsNoMismatch) {
+    const std::string trace = stored("appends", painter({"appends"}), on(swiftshader), {"--contents"});
+    const Environment steady = setting("LP_NUM_THREADS=0");
+    const Report report = replay(trace, on(lavapipe) + steady, {"--strict"});
+    EXPECT_EQ(report.status, 0) << report;
+    EXPECT_TRUE(contains(report.out, "same values in another order")) << report;
+    EXPECT_EQ(replay(trace, with_fault(lavapipe, lost_workgroup) + steady, {"--strict"}).status, 1);
+}
+
+TEST_F(Contents, AReferencesDriverIsNotOverriddenByTheNewerVariable) {
+    const Report report = replay(
+        painted({"items"}),
+        on(lavapipe) + Environment{{"VK_DRIVER_FILES", on(lavapipe).at("VK_ICD_FILENAMES")}},
+        {"--reference-env", "VK_ICD_FILENAMES=" + on(swiftshader).at("VK_ICD_FILENAMES").value_or("")});
+    EXPECT_TRUE(contains(report.trace().at("recorded_on").dump(), "SwiftShader")) << report;
+}
+
 TEST_F(Contents, ReduceKeepsTheDifference) {
     const std::string small = folder / "small.vkcap";
     const Environment faulty = with_fault(lavapipe, no_green);

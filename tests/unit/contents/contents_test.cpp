@@ -100,6 +100,7 @@ class Judging : public testing::Test {
                         const std::vector<std::pair<Evidence, ByteVector>>& later = {}) const {
         contents::ContentSet set;
         set.add(content_of(expected));
+        set.has_ordered_atomics = has_ordered_atomics;
         if (keeps_bytes) set.spool.add(content_of(expected).checksum, expected);
         contents::Comparison comparison(set, policy, same_device);
         comparison.add(content_of(actual), actual);
@@ -119,6 +120,7 @@ class Judging : public testing::Test {
     Policy policy;
     bool same_device = true;
     bool keeps_bytes = true;
+    bool has_ordered_atomics = false;
 };
 
 TEST_F(Judging, FramesAreExactOnOneDeviceAndHaveAToleranceBetweenTwo) {
@@ -174,6 +176,15 @@ TEST_F(Judging, WhatVariesIsUnstableButExcusesNoLargerFault) {
     EXPECT_EQ(verdict(with(0, 3, 1), {{Evidence::same_reference, with(0, 3, 2)}}), "unstable");
     EXPECT_EQ(verdict(with(0, 500, 1), {{Evidence::same_replay, with(0, 3, 2, with(0, 500, 1))}}),
               "mismatch");
+}
+
+TEST_F(Judging, OnlyAtomicsExcuseAnotherOrder) {
+    source = ContentSource::readback;
+    expected = with(0, 3, 1);
+    EXPECT_EQ(verdict(with(5, 3, 1)), "mismatch");
+    has_ordered_atomics = true;
+    EXPECT_EQ(verdict(with(5, 3, 1)), "unstable");
+    EXPECT_EQ(verdict(with(5, 2, 1)), "mismatch");
 }
 
 TEST_F(Judging, WhatFollowsTheFillIsUndefined) {
