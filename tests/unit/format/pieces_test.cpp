@@ -126,6 +126,19 @@ TEST(Pieces, ACorruptOneIsRefusedByAReaderThatWantsIt) {
     }
 }
 
+// Compressed, raw, repeated and kept pieces, as version 2 first wrote them.
+TEST(Pieces, TheGoldenTraceHoldsItsUploads) {
+    std::vector<Asset> expected;
+    for (int round = 0; round < 12; ++round) {
+        expected.push_back(make_asset(9, 26'000, 16));
+        expected.push_back(make_asset(10, 14'000));
+    }
+    expected.push_back(make_asset(11, 300'000, 1));
+    TraceReader reader(GOLDEN_FOLDER "/uploads_in_pieces.vkcap");
+    EXPECT_TRUE(read_uploads(reader) == expected);
+    EXPECT_TRUE(reader.complete()) << reader.warning();
+}
+
 TEST(Pieces, RepeatsStayWithinTheReadersLimit) {
     const Asset asset = make_asset(8, 16 << 10);
     Asset repeated;
