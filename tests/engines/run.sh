@@ -40,18 +40,8 @@ try_dxvk() {
     x86_64-w64-mingw32-gcc -Wall -Wextra -Werror -o queries.exe "$here/d3d11_queries.c" -ld3d11 -ld3dcompiler ||
         return
     for library in d3d11 dxgi; do cp "/usr/lib/dxvk/wine64/$library.dll.so" "$library.dll" || return; done
-<<<<<<< HEAD
     WINEDLLOVERRIDES='mscoree,mshtml=;d3d11,dxgi=n' capture_and_replay dxvk wine queries.exe || return
     grep 'Binding model: Descriptor \(buffer\|heap\)' dxvk.log || return
-=======
-    dxvk_matches dxvk &&
-        DXVK_CONFIG='dxvk.enableDescriptorHeap = False' dxvk_matches dxvk-buffers &&
-        vkreplay dump dxvk-buffers.vkcap | grep -c vkCmdBindDescriptorBuffersEXT
-}
-
-dxvk_matches() {
-    WINEDLLOVERRIDES='mscoree,mshtml=;d3d11,dxgi=n' capture_and_replay "$1" wine queries.exe || return
->>>>>>> 03becdc (wip)
     # The program's own counts, and not those of a process that wine started first.
     [ "$(vkreplay results --json dxvk.vkcap | grep -cE '"occlusion".*"values": ?\[[123]00\]')" -ge 3 ]
 }
