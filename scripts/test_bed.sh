@@ -17,13 +17,28 @@ cat >"$work/null.json" <<MANIFEST
  "ICD": {"api_version": "1.3.0", "library_path": "/usr/lib/chromium/libVkICD_mock_icd.so"}}
 MANIFEST
 
+driver_settings=()
 use_driver() {
+    local mesa=${VKREPLAY_TEST_CURRENT_MESA:-$build/unpacked/mesa}
+    [ -d "$mesa" ] || mesa=
+    # What the last one set besides its manifest.
+    unset "${driver_settings[@]}"
+    driver_settings=()
     case $1 in
-    lavapipe) VK_ICD_FILENAMES=/usr/share/vulkan/icd.d/lvp_icd.$(uname -m).json ;;
+    lavapipe | posing) VK_ICD_FILENAMES=/usr/share/vulkan/icd.d/lvp_icd.$(uname -m).json ;;
+    lavapipe25)
+        VK_ICD_FILENAMES=$(echo "$mesa"/usr/share/vulkan/icd.d/lvp_icd*.json)
+        export LD_LIBRARY_PATH
+        LD_LIBRARY_PATH=$mesa/usr/lib/$(uname -m)-linux-gnu
+        driver_settings=(LD_LIBRARY_PATH)
+        ;;
     swiftshader) VK_ICD_FILENAMES=/usr/lib/chromium/vk_swiftshader_icd.json ;;
     null) VK_ICD_FILENAMES=$work/null.json ;;
     esac
     export VK_ICD_FILENAMES NODEVICE_SELECT=1
+    [ "$1" = posing ] || return 0
+    export VK_LAYER_PATH=$build/tests/layers/discrete VK_INSTANCE_LAYERS=VK_LAYER_VKREPLAY_test_discrete
+    driver_settings=(VK_LAYER_PATH VK_INSTANCE_LAYERS)
 }
 
 # A private X server, on which OpenGL goes through Zink.
