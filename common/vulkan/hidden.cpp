@@ -85,9 +85,12 @@ void HiddenCollector::apply(const Call& call) {
 
 void HiddenCollector::add(HiddenItem item) {
     if (items_.size() == most_hidden_items) return;
-    const bool requested = item.requested;
-    auto key = std::pair(item.kind, item.name);
-    items_.try_emplace(std::move(key), std::move(item)).first->second.requested |= requested;
+    const auto [place, added] = items_.try_emplace(std::pair(item.kind, item.name));
+    if (added) {
+        place->second = std::move(item);
+    } else {
+        place->second.requested |= item.requested;
+    }
 }
 
 void HiddenCollector::add_unoffered(const DeviceDescription& device, const std::set<std::string>& offered) {

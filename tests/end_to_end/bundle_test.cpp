@@ -94,7 +94,8 @@ TEST_F(Archives, WhatIsWrongWithOneIsNamed) {
 }
 
 TEST_F(Archives, BundleWarnsOfTheSizeAndOverwritesNothingByMistake) {
-    std::string noise(26'000'000, '\0');
+    std::string noise;
+    noise.resize(26'000'000);
     std::mt19937_64 random(1);
     for (size_t at = 0; at < noise.size(); at += sizeof(uint64_t)) {
         const uint64_t word = random();

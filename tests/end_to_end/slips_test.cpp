@@ -8,7 +8,7 @@ using namespace support;
 class Slips : public PipelineTest {
   protected:
     Outcome refused(const Arguments& arguments) const {
-        const Outcome outcome = vkreplay(arguments, no_driver());
+        Outcome outcome = vkreplay(arguments, no_driver());
         EXPECT_EQ(outcome.status, 2) << outcome;
         // With no driver, a trace that got as far as a replay is reported as unsupported.
         EXPECT_FALSE(contains(outcome.out + outcome.err, "unsupported")) << outcome;

@@ -141,13 +141,11 @@ bool run_long(const std::vector<std::string>& words) {
     } else if (words.size() == 6 && words[0] == "redrawn") {
         redrawn(std::stoul(words[1]), std::stoul(words[2]),
                 {words[3], std::stoul(words[4]), std::stoul(words[5])});
-    } else if (words.size() != 2) {
-        return false;
-    } else if (words[0] == "steps" || words[0] == "dies") {
+    } else if (words.size() == 2 && (words[0] == "steps" || words[0] == "dies")) {
         steps(std::stoul(words[1]), {}, words[0] == "dies");
-    } else if (words[0] == "held") {
+    } else if (words.size() == 2 && words[0] == "held") {
         held(std::stoul(words[1]));
-    } else if (words[0] == "multisampled") {
+    } else if (words.size() == 2 && words[0] == "multisampled") {
         multisampled(words[1] == "cleared");
     } else {
         return false;

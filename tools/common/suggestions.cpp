@@ -37,7 +37,7 @@ size_t edit_distance(std::string_view a, std::string_view b) {
 // The existing path with the nearest name at each level.
 std::optional<fs::path> nearest_path(const fs::path& path) {
     if (!is_missing(path)) return path;
-    const std::optional<fs::path> folder = path.has_parent_path() ? nearest_path(path.parent_path()) : "";
+    std::optional<fs::path> folder = path.has_parent_path() ? nearest_path(path.parent_path()) : "";
     if (!folder || !path.has_filename()) return folder;
     std::vector<std::string> names;
     std::error_code error;

@@ -51,7 +51,7 @@ std::string current_mesa() {
 }
 
 std::string locate_in_current_mesa(const std::string& pattern) {
-    const std::string found = first_match(current_mesa() + pattern);
+    std::string found = first_match(current_mesa() + pattern);
     if (!found.empty()) return found;
     throw std::runtime_error("nothing matches " + current_mesa() + pattern +
                              "; run scripts/test, or set VKREPLAY_TEST_CURRENT_MESA to a tree with Mesa 25");
@@ -62,7 +62,7 @@ Environment current_mesa_environment(Driver driver) {
     if (driver != scenes::current_lavapipe && driver != scenes::radv_shim) return {};
     // Only Mesa 23 and later has the shim as a package, so this also keeps an old lavapipe from standing in.
     const std::filesystem::path shim = locate_in_current_mesa("/usr/lib*/{*/,}libamdgpu_noop_drm_shim.so");
-    const Environment libraries{{"LD_LIBRARY_PATH", shim.parent_path()}};
+    Environment libraries{{"LD_LIBRARY_PATH", shim.parent_path()}};
     if (driver == scenes::current_lavapipe) return libraries;
     return libraries +
            Environment{{"LD_PRELOAD", shim}, {"AMDGPU_GPU_ID", "navi21"}, {"MESA_VK_WSI_DEBUG", "sw"}};
