@@ -50,6 +50,7 @@ struct DeviceFrames {
     VkPhysicalDevice physical_device = VK_NULL_HANDLE;
     // An imageless framebuffer names the usage of its views exactly.
     bool hides_usage = false;
+    bool reported_host_copy = false;
     // Those whose frames can be stored.
     std::unordered_map<VkSwapchainKHR, ShownSwapchain> swapchains;
     // Those that did not finish in time. They last as long as the device.
@@ -238,6 +239,18 @@ void add_frame_hooks(Hooks& hooks) {
     hooks.forward.add<args::vkCreateImageView>([](Invocation& call, auto& arguments) {
         if (wants_frames(call)) keep_usage_from_view(call, arguments);
     });
+#ifdef VK_EXT_host_image_copy
+    hooks.after.add<args::vkCopyImageToMemoryEXT>([](Invocation& call, auto&) {
+        if (!wants_frames(call)) return;
+        with_frames(*call.device, [](DeviceFrames& frames) {
+            if (frames.reported_host_copy) return;
+            frames.reported_host_copy = true;
+            report(
+                "what host image copies return is not stored; vkreplay --contents compares it with a "
+                "baseline or a reference");
+        });
+    });
+#endif
     hooks.forward.add<args::vkQueuePresentKHR>([](Invocation& call, auto& arguments) {
         if (wants_frames(call) && stores_contents(call.device->session)) present_and_store(call, arguments);
     });

@@ -16,7 +16,7 @@ constexpr std::array<std::pair<const char*, const char*>, static_cast<size_t>(Co
         {"contents_by_policy", "the policy ignores them"},
         {"readback_on_other_device",
          "readbacks may differ between devices; a policy can give them a type and a tolerance"},
-        {"linear_image_on_other_device", "the memory of a linear image is laid out by its device"},
+        {"linear_image_on_other_device", "the bytes of an image compare only on the same device"},
         {"from_queries",
          "all their bytes may stem from query results, or from data that only the driver knows"},
         {"checksum_only", "the checksums differ, but the rule needs the bytes, which were not kept"},
@@ -52,7 +52,7 @@ std::string Content::subject() const {
     if (source == ContentSource::frame) return fmt::format("frame {}", frame);
     const std::string named = name.empty() ? "" : fmt::format(" \"{}\"", name);
     if (source == ContentSource::readback) {
-        return fmt::format("readback of {} {}{}{}", linear_image ? "linear image" : "buffer", object, named,
+        return fmt::format("readback of {} {}{}{}", linear_image ? "image" : "buffer", object, named,
                            offset != 0 ? fmt::format(" from offset {}", offset) : "");
     }
     const TexelFormat texels(format);

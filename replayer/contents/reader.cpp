@@ -5,6 +5,7 @@
 #include "analysis/contents/content_set.hpp"
 #include "common/text/text.hpp"
 #include "common/vulkan/image_commands.hpp"
+#include "common/vulkan/resources.hpp"
 #include "common/vulkan/texels.hpp"
 #include "format/container/blob.hpp"
 #include "format/schema/wire.hpp"
@@ -26,6 +27,46 @@ std::string submit_text(const Work& work) {
 
 }  // namespace
 
+// The trace lacks the program's pointers, so each region is copied on its own, tightly packed.
+template <class Copy>
+void ContentReader::read_host_copy(const Copy& call) {
+    if (request_.kind != AskedFor::visible && request_.kind != AskedFor::with_attachments) return;
+    const ObjectId id = id_of(replay_.recorded(call).pCopyImageToMemoryInfo->srcImage);
+    const ImageInfo* image = replay_.model.objects().images.find(id);
+    auto info = *call.pCopyImageToMemoryInfo;
+    const auto regions = items(info.pRegions, info.regionCount);
+    for (size_t i = 0; image != nullptr && i < regions.size(); ++i) {
+        auto region = regions[i];
+        const VkImageSubresourceLayers& part = region.imageSubresource;
+        const RegionShape shape = region_shape(image->format, part.aspectMask, region.imageExtent);
+        const Range layers = Range::sized(part.baseArrayLayer, part.layerCount) & Range{0, image->layers};
+        const double size = static_cast<double>(shape.row_bytes) * static_cast<double>(shape.rows) *
+                            static_cast<double>(shape.slices) * static_cast<double>(layers.size());
+        Content content{{.source = ContentSource::readback,
+                         .call = replay_.call->index,
+                         .object = id,
+                         .linear_image = true}};
+        content.key = fmt::format("readback {} image {} region {}", content.call, id, i);
+        content.name = replay_.model.objects().name_of(id);
+        if (size == 0 || size > static_cast<double>(largest_blob) ||
+            !replay_.device->vk.template has<Copy>()) {
+            content.problem = ContentProblem::unreadable;
+            send(content, {});
+            continue;
+        }
+        content.size = static_cast<uint64_t>(size);
+        bytes_.assign(content.size, 0);
+        region.pHostPointer = bytes_.data();
+        region.memoryRowLength = region.memoryImageHeight = 0;
+        info.flags = 0;
+        info.regionCount = 1;
+        info.pRegions = &region;
+        replay_.device->vk.check(Copy{call.device, &info});
+        TexelFormat(copied_format(image->format, part.aspectMask)).clear_undefined(bytes_, false);
+        send(content, bytes_);
+    }
+}
+
 ContentReader::ContentReader(Replay& replay)
     : replay_(replay), request_(replay.request.contents), writes_(replay.model), recorder_(replay, writes_) {
     after_.add<args::vkGetBufferDeviceAddress>([](ContentReader& self, auto& call) {
@@ -35,6 +76,10 @@ ContentReader::ContentReader(Replay& replay)
             if (buffer != nullptr && address != 0) self.addresses_.add(Range::sized(address, buffer->size));
         }
     });
+#ifdef VK_EXT_host_image_copy
+    after_.add<args::vkCopyImageToMemoryEXT>(
+        [](ContentReader& self, auto& call) { self.read_host_copy(call); });
+#endif
     after_.add<args::vkCreateSwapchainKHR>([](ContentReader& self, auto& call) {
         if (call.pCreateInfo->compositeAlpha == VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR)
             self.opaque_swapchains_.insert(id_of(*self.replay_.recorded(call).pSwapchain));

@@ -52,6 +52,8 @@ class ContentReader {
     void read_frames(const Flight& flight, const Work& work);
     void read_mapped(const Flight& flight, const Work& work, const std::vector<contents::Written>& written);
     void read_recorded(const args::DeviceWrite& note);
+    template <class Copy>
+    void read_host_copy(const Copy& call);
     void send(Content& content, std::span<uint8_t> bytes);
 
     Replay& replay_;

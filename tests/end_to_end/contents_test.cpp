@@ -1,4 +1,6 @@
 // Frames, readbacks and attachments: as recorded, in a baseline, and against a reference.
+#include <vulkan/vulkan_core.h>
+
 #include "tests/end_to_end/support/build.hpp"
 #include "tests/end_to_end/support/pipeline.hpp"
 
@@ -224,6 +226,18 @@ TEST_F(Contents, AReferencesDriverIsNotOverriddenByTheNewerVariable) {
         {"--reference-env", "VK_ICD_FILENAMES=" + on(swiftshader).at("VK_ICD_FILENAMES").value_or("")});
     EXPECT_TRUE(contains(report.trace().at("recorded_on").dump(), "SwiftShader")) << report;
 }
+
+#ifdef VK_EXT_host_image_copy
+TEST_F(Contents, AHostImageCopyIsAReadbackInABaseline) {
+    const std::string trace = folder / "download.vkcap";
+    const Outcome outcome = capture(trace, painter({"download"}), on(swiftshader), {"--contents"});
+    EXPECT_TRUE(contains(outcome.err, "what host image copies return is not stored")) << outcome;
+    save(trace, on(swiftshader), {"--contents"});
+    const std::string stored_bytes = std::filesystem::directory_iterator(baseline + ".contents")->path();
+    EXPECT_EQ(run({"zstd", "-dc", stored_bytes}).out, std::string(400, 'x'));
+    expect_match(against_baseline(trace, on(swiftshader)), 1);
+}
+#endif
 
 TEST_F(Contents, ReduceKeepsTheDifference) {
     const std::string small = folder / "small.vkcap";

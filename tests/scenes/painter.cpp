@@ -5,6 +5,7 @@
 //                                        dynamic, secondary, subpasses, queries, counted, undefined
 //   painter items                        numbers 640 items on the device, and copies them to mapped memory
 //   painter appends                      appends 16,384 numbers to a list in mapped memory, in any order
+//   painter download                     reads 10 by 10 texels of "x" with a host image copy
 //   painter clock                        copies a timestamp, and a constant beside it, to mapped memory
 #include <algorithm>
 #include <cstdio>
@@ -313,6 +314,42 @@ void append_items() {
     expect({list.at<uint32_t>()}, {count});
 }
 
+#ifdef VK_EXT_host_image_copy
+void download_image() {
+    VkPhysicalDeviceHostImageCopyFeaturesEXT feature{
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_HOST_IMAGE_COPY_FEATURES_EXT, nullptr, VK_TRUE};
+    const Stage stage({.extensions = {"VK_EXT_host_image_copy"}, .feature_chain = &feature});
+    const kit::Image image(stage,
+                           {{10, 10}, VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_HOST_TRANSFER_BIT_EXT});
+    constexpr VkImageLayout layout = VK_IMAGE_LAYOUT_GENERAL;
+    constexpr VkImageSubresourceLayers part{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1};
+    const VkHostImageLayoutTransitionInfoEXT transition{
+        .sType = VK_STRUCTURE_TYPE_HOST_IMAGE_LAYOUT_TRANSITION_INFO_EXT,
+        .image = image,
+        .newLayout = layout,
+        .subresourceRange = {VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1}};
+    check(KIT_FUNCTION(stage, vkTransitionImageLayoutEXT)(stage, 1, &transition));
+    constexpr uint32_t row_length = 16;
+    std::string texels(size_t{4} * row_length * 10, 'x');
+    const VkMemoryToImageCopyEXT in{
+        VK_STRUCTURE_TYPE_MEMORY_TO_IMAGE_COPY_EXT, nullptr, texels.data(), 0, 0, part, {}, {10, 10, 1}};
+    const VkCopyMemoryToImageInfoEXT upload{
+        VK_STRUCTURE_TYPE_COPY_MEMORY_TO_IMAGE_INFO_EXT, nullptr, 0, image, layout, 1, &in};
+    check(KIT_FUNCTION(stage, vkCopyMemoryToImageEXT)(stage, &upload));
+    const VkImageToMemoryCopyEXT out{VK_STRUCTURE_TYPE_IMAGE_TO_MEMORY_COPY_EXT,
+                                     nullptr,
+                                     texels.data(),
+                                     row_length,
+                                     0,
+                                     part,
+                                     {},
+                                     {10, 10, 1}};
+    const VkCopyImageToMemoryInfoEXT download{
+        VK_STRUCTURE_TYPE_COPY_IMAGE_TO_MEMORY_INFO_EXT, nullptr, 0, image, layout, 1, &out};
+    check(KIT_FUNCTION(stage, vkCopyImageToMemoryEXT)(stage, &download));
+}
+#endif
+
 void copy_clock() {
     const Stage stage;
     const Buffer on_device(stage, 16, kit::device_local), mapped(stage, 16);
@@ -341,10 +378,15 @@ int main(int count, char** words) try {
         scenes::number_items();
     } else if (mode == "appends") {
         scenes::append_items();
+#ifdef VK_EXT_host_image_copy
+    } else if (mode == "download") {
+        scenes::download_image();
+#endif
     } else if (mode == "clock") {
         scenes::copy_clock();
     } else {
-        throw std::runtime_error("usage: painter tiles COUNT SIZE [WORD...] | items | appends | clock");
+        throw std::runtime_error(
+            "usage: painter tiles COUNT SIZE [WORD...] | items | appends | download | clock");
     }
     return 0;
 } catch (const std::exception& error) {
