@@ -97,15 +97,14 @@ bool clock_moves_in_a_third_of_a_second() {
 }  // namespace
 
 Results::Results(const Queries& queries)
-    : size(span_of(queries)),
-      data(new uint8_t[span_with_margins(queries)] + leading_margin),
-      queries_(queries) {
-    std::memset(data - leading_margin, filler, span_with_margins(queries));
+    : size(span_of(queries)), queries_(queries), storage_(new uint8_t[span_with_margins(queries)]) {
+    data = storage_ + leading_margin;
+    std::memset(storage_, filler, span_with_margins(queries));
 }
 
 Results::Results(const Queries& queries, const uint8_t* copied, const uint8_t* repeat) : Results(queries) {
     repeat_ = repeat + leading_margin;
-    std::memcpy(data - leading_margin, repeat, span_with_margins(queries));
+    std::memcpy(storage_, repeat, span_with_margins(queries));
     // The program's buffer has the last word, wherever the copy writes at all.
     for (uint32_t query = queries.first; query < queries.first + queries.count; ++query) {
         for (uint32_t index = 0; index < queries.result_size() / queries.word(); ++index) {
@@ -116,7 +115,7 @@ Results::Results(const Queries& queries, const uint8_t* copied, const uint8_t* r
 }
 
 Results::~Results() {
-    delete[] (data - leading_margin);
+    delete[] storage_;
 }
 
 uint8_t* Results::place(uint32_t query, uint32_t index) const {
@@ -136,13 +135,12 @@ bool Results::is_written(uint32_t query, uint32_t index) const {
 }
 
 const char* Results::stray_write(uint32_t query) const {
-    const uint8_t* all = data - leading_margin;
     const bool last = query + 1 == queries_.first + queries_.count;
     if (!is_filler(place(query, 0) + queries_.result_size(),
-                   last ? all + span_with_margins(queries_) : place(query + 1, 0)))
+                   last ? storage_ + span_with_margins(queries_) : place(query + 1, 0)))
         return "the driver wrote past the end of the result";
-    return query == queries_.first && !is_filler(all, data) ? "the driver wrote before the first result"
-                                                            : nullptr;
+    return query == queries_.first && !is_filler(storage_, data) ? "the driver wrote before the first result"
+                                                                 : nullptr;
 }
 
 bool Results::is_delivered(uint32_t query) const {

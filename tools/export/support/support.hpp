@@ -223,6 +223,8 @@ class Results {
     bool is_delivered(uint32_t query) const;
 
     Queries queries_;
+    // `data`, with margins that show stray writes.
+    uint8_t* storage_;
     // Null for a read on the host.
     const uint8_t* repeat_ = nullptr;
 };
