@@ -9,7 +9,8 @@ bool Skimming::begin(const CommandBuffer& buffer, uint64_t now) {
     const std::lock_guard lock(mutex_);
     Habit& habit = habits_[&buffer];
     if (habit.id != buffer.id) habit = {buffer.id};
-    habit.broken = habit.broken || (habit.recordings != 0 && !habit.submitted);
+    // Some programs begin each buffer once as they set it up.
+    habit.broken = habit.broken || (habit.recordings > 1 && !habit.submitted);
     habit.submitted = false;
     habit.begun = now;
     habit.begun_at = Clock::now();
