@@ -26,7 +26,7 @@ struct ResourceAccess {
         image,
         image_view,
         acceleration_structure,
-        // Any buffer that has a device address. `handle` is zero.
+        // The addresses in `bytes`, or with all_bytes any buffer that has one. `handle` is zero.
         address,
     };
     enum Mode : uint8_t {
