@@ -16,16 +16,20 @@ namespace {
 bool uses_atomic_result(const void* code, size_t size) {
     std::unordered_set<uint32_t> results;
     bool used = false;
-    spirv::for_each_instruction(items(static_cast<const uint32_t*>(code), size / sizeof(uint32_t)), [&](const spirv::Instruction& it) {
-        used = std::ranges::any_of(it.operands, [&](uint32_t word) { return results.contains(word); });
-        if (it.opcode >= SpvOpAtomicExchange && it.opcode <= SpvOpAtomicXor) results.insert(it[1]);
-        return !used;
-    });
+    spirv::for_each_instruction(items(static_cast<const uint32_t*>(code), size / sizeof(uint32_t)),
+                                [&](const spirv::Instruction& it) {
+                                    used = std::ranges::any_of(
+                                        it.operands, [&](uint32_t word) { return results.contains(word); });
+                                    if (it.opcode >= SpvOpAtomicExchange && it.opcode <= SpvOpAtomicXor)
+                                        results.insert(it[1]);
+                                    return !used;
+                                });
     return used;
 }
 
 bool stage_uses_atomic_result(const VkPipelineShaderStageCreateInfo& stage) {
-    const auto* given = find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
+    const auto* given =
+        find_link<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
     return given != nullptr && uses_atomic_result(given->pCode, given->codeSize);
 }
 
@@ -50,9 +54,12 @@ bool brings_ordered_atomics(const Call& call) {
             const VkShaderModuleCreateInfo& info = *call.as<args::vkCreateShaderModule>().pCreateInfo;
             return uses_atomic_result(info.pCode, info.codeSize);
         }
-        case Cmd::vkCreateComputePipelines: return creates_with_atomic_result(call.as<args::vkCreateComputePipelines>());
-        case Cmd::vkCreateGraphicsPipelines: return creates_with_atomic_result(call.as<args::vkCreateGraphicsPipelines>());
-        case Cmd::vkCreateRayTracingPipelinesKHR: return creates_with_atomic_result(call.as<args::vkCreateRayTracingPipelinesKHR>());
+        case Cmd::vkCreateComputePipelines:
+            return creates_with_atomic_result(call.as<args::vkCreateComputePipelines>());
+        case Cmd::vkCreateGraphicsPipelines:
+            return creates_with_atomic_result(call.as<args::vkCreateGraphicsPipelines>());
+        case Cmd::vkCreateRayTracingPipelinesKHR:
+            return creates_with_atomic_result(call.as<args::vkCreateRayTracingPipelinesKHR>());
 #ifdef VK_EXT_shader_object
         case Cmd::vkCreateShadersEXT: return creates_with_atomic_result(call.as<args::vkCreateShadersEXT>());
 #endif

@@ -82,12 +82,17 @@ void Comparison::add(const Content& actual, Bytes bytes) {
     if (difference.measure && difference.measure->accepted) return;
     if (only_shown) return shown_.push_back(std::move(difference));
     // Replays cannot clear this one: they may all agree on another order than the capture's.
-    const bool reordered = expected_.has_ordered_atomics && !content.is_image() && wanted && difference.measure &&
+    const bool reordered = expected_.has_ordered_atomics && !content.is_image() && wanted &&
+                           difference.measure &&
                            sorted_words(content, *wanted) == sorted_words(content, bytes);
-    if (reordered) difference.note = "it has the same values in another order, which the program's atomics allow";
+    if (reordered)
+        difference.note = "it has the same values in another order, which the program's atomics allow";
     if (!reordered) spool_.add(actual.checksum, bytes);
     suspect_places_[actual.key] = suspects_.size();
-    suspects_.push_back({reordered ? Suspect::unstable : Suspect::steady, std::move(difference), actual, {actual.checksum, actual.checksum}});
+    suspects_.push_back({reordered ? Suspect::unstable : Suspect::steady,
+                         std::move(difference),
+                         actual,
+                         {actual.checksum, actual.checksum}});
 }
 
 std::optional<ByteVector> Comparison::kept_bytes(const Suspect& suspect, uint64_t checksum) const {

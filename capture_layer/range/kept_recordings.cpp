@@ -57,7 +57,7 @@ void KeptRecordings::add(Cmd spelling, Bytes encoded) {
     const Task task = traits.task;
     if (task == Task::barrier || task == Task::set_event || task == Task::reset_event ||
         task == Task::wait_events || task == Task::execute_secondaries || traits.begins(Scope::render_pass) ||
-        task == Task::build ||  (task == Task::transfer && follows_transfers)) {
+        task == Task::build || (task == Task::transfer && follows_transfers)) {
         recording->effects.push_back(recording->log.size());
     }
     append_to_log(recording->log, spelling, encoded);

@@ -64,7 +64,8 @@ void KeptSparseBinds::bind(const args::vkQueueBindSparse& call) {
     for (const VkBindSparseInfo& batch : items(call.pBindInfo, call.bindInfoCount)) {
         const Origin origin{batches_++, id_of(call.queue)};
         const auto add = [&](ObjectId resource, const auto& info) {
-            for (const auto& bind : items(info.pBinds, info.bindCount)) resources_[resource].add(bind, origin);
+            for (const auto& bind : items(info.pBinds, info.bindCount))
+                resources_[resource].add(bind, origin);
         };
         for (const auto& it : items(batch.pBufferBinds, batch.bufferBindCount)) add(id_of(it.buffer), it);
         for (const auto& it : items(batch.pImageOpaqueBinds, batch.imageOpaqueBindCount))
@@ -78,7 +79,8 @@ std::vector<Range> KeptSparseBinds::resident(ObjectId buffer, const LiveCalls& l
     if (found == resources_.end()) return {};
     IntervalSet bound;
     for (const auto& [key, kept] : found->second.bytes) {
-        if (has_live_memory(kept.bind, live)) bound.add(Range::sized(kept.bind.resourceOffset, kept.bind.size));
+        if (has_live_memory(kept.bind, live))
+            bound.add(Range::sized(kept.bind.resourceOffset, kept.bind.size));
     }
     std::vector<Range> ranges;
     bound.for_each([&](Range range) { ranges.push_back(range); });

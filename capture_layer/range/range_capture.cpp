@@ -58,7 +58,10 @@ bool would_hold_queue(const Invocation& submit) {
 
 }  // namespace
 
-RangeCapture::RangeCapture(Session& session) : session_(session), setting_(session.settings.range), skimming_((setting_.unit == RangeUnit::submissions ? whole_submits : whole_frames) / 2) {
+RangeCapture::RangeCapture(Session& session)
+    : session_(session),
+      setting_(session.settings.range),
+      skimming_((setting_.unit == RangeUnit::submissions ? whole_submits : whole_frames) / 2) {
     const bool at_once = setting_.unit == RangeUnit::trigger ? os::status_of(setting_.trigger).has_value()
                                                              : !setting_.starts_late();
     // The first submission begins with its submit, and what comes before it is kept only where it is needed.
@@ -272,11 +275,11 @@ void RangeCapture::close() {
     const Phase last = phase_.exchange(Phase::over);
     session_.storing = false;
     if (last < Phase::recording && recorded_.failure.empty()) {
-        const std::string why =
-            !delay_.empty() ? delay_
-            : setting_.unit == RangeUnit::trigger
-                ? fmt::format("{} did not appear while the program ran", setting_.trigger)
-                : fmt::format("the program ended after {} frames and {} submissions", presents_.load(), submits_.load());
+        const std::string why = !delay_.empty() ? delay_
+                                : setting_.unit == RangeUnit::trigger
+                                    ? fmt::format("{} did not appear while the program ran", setting_.trigger)
+                                    : fmt::format("the program ended after {} frames and {} submissions",
+                                                  presents_.load(), submits_.load());
         recorded_.failure = "the range never started: " + why;
         if (session_.has_work()) report(recorded_.failure);
     }

@@ -42,9 +42,9 @@ class LostExports {
             return;
         // One import from before the range is restored like any memory.
         if (imported_.insert(import->fd).second && call.index < state_end_) return;
-        const std::string reason =
-            fmt::format("memory {} is imported from memory that was freed before the range, and is not restored",
-                        id_of(*allocate.pMemory));
+        const std::string reason = fmt::format(
+            "memory {} is imported from memory that was freed before the range, and is not restored",
+            id_of(*allocate.pMemory));
         writer.write(args::Gap{reason.c_str()}, call.thread);
     }
 

@@ -252,8 +252,8 @@ class ResourceRestorer {
             VkImageSubresourceRange all = copy->part->subresources;
             all.baseArrayLayer = 0;
             all.layerCount = image->layers;
-            change_layout(out_, buffer, as_handle<VkImage>(copy->resource->id), all, VK_IMAGE_LAYOUT_UNDEFINED,
-                          copy->part->layout);
+            change_layout(out_, buffer, as_handle<VkImage>(copy->resource->id), all,
+                          VK_IMAGE_LAYOUT_UNDEFINED, copy->part->layout);
         }
     }
 
@@ -263,7 +263,8 @@ class ResourceRestorer {
         std::erase_if(copies_, [&](const Copy& copy) {
             const Bytes bytes = read.subspan(copy.bytes.dstOffset, copy.bytes.size);
             if (bytes.size() != buffer_piece || copy.bytes.srcOffset % 4 != 0 ||
-                load<uint32_t>(bytes.data()) == 0 || std::memcmp(bytes.data(), &bytes[4], bytes.size() - 4) != 0)
+                load<uint32_t>(bytes.data()) == 0 ||
+                std::memcmp(bytes.data(), &bytes[4], bytes.size() - 4) != 0)
                 return false;
             if (buffer == VK_NULL_HANDLE) buffer = out_.begin(queue);
             out_(args::vkCmdFillBuffer{buffer, as_handle<VkBuffer>(copy.resource->id), copy.bytes.srcOffset,
@@ -290,7 +291,8 @@ class ResourceRestorer {
             direct.add(Range::sized(copy.bytes.dstOffset, copy.bytes.size));
         }
         if (staged.empty()) return;
-        const Staging staging = out_.make_staging(id_of(id_), device_.access.memory, used_, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+        const Staging staging =
+            out_.make_staging(id_of(id_), device_.access.memory, used_, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
         // Cut at each copy, so that no write serves two.
         std::set<uint64_t> edges{used_};
         for (const Copy* copy : staged)

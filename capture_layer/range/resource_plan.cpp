@@ -66,7 +66,8 @@ class ResourcePlanner {
         const KeptQueue* queue = owner_of(state);
         IntervalSet wanted;
         if (!buffer.sparse) wanted.add({0, buffer.size});
-        for (const Range bound : state_.sparse.resident(id, state_.live)) wanted.add(bound & Range{0, buffer.size});
+        for (const Range bound : state_.sparse.resident(id, state_.live))
+            wanted.add(bound & Range{0, buffer.size});
         wanted.remove(structures_[id]);
         std::vector<Range> bytes;
         wanted.for_each([&](Range part) { bytes.push_back(part); });

@@ -138,7 +138,8 @@ ObjectId ResourceStates::addressed_by(Cmd canonical, const void* arguments) cons
         if (const auto place = addressed_.find(access.bytes)) return static_cast<ObjectId>(place->buffer);
     }
     if (canonical != Cmd::vkGetDescriptorEXT) return ObjectId::null;
-    const VkDescriptorGetInfoEXT& info = *static_cast<const args::vkGetDescriptorEXT*>(arguments)->pDescriptorInfo;
+    const VkDescriptorGetInfoEXT& info =
+        *static_cast<const args::vkGetDescriptorEXT*>(arguments)->pDescriptorInfo;
     const auto found = info.type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR
                            ? structure_at_.find(info.data.accelerationStructure)
                            : structure_at_.end();

@@ -121,8 +121,7 @@ struct KeeperHandlers {
         info.fence = VK_NULL_HANDLE;
         const ObjectId image = self.swapchain_image(info.swapchain, *call.pImageIndex);
         self.resources.acquire(image);
-        self.acquired.insert_or_assign(image,
-                                       KeptCall(call.id, self.encoder_.encode(call)));
+        self.acquired.insert_or_assign(image, KeptCall(call.id, self.encoder_.encode(call)));
     }
 
     static void swapchains(Handlers<StateKeeper>& on) {
@@ -160,7 +159,8 @@ struct KeeperHandlers {
     static const Handlers<StateKeeper>& all() {
         static const Handlers<StateKeeper>& handlers = *[] {
             auto* on = new Handlers<StateKeeper>;
-            for (const auto add : {command_buffers, queues, sharing, synchronisation, swapchains, notes}) add(*on);
+            for (const auto add : {command_buffers, queues, sharing, synchronisation, swapchains, notes})
+                add(*on);
             return on;
         }();
         return handlers;
@@ -197,7 +197,9 @@ void StateKeeper::take_host_call(Cmd spelling, ThreadId thread, Bytes encoded) {
         KeptDescriptors::handlers().run(command.canonical, descriptors, arguments);
         resources.apply(command.canonical, arguments);
     }
-    if (!encoded_.empty()) live.apply(spelling, thread, encoded_, arguments, resources.addressed_by(command.canonical, arguments));
+    if (!encoded_.empty())
+        live.apply(spelling, thread, encoded_, arguments,
+                   resources.addressed_by(command.canonical, arguments));
     if (live.has_much_garbage()) live.collect(recordings.needed_dead(live));
 }
 
@@ -210,7 +212,8 @@ void StateKeeper::forget(ObjectId id) {
     queue_labels.erase(id);
     set_events.erase(id);
     const auto imports_it = [&](const auto& entry) { return entry.second == id; };
-    if (signalled.contains(id) && std::none_of(payloads_.begin(), payloads_.end(), imports_it)) signalled.erase(id);
+    if (signalled.contains(id) && std::none_of(payloads_.begin(), payloads_.end(), imports_it))
+        signalled.erase(id);
     payloads_.erase(id);
     shared.erase(id);
     acquired.erase(id);
@@ -232,7 +235,8 @@ void StateKeeper::submit(VkQueue queue, std::vector<Batch> batches) {
     for (Batch& batch : batches) {
         for (const Batch::Semaphore& wait : batch.waits) signalled.erase(payload_of(id_of(wait.semaphore)));
         for (const Batch::Semaphore& signal : batch.signals) {
-            if (!timelines_.contains(id_of(signal.semaphore))) signalled.insert(payload_of(id_of(signal.semaphore)));
+            if (!timelines_.contains(id_of(signal.semaphore)))
+                signalled.insert(payload_of(id_of(signal.semaphore)));
         }
         Work work{id_of(queue)};
         for (VkCommandBuffer buffer : batch.command_buffers) {

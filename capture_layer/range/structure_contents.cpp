@@ -56,21 +56,23 @@ class StructureReader {
             vk_(args::vkCmdResetQueryPool{commands, pool_, 0, 1});
             const VkMemoryBarrier built{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
                                         VK_ACCESS_MEMORY_READ_BIT};
-            vk_(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, build_stage, 0, 1, &built});
+            vk_(args::vkCmdPipelineBarrier{commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, build_stage, 0, 1,
+                                           &built});
             vk_(args::vkCmdWriteAccelerationStructuresPropertiesKHR{commands, 1, &structure, type, pool_, 0});
         });
         uint64_t size = 0;
         const VkResult result = vk_(args::vkGetQueryPoolResults{handle_, pool_, 0, 1, sizeof size, &size,
                                                                 sizeof size, VK_QUERY_RESULT_64_BIT});
         if (result != VK_SUCCESS || size < reference_count_offset + sizeof size)
-            throw VulkanError("the query of its serialised size", result != VK_SUCCESS ? result : VK_ERROR_UNKNOWN);
+            throw VulkanError("the query of its serialised size",
+                              result != VK_SUCCESS ? result : VK_ERROR_UNKNOWN);
         return size;
     }
 
     uint8_t* make_room(uint64_t size) {
-        const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0,
-                                      size + serialised_alignment,
-                                      VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+        const VkBufferCreateInfo info{
+            VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, size + serialised_alignment,
+            VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT};
         vk_.check(args::vkCreateBuffer{handle_, &info, nullptr, &buffer_});
         VkMemoryRequirements needs{};
         vk_(args::vkGetBufferMemoryRequirements{handle_, buffer_, &needs});
@@ -81,7 +83,8 @@ class StructureReader {
         if (!type) throw VulkanError("the search for host-coherent memory", VK_ERROR_OUT_OF_DEVICE_MEMORY);
         const VkMemoryAllocateFlagsInfo flags{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
                                               VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
-        const VkMemoryAllocateInfo allocation{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, &flags, needs.size, *type};
+        const VkMemoryAllocateInfo allocation{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, &flags, needs.size,
+                                              *type};
         vk_.check(args::vkAllocateMemory{handle_, &allocation, nullptr, &memory_});
         vk_.check(args::vkBindBufferMemory{handle_, buffer_, memory_, 0});
         void* mapping = nullptr;
@@ -113,7 +116,8 @@ void write_deserialisation(const Device& device, const SerialisedStructure& it, 
     const Staging staging =
         out.make_staging(it.queue->device, device.access.memory, it.bytes.size(),
                          VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
-    const VkBufferDeviceAddressInfo which{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr, staging.buffer};
+    const VkBufferDeviceAddressInfo which{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr,
+                                          staging.buffer};
     out(args::vkGetBufferDeviceAddress{staging.device, &which, it.address});
     out.host_write(id_of(staging.memory), 0, it.bytes);
     VkCommandBuffer commands = out.begin(*it.queue);
@@ -144,7 +148,8 @@ void restore_structures(Device& device, const StateKeeper& state, std::span<cons
     // They must follow the structures that they refer to.
     std::vector<SerialisedStructure> top_levels;
     for (const ObjectId id : state.resources.built_structures()) {
-        const AccelerationStructureInfo& structure = *state.resources.objects().acceleration_structures.find(id);
+        const AccelerationStructureInfo& structure =
+            *state.resources.objects().acceleration_structures.find(id);
         const auto found = buffers.find(structure.buffer);
         if (found == buffers.end()) continue;
         const PlannedResource& storage = *found->second;

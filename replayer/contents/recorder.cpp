@@ -167,7 +167,8 @@ void ContentRecorder::add_pass_handlers() {
         const Dispatch& vk = self.replay_.device->vk;
         if constexpr (requires { call.index; }) {
             if (call.index != 0)
-                return vk(args::vkCmdEndQueryIndexedEXT{call.commandBuffer, call.queryPool, call.query, call.index});
+                return vk(args::vkCmdEndQueryIndexedEXT{call.commandBuffer, call.queryPool, call.query,
+                                                        call.index});
         }
         vk(args::vkCmdEndQuery{call.commandBuffer, call.queryPool, call.query});
     });

@@ -29,8 +29,8 @@ class ContentRecorder {
     void before(void* arguments);
     void after(void* arguments);
 
-    // A pass cannot be cut within a query. So in the pass that is to be cut, each query ends as soon as it has
-    // begun, and the program's own end must be left out. No result can reach the pass that it counts.
+    // A pass cannot be cut within a query. So in the pass that is to be cut, each query ends as soon as it
+    // has begun, and the program's own end must be left out. No result can reach the pass that it counts.
     bool empties_queries() const;
 
     // Null if the command buffer has been recorded again since.

@@ -3,8 +3,8 @@
 // It first compares what every pass, dispatch and transfer writes, up to the submit in which a difference
 // showed. If the first to differ is a pass, it narrows that down to one step. Where the pass can be ended and
 // begun again, one pair of replays looks at up to 128 places in it, so 10,000 draws take two pairs. Where it
-// cannot (within a secondary command buffer, transform feedback or multiview), or where doing so hides the difference,
-// each pair halves the steps by leaving out the later ones.
+// cannot (within a secondary command buffer, transform feedback or multiview), or where doing so hides the
+// difference, each pair halves the steps by leaving out the later ones.
 //
 // What holds: the outputs agree after step `good_`, and differ after step `bad_`.
 #pragma once

@@ -140,9 +140,10 @@ void Export::try_late_frames() const {
     const std::string trace = folder / "late.vkcap", small = folder / "late_small.vkcap";
     // A current Zink would use descriptor buffers.
     const Environment options{{"GALLIUM_HUD", "samples-passed"}, {"ZINK_DESCRIPTORS", "lazy"}};
-    const Outcome captured =
-        run({vkcapture_path, "--frames", "5-7", "-o", trace, "glmark2", "-b", "texture:nframes=10"},
-            {lavapipe + display.environment() + zink() + options});
+    const Outcome captured = past_glmark2_window_race([&] {
+        return capture(trace, {"glmark2", "-s", "200x200", "-b", "texture:nframes=10"},
+                       lavapipe + display.environment() + zink() + options, {"--frames", "5-7"});
+    });
     ASSERT_EQ(captured.status, 0) << captured;
     const Environment losing = with_fault(lavapipe_driver, "FAULTY_LOSE=draw");
     ASSERT_EQ(vkreplay({"reduce", trace, "-o", small}, losing).status, 0);

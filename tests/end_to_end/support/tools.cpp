@@ -48,7 +48,7 @@ Outcome past_glmark2_window_race(const std::function<Outcome()>& attempt) {
                (contains(outcome.err, "BadDrawable") || contains(outcome.err, "BadWindow"));
     };
     Outcome outcome = attempt();
-    for (int again = 0; again < 2 && lost_race(outcome); ++again) {
+    for (int again = 0; again < 4 && lost_race(outcome); ++again) {
         std::cerr << "[  RETRY   ] glmark2 lost the race with its window: " << outcome << '\n';
         outcome = attempt();
     }
