@@ -1,5 +1,6 @@
 #include "replayer/channel.hpp"
 
+#include <bit>
 #include <stdexcept>
 #include <system_error>
 
@@ -13,6 +14,8 @@ enum Message : uint8_t {
     of_devices,
     of_labels,
     of_result,
+    // The words in which a result differs from the last, after a mask of them.
+    of_like_result,
     of_missing,
     of_warning,
     of_copy,
@@ -22,10 +25,12 @@ enum Message : uint8_t {
 };
 
 constexpr size_t header_size = 1 + sizeof(uint64_t);
+constexpr size_t word_size = sizeof(uint64_t), most_masked_words = 64;
+constexpr size_t enough_to_send = 48 << 10;
 
 // One list of members serves both directions.
 template <class Archive, class T>
-void transfer(Archive& archive, T& value) {
+[[gnu::always_inline]] inline void transfer(Archive& archive, T& value) {
     using Plain = std::remove_const_t<T>;
     if constexpr (std::is_same_v<Plain, DeviceIdentity>) {
         archive(value.name, value.driver, value.vendor, value.device, value.driver_id);
@@ -68,7 +73,7 @@ struct Packer {
     }
     void resize(const auto& /*container*/, uint64_t /*size*/) {}
     [[gnu::always_inline]] void raw(const void* data, size_t size) {
-        buffer.append(static_cast<const uint8_t*>(data), size);
+        copy_bytes(buffer.extend(size), static_cast<const uint8_t*>(data), size);
     }
 };
 
@@ -130,8 +135,7 @@ void Sender::send(uint8_t kind, const Parts&... parts) {
     const size_t start = buffer_.size();
     Packer{buffer_}(kind, uint64_t{0}, parts...);
     store<uint64_t>(buffer_.data() + start + 1, buffer_.size() - start - header_size);
-    constexpr size_t enough = 48 << 10;
-    if ((kind != of_result && kind != of_labels) || buffer_.size() > enough) flush();
+    if ((kind != of_result && kind != of_labels) || buffer_.size() > enough_to_send) flush();
 }
 
 void Sender::flush() {
@@ -153,7 +157,36 @@ void Sender::result(const Result& result, const Value& recorded, const Value& re
         labels_ = result.labels;
         send(of_labels, labels_ ? *labels_ : std::vector<std::string>());
     }
-    send(of_result, static_cast<const ResultFacts&>(result), result.name, recorded, replayed);
+    std::swap(result_, last_result_);
+    result_.resize(0);
+    Packer{result_}(static_cast<const ResultFacts&>(result), result.name, recorded, replayed);
+    const size_t padding = -result_.size() % word_size;
+    std::memset(result_.extend(padding), 0, padding);
+    if (result_.size() != last_result_.size() || result_.size() > most_masked_words * word_size)
+        return send(of_result, result_.bytes());
+    send_changed_words();
+}
+
+// A trace may have millions of results, each much like the last, and the pipe is what they would cost most.
+void Sender::send_changed_words() {
+    const size_t start = buffer_.size();
+    uint8_t* const message = buffer_.extend(header_size + word_size + result_.size());
+    uint8_t* next = message + header_size + word_size;
+    const uint8_t* now = result_.data();
+    const uint8_t* before = last_result_.data();
+    uint64_t mask = 0;
+    for (size_t i = 0, count = result_.size() / word_size; i < count; ++i) {
+        const auto word = load<uint64_t>(now + i * word_size);
+        const uint64_t changed = word != load<uint64_t>(before + i * word_size) ? 1 : 0;
+        store(next, word);
+        next += changed * word_size;
+        mask |= changed << i;
+    }
+    message[0] = of_like_result;
+    store<uint64_t>(message + 1, next - message - header_size);
+    store(message + header_size, mask);
+    buffer_.resize(start + (next - message));
+    if (buffer_.size() > enough_to_send) flush();
 }
 
 void Sender::missing(const Missing& missing) {
@@ -207,7 +240,14 @@ void Receiver::dispatch(uint8_t kind, Bytes message, ReplayEvents& events) {
             return;
         }
         case of_result:
-            from(static_cast<ResultFacts&>(result_), result_.name, recorded_, replayed_);
+        case of_like_result:
+            if (kind == of_result) from(packed_result_);
+            for (uint64_t mask = kind == of_result ? 0 : from.take<uint64_t>(); mask != 0; mask &= mask - 1) {
+                const size_t offset = std::countr_zero(mask) * word_size;
+                if (offset + word_size > packed_result_.size()) refuse_message();
+                from.raw(&packed_result_[offset], word_size);
+            }
+            Unpacker{packed_result_}(static_cast<ResultFacts&>(result_), result_.name, recorded_, replayed_);
             return events.result(result_, recorded_, replayed_);
         case of_missing: return events.missing(from.take<Missing>());
         case of_warning: return events.warning(from.take<std::string>());

@@ -108,9 +108,12 @@ class Sender final : public ReplayEvents {
   private:
     template <class... Parts>
     void send(uint8_t kind, const Parts&... parts);
+    void send_changed_words();
 
     const File& pipe_;
     ByteBuffer buffer_;
+    ByteBuffer result_;
+    ByteBuffer last_result_;
     Labels labels_;
 };
 
@@ -124,6 +127,7 @@ class Receiver {
     void dispatch(uint8_t kind, Bytes message, ReplayEvents& events);
 
     std::vector<uint8_t> buffer_;
+    std::vector<uint8_t> packed_result_;
     Result result_;
     Value recorded_, replayed_;
     bool ended_ = false;
