@@ -74,6 +74,7 @@ void ChunkBuilder::add_to_column(Cmd command, Bytes encoded) {
             position += align_up(size, 4);
         }
         column.calls.append(encoded.data(), column.row_size);
+        if (command == Cmd::HostWrite) uploaded_ = column.sides[0].elements.size();
     }
 }
 
@@ -138,7 +139,7 @@ Bytes ChunkBuilder::finish(std::span<const wire::Piece> pieces, Bytes kept) {
     commands_.clear();
     threads_.clear();
     first_call_ = next_call_;
-    size_ = 0;
+    size_ = uploaded_ = 0;
     return {builder.GetBufferPointer(), builder.GetSize()};
 }
 

@@ -38,6 +38,9 @@ class ChunkBuilder {
 
     // The bytes of all its HostWrite notes, one after the other.
     Bytes uploads() const;
+    size_t uploaded() const { return uploaded_; }
+    // Of a chunk that is not empty.
+    Cmd last_command() const { return commands_.back(); }
 
     // The size-prefixed chunk, valid until the next call. The builder is then empty. With `pieces`, it holds
     // only the `kept` part of the uploads.
@@ -72,6 +75,7 @@ class ChunkBuilder {
     CallIndex first_call_;
     CallIndex next_call_;
     size_t size_ = 0;
+    size_t uploaded_ = 0;
 };
 
 }  // namespace vkreplay

@@ -79,7 +79,7 @@ void TraceWriter::end_frame() {
 // anyway.
 void TraceWriter::choose_matcher(size_t chunk_size) {
     const bool bulk =
-        chunk_size >= chunk_target && chunk_size / bulk_bytes_per_call > next_call() - checkpoint_.next_call;
+        chunk_size >= least_uploads && chunk_size / bulk_bytes_per_call > next_call() - checkpoint_.next_call;
     const bool was_on = long_matching_ != 0;
     long_matching_ = bulk ? size_t{1} << window_log : long_matching_ - std::min(long_matching_, chunk_size);
     if (was_on == (long_matching_ != 0)) return;
@@ -87,13 +87,22 @@ void TraceWriter::choose_matcher(size_t chunk_size) {
     ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_enableLongDistanceMatching, was_on ? 0 : 1);
 }
 
+bool TraceWriter::is_bulk() const {
+    const size_t uploads = chunk_.uploaded();
+    return uploads >= least_uploads && uploads / bulk_bytes_per_call > next_call() - checkpoint_.next_call;
+}
+
+// A chunk's end cuts a piece in two. If chunks end with an upload, and are counted from its start, one that
+// comes again is cut in the same places.
+bool TraceWriter::ends_here() const {
+    if (!is_bulk()) return chunk_.size() >= chunk_target;
+    return chunk_.uploaded() >= chunk_target || chunk_.last_command() != Cmd::HostWrite ||
+           chunk_.size() >= 2 * chunk_target;
+}
+
 PieceWriter::Placed TraceWriter::write_pieces() {
-    constexpr size_t least_uploads = 256 << 10;
-    const Bytes uploads = chunk_.uploads();
-    if (uploads.size() < least_uploads ||
-        uploads.size() / bulk_bytes_per_call <= next_call() - checkpoint_.next_call)
-        return {};
-    if (pieces_.cut(uploads)) end_frame();
+    if (!is_bulk()) return {};
+    if (pieces_.cut(chunk_.uploads())) end_frame();
     const PieceWriter::Placed placed = pieces_.place(written_);
     if (!placed.frame.empty()) file_.write_at(written_, placed.frame);
     written_ += placed.frame.size();
@@ -103,11 +112,12 @@ PieceWriter::Placed TraceWriter::write_pieces() {
 void TraceWriter::write_chunk() {
     if (chunk_.size() == 0) return;
     const PieceWriter::Placed placed = write_pieces();
-    const size_t size_of_pieces = placed.pieces.empty() ? 0 : chunk_.uploads().size();
+    const size_t size_of_pieces = placed.pieces.empty() ? 0 : chunk_.uploaded();
     const Bytes chunk = chunk_.finish(placed.pieces, placed.kept);
     const uint64_t checksum = wire::checksum(chunk.data(), chunk.size());
     choose_matcher(chunk.size());
     in_frame_ = true;
+    const uint64_t start = written_;
     compress(chunk, ZSTD_e_continue);
     compress(bytes_at(&checksum, sizeof checksum), ZSTD_e_flush);
     // Readers refuse what compresses too well. Three zero bytes are an empty zstd block.
@@ -119,7 +129,8 @@ void TraceWriter::write_chunk() {
         written_ += padding.size();
     }
     const auto now = CompressionEffort::Clock::now();
-    if (keeps_pace_ && effort_.compressed(chunk.size(), now - std::exchange(compressing_, {}), now)) {
+    if (keeps_pace_ &&
+        effort_.compressed(chunk.size(), written_ - start, now - std::exchange(compressing_, {}), now)) {
         end_frame();
         ZSTD_CCtx_setParameter(zstd_.get(), ZSTD_c_compressionLevel, effort_.level());
     }

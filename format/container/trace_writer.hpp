@@ -41,7 +41,9 @@ class TraceWriter {
     }
 
     CallIndex next_call() const { return chunk_.next_call(); }
-    bool chunk_full() const { return chunk_.size() >= chunk_target; }
+    bool chunk_full() const {
+        return (chunk_.size() >= chunk_target || chunk_.uploaded() >= least_uploads) && ends_here();
+    }
     void write_chunk();
 
     // Ends the trace. More may be added, and the trace ended again.
@@ -51,7 +53,11 @@ class TraceWriter {
 
   private:
     static constexpr size_t chunk_target = size_t{1} << 20;
+    // Fewer in a chunk are not cut into pieces.
+    static constexpr size_t least_uploads = 256 << 10;
 
+    bool is_bulk() const;
+    bool ends_here() const;
     PieceWriter::Placed write_pieces();
     void end_frame();
     void choose_matcher(size_t chunk_size);
