@@ -48,9 +48,7 @@ bool Comparison::report_flaw(const Result& result, const Value& recorded, const 
     const ReadFlaw& flaw = replayed.flaw;
     if (flaw.kind == ReadFlaw::none) return false;
     // The program got the same when it was recorded, so the replay has reproduced it.
-    const bool in_values = flaw.kind == ReadFlaw::unwritten_value || flaw.kind == ReadFlaw::other_value ||
-                           flaw.kind == ReadFlaw::unverified_value;
-    if (in_values && recorded.numbers == replayed.numbers) return false;
+    if (flaw.in_values() && recorded.numbers == replayed.numbers) return false;
     const Rule rule{flaw.kind == ReadFlaw::not_ready ? Kind::availability : Kind::layout};
     count(result, rule);
     mismatch(result, recorded, replayed, rule.text(), flaw.text());

@@ -147,6 +147,10 @@ struct ReadFlaw {
     Kind kind = none;
     uint64_t detail = 0;
 
+    // Such a flaw is no mismatch if the program got the same values when it was recorded.
+    bool in_values() const {
+        return kind == unwritten_value || kind == other_value || kind == unverified_value;
+    }
     std::string text() const;
 };
 

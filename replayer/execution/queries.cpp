@@ -112,10 +112,12 @@ uint32_t QueryReads::repeats_after(const Read& read, uint32_t index) {
     const auto agrees = [&](uint32_t i) {
         const Read::Entry& entry = read.entries[i];
         const Slot& slot = *entry.slot;
+        const ReadFlaw flaw = replayed_.flaw(i);
         if (entry.reason != NotComparableReason::none || slot.views != 1 || slot.precise != first.precise ||
             slot.labels != first.labels || slot.undefined_counters != first.undefined_counters ||
             read.recorded.state(i, entry.finished) != Value::State::available ||
-            replayed.state(i, true) != Value::State::available || replayed_.flaw(i).kind != ReadFlaw::none) {
+            replayed.state(i, true) != Value::State::available ||
+            (flaw.kind != ReadFlaw::none && !flaw.in_values())) {
             return false;
         }
         const ResultLayout& layout = read.recorded.layout;
