@@ -29,9 +29,13 @@ try_godot() {
         capture_and_replay godot-range --contents --frames 290-292 "${godot[@]}" --quit-after 300
 }
 
+# It has no queries, and downloads by host image copies, which only a baseline or a reference compares.
 try_ffmpeg() {
-    capture_and_replay ffmpeg --contents ffmpeg -v error -init_hw_device vulkan -f lavfi -i testsrc=duration=0.4 \
-        -vf format=yuv420p,hwupload,scale_vulkan=160:120,hwdownload,format=yuv420p -f null -
+    echo "== ffmpeg"
+    timeout 900 vkcapture -o ffmpeg.vkcap ffmpeg -v error -init_hw_device vulkan -f lavfi -i testsrc=duration=0.4 \
+        -vf format=yuv420p,hwupload,scale_vulkan=160:120,hwdownload,format=yuv420p -f null - &&
+        vkreplay --contents --save-baseline ffmpeg.baseline ffmpeg.vkcap &&
+        vkreplay --baseline ffmpeg.baseline ffmpeg.vkcap
 }
 
 # Wine is cold: it has no prefix and no server, and makes both under capture.
