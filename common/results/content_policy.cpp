@@ -6,6 +6,7 @@
 
 #include "common/os/library.hpp"
 #include "common/results/policy.hpp"
+#include "common/text/joined.hpp"
 #include "common/text/json_file.hpp"
 #include "common/text/text.hpp"
 
@@ -34,7 +35,7 @@ constexpr std::array<std::pair<std::string_view, VkFormat>, 11> element_types = 
 std::string one_of(const JsonNode& node, std::initializer_list<std::string_view> words) {
     std::string text = node.text();
     if (std::find(words.begin(), words.end(), text) == words.end())
-        node.refuse(fmt::format("one of {}; not \"{}\"", fmt::join(words, ", "), text));
+        node.refuse(fmt::format("one of {}; not \"{}\"", joined(words, ", "), text));
     return text;
 }
 
@@ -56,7 +57,7 @@ VkFormat element_type(const JsonNode& node) {
         if (name == node.text()) return format;
         names.push_back(name);
     }
-    node.refuse(fmt::format("one of {}; not \"{}\"", fmt::join(names, ", "), node.text()));
+    node.refuse(fmt::format("one of {}; not \"{}\"", joined(names, ", "), node.text()));
 }
 
 void add_mask(const JsonNode& node, ContentRule& rule) {
